@@ -1,0 +1,1 @@
+"""Bearing-only localization of vessels by a fleet of fixed-wing UAVs."""

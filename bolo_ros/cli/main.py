@@ -1,0 +1,35 @@
+"""The entry point: registers each command and turns known failures into exit statuses.
+
+A command's module imports its heavy dependencies inside the command, so that each starts quickly
+and those that need no ROS import none.
+"""
+
+import os
+import sys
+
+import typer
+
+from bolo_ros.model.errors import InfeasibleError, InputError
+
+app = typer.Typer(
+    help="Bearing-only localization of vessels by a fleet of fixed-wing UAVs.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _group() -> None:
+    """Keep `bolo` a group of commands."""
+
+
+def main() -> None:
+    """Run `bolo`: exit 0 when done, 1 for no plan or a failed mission, 2 for bad input."""
+    # The matrices are small and the work is spread over processes, so BLAS threads only contend.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="bolo")
+    except (InputError, InfeasibleError) as error:
+        print(f"bolo: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

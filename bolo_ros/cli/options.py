@@ -1,0 +1,19 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario's YAML file.")]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="DIR", help="Where to write. Default: a new folder in runs/."
+    ),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace an earlier run's files in DIR.")]
+Seed = Annotated[
+    int, typer.Option(min=0, max=2**63 - 1, help="The same seed gives the same result.")
+]
+NoReplan = Annotated[bool, typer.Option("--no-replan", help="Fly the plan as made at the cue.")]

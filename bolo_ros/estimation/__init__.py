@@ -1,0 +1,1 @@
+"""The local filter, the federated merge and the fit of the noise model."""

@@ -1,0 +1,1 @@
+"""What a UAV decides on board: path following, replanning and the way home."""

@@ -1,0 +1,1 @@
+"""The scenario and the equations of flight and sight, each written once."""

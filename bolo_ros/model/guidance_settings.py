@@ -1,0 +1,18 @@
+"""The `guidance` section of a scenario."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bolo_ros.model.section import NotNegative, Section
+
+
+class GuidanceSettings(Section):
+    """How a UAV departs from the fleet's plan."""
+
+    replan: bool = True
+    """Whether each UAV replans on board from its own estimate."""
+    margin_sigmas: Annotated[float, Field(ge=0, le=10)] = 3.0
+    """Margin around a target's zone, in standard deviations of the UAV's estimate of it."""
+    tracking_margin_m: NotNegative = 2.0
+    """Further margin for straying from the path; gusts and roll lag add to it."""

@@ -1,0 +1,83 @@
+"""A flight as piecewise Bernstein polynomials, flyable by construction."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bolo_ros.model import bernstein
+from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
+from bolo_ros.model.arrays import Array, Value
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_LONGEST_QUADRATURE_S = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """One UAV's commands and the start pose that they are flown from.
+
+    Row i of `tan_roll`, `pan_rad` and `tilt_rad` holds the Bernstein coefficients between knots i
+    and i + 1; each of the three has its own degree. Heading is their exact integral, and position
+    a Gauss-Legendre quadrature of the heading.
+    """
+
+    uav: str
+    knots_s: Array
+    tan_roll: Array
+    pan_rad: Array
+    tilt_rad: Array
+    start_m: tuple[float, float, float]
+    start_yaw_rad: float
+    speed_mps: float
+    wind_mps: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def start_s(self) -> float:
+        """The mission time of the first knot."""
+        return float(self.knots_s[0])
+
+    @property
+    def end_s(self) -> float:
+        """The mission time of the last knot."""
+        return float(self.knots_s[-1])
+
+    def sample(self, times_s: Value) -> State:
+        """Return the state at each time. Times outside the knots give the nearer end."""
+        t = np.clip(np.asarray(times_s, float), self.start_s, self.end_s)
+        grid, positions = self._waypoints
+        before = np.searchsorted(grid, t, side="right") - 1
+        x, y = positions[:, before] + self._displacement(grid[before], t)
+        tan_roll, pan, tilt, yaw = (
+            self._evaluate(series, t)
+            for series in (self.tan_roll, self.pan_rad, self.tilt_rad, self._yaw)
+        )
+        return State(t, x, y, np.full_like(t, self.start_m[2]), yaw, np.arctan(tan_roll), pan, tilt)
+
+    def sample_evenly(self, rate_hz: float) -> State:
+        """Return evenly spaced states from start to end, at this rate or slightly above."""
+        count = int(np.ceil((self.end_s - self.start_s) * rate_hz - 1e-9))
+        return self.sample(np.linspace(self.start_s, self.end_s, max(count, 1) + 1))
+
+    def _evaluate(self, coefficients: Array, t: Array) -> Array:
+        piece = np.searchsorted(self.knots_s[1:-1], t, side="right")
+        start, end = self.knots_s[piece], self.knots_s[piece + 1]
+        return bernstein.evaluate(coefficients[piece], (t - start) / (end - start))
+
+    def _displacement(self, start_s: Array, end_s: Array) -> Array:
+        half = (end_s - start_s) / 2
+        yaw = self._evaluate(self._yaw, start_s[..., None] + half[..., None] * (_NODES + 1))
+        return half * (np.array(ground_velocity(yaw, self.speed_mps, self.wind_mps)) @ _WEIGHTS)
+
+    @cached_property
+    def _yaw(self) -> Array:
+        rate = yaw_rate(self.tan_roll, self.speed_mps)
+        turned = bernstein.antiderivative(rate) * np.diff(self.knots_s)[:, None]
+        at_knots = self.start_yaw_rad + np.cumsum(turned[:, -1]) - turned[:, -1]
+        return at_knots[:, None] + turned
+
+    @cached_property
+    def _waypoints(self) -> tuple[Array, Array]:
+        grid = np.union1d(self.knots_s, np.arange(self.start_s, self.end_s, _LONGEST_QUADRATURE_S))
+        steps = np.c_[np.array(self.start_m[:2]), self._displacement(grid[:-1], grid[1:])]
+        return grid, np.cumsum(steps, axis=1)

@@ -1,0 +1,1 @@
+"""Informative paths that can be flown."""

@@ -1,0 +1,1 @@
+"""The simulated world, and whole missions flown in it without ROS."""

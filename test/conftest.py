@@ -1,0 +1,38 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from bolo_ros.model.scenario import Scenario
+from bolo_ros.model.scenario_file import load_scenario
+
+ROOT = Path(__file__).resolve().parents[1]
+
+settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "referee.py").is_file():
+        pytest.skip("the referee, real bearings and public bags are not beside the checkout")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def scenario():
+    """Return a function that loads a shipped scenario and merges changes into its sections."""
+
+    def load(name, **changes):
+        keys = load_scenario(ROOT / "config" / "scenarios" / f"{name}.yaml").model_dump()
+        for section, change in changes.items():
+            keys[section] = {**keys[section], **change} if isinstance(change, dict) else change
+        return Scenario.model_validate(keys)
+
+    return load
