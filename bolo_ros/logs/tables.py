@@ -1,0 +1,71 @@
+"""Writing the CSV files: UTF-8, commas, and numbers that read back exactly."""
+
+import csv
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bolo_ros.model.airframe import State
+from bolo_ros.model.arrays import Value
+from bolo_ros.model.trajectory import Trajectory
+
+PLAN_RATE_HZ = 50.0
+PLAN_COLUMNS = ("uav", *State._fields)
+ESTIMATE_COLUMNS = ("object", "x_m", "y_m", "var_x_m2", "cov_xy_m2", "var_y_m2")
+TRUTH_COLUMNS = ("object", "x_m", "y_m")
+
+#: How a formula starts. Apostrophes before it count too, so that `plain_name` can undo `text_cell`.
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+def text_cell(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
+    return "'" + name if _FORMULA.match(name) else name
+
+
+def plain_name(cell: str) -> str:
+    """Return the name that `text_cell` was given."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a header and rows of names and numbers. None gives an empty cell."""
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(
+            [text_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        )
+
+
+def write_plan(path: Path, flights: Mapping[str, Trajectory | State]) -> None:
+    """Write plan.csv from each UAV's trajectory, or from its states at 50 Hz or more."""
+
+    def rows() -> Iterable[Sequence[Any]]:
+        for uav, flight in flights.items():
+            states = flight if isinstance(flight, State) else flight.sample_evenly(PLAN_RATE_HZ)
+            for row in np.column_stack(np.broadcast_arrays(*states)).tolist():
+                yield uav, *row
+
+    write_table(path, PLAN_COLUMNS, rows())
+
+
+def estimate_row(name: str, mean_m: Value, covariance_m2: Value) -> tuple[Any, ...]:
+    """Return the cells under `ESTIMATE_COLUMNS` for a position and its 2 x 2 covariance."""
+    (var_x, cov_xy), (_, var_y) = covariance_m2
+    return name, *map(float, (*mean_m, var_x, cov_xy, var_y))
+
+
+def write_estimates(path: Path, estimates: Mapping[str, tuple[Value, Value]]) -> None:
+    """Write estimates.csv from each object's position and 2 x 2 covariance."""
+    rows = (estimate_row(name, *estimate) for name, estimate in estimates.items())
+    write_table(path, ESTIMATE_COLUMNS, rows)
+
+
+def write_truth(path: Path, positions_m: Mapping[str, Value]) -> None:
+    """Write truth.csv from each object's x and y."""
+    rows = ((name, float(x), float(y)) for name, (x, y) in positions_m.items())
+    write_table(path, TRUTH_COLUMNS, rows)
