@@ -1,7 +1,7 @@
 """A mission, as a scenario file describes it. A key's name carries its unit."""
 
 import math
-from collections import Counter
+from collections.abc import Collection
 from typing import Annotated, Literal
 
 import numpy as np
@@ -14,9 +14,21 @@ from bolo_ros.model.disturbances import Faults, Link, Navigation, Wind
 from bolo_ros.model.filter_settings import FilterSettings
 from bolo_ros.model.guidance_settings import GuidanceSettings
 from bolo_ros.model.planner_settings import PlannerSettings
-from bolo_ros.model.section import Interval, NotNegative, Point, Positive, Section, Share
+from bolo_ros.model.section import (
+    Interval,
+    KeyProblem,
+    Name,
+    NotNegative,
+    Point,
+    Positive,
+    RosName,
+    Section,
+    Share,
+)
+from bolo_ros.model.text import fold_name, nearest
 
 USV = "usv"
+FORMAT = 1
 
 
 class Area(Section):
@@ -80,7 +92,7 @@ class Usv(Vessel):
 class Target(Vessel):
     """A vessel to locate."""
 
-    name: str
+    name: Name
     """Names the vessel in bearings and results."""
     no_fly_radius_m: NotNegative
     """Horizontal distance to keep from it."""
@@ -89,7 +101,7 @@ class Target(Vessel):
 class NoFlyZone(Section):
     """A fixed circle that belongs to no target."""
 
-    name: str
+    name: Name
     """Names the zone in messages."""
     position_m: Point
     """Its centre."""
@@ -134,6 +146,13 @@ class Gimbal(Section):
     """Least and greatest tilt, positive down."""
     max_rate_dps: Positive
     """Fastest change of either angle."""
+
+    @model_validator(mode="after")
+    def _within_a_turn(self) -> "Gimbal":
+        for key, limit in (("pan_deg", 360), ("tilt_deg", 180)):
+            if max(map(abs, getattr(self, key))) > limit:
+                raise KeyProblem((key,), f"must lie between -{limit} and {limit}")
+        return self
 
 
 class Camera(Section):
@@ -193,7 +212,7 @@ class Camera(Section):
 class Uav(Section):
     """One aircraft and its start pose, which is exact."""
 
-    name: str
+    name: RosName
     """Also its ROS namespace."""
     airframe: str
     """A key of `airframes`."""
@@ -209,42 +228,65 @@ class Uav(Section):
     """Its own pose errors, in place of the fleet's."""
 
 
+def _refer(location: tuple[str | int, ...], name: str, key: str, known: Collection[str]) -> None:
+    if name not in known:
+        hint = f"; did you mean {nearest(name, known)!r}?" if known else ""
+        raise KeyProblem(location, f"{name!r} is not among the {key}{hint}")
+
+
 class Scenario(Section):
     """One mission."""
 
     format: Literal[1]
     """The version of this file format."""
     area: Area
+    """Where the UAVs may fly."""
     mission: Mission
+    """What the fleet trades, and its common limits."""
     usv: Usv
+    """The fleet's own surface vessel."""
     targets: Annotated[tuple[Target, ...], Field(min_length=1, max_length=50)]
+    """The vessels to locate."""
     airframes: dict[str, Airframe]
+    """Kinds of aircraft, by a name of your choice."""
     cameras: dict[str, Camera]
+    """Kinds of camera, by a name of your choice."""
     uavs: Annotated[tuple[Uav, ...], Field(min_length=1, max_length=200)]
+    """The fleet."""
     no_fly_zones: Annotated[tuple[NoFlyZone, ...], Field(max_length=200)] = ()
+    """Fixed circles to keep out of."""
     wind: Wind = Wind()
+    """Moving air."""
     navigation: Navigation = Navigation()
+    """Every UAV's pose errors."""
     link: Link = Link()
+    """Faults of the radio."""
     faults: Faults = Faults()
+    """Failures to simulate."""
     planner: PlannerSettings = PlannerSettings()
+    """How the planner searches."""
     guidance: GuidanceSettings = GuidanceSettings()
+    """How a UAV departs from the fleet's plan."""
     filter: FilterSettings = FilterSettings()
+    """The filter and its noise model."""
 
     @model_validator(mode="after")
     def _names_agree(self) -> "Scenario":
-        for key, items in (("targets", self.targets), ("uavs", self.uavs)):
-            name, count = Counter([USV, *(item.name for item in items)]).most_common(1)[0]
-            if count > 1:
-                raise ValueError(f"{key}: the name {name!r} is already taken")
+        # Zones share the targets' names because both name a keep-out; UAVs share the USV's
+        # because both name a namespace.
+        for keys in (("targets", "no_fly_zones"), ("uavs",)):
+            owners = {USV: "the USV"}
+            for key in keys:
+                for index, item in enumerate(getattr(self, key)):
+                    if owner := owners.get(fold_name(item.name)):
+                        cause = f"the name {item.name!r} is repeated: {owner} already has it"
+                        raise KeyProblem((key, index, "name"), cause)
+                    owners[fold_name(item.name)] = f"{key}[{index}]"
         for index, uav in enumerate(self.uavs):
-            for key, known in (("airframe", self.airframes), ("camera", self.cameras)):
-                if getattr(uav, key) not in known:
-                    raise ValueError(
-                        f"uavs[{index}].{key}: {getattr(uav, key)!r} is not among the "
-                        f"{key}s ({', '.join(known)})"
-                    )
-        for name in self.faults.lost_at_s.keys() - {uav.name for uav in self.uavs}:
-            raise ValueError(f"faults.lost_at_s: there is no UAV named {name!r}")
+            _refer(("uavs", index, "airframe"), uav.airframe, "airframes", self.airframes)
+            _refer(("uavs", index, "camera"), uav.camera, "cameras", self.cameras)
+        for name in self.faults.lost_at_s:
+            _refer(("faults", "lost_at_s", name), name, "uavs", [uav.name for uav in self.uavs])
         return self
 
     @property

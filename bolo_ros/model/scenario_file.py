@@ -1,25 +1,43 @@
 """Reading a scenario from YAML."""
 
 from pathlib import Path
+from typing import Any
 
-import yaml
-from pydantic import ValidationError
-
-from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import Scenario
+from bolo_ros.model.scenario import FORMAT, Scenario
+from bolo_ros.model.section_reader import SectionReader
+from bolo_ros.model.text import fold_key, fold_name
+from bolo_ros.model.yaml_tree import parse_yaml, read_yaml_text
 
 
 def parse_scenario(text: str, source: str = "scenario") -> Scenario:
     """Return the scenario in YAML or JSON text. `source` names the text in errors."""
-    try:
-        return Scenario.model_validate(yaml.safe_load(text))
-    except (yaml.YAMLError, ValidationError) as error:
-        raise InputError(f"{source}: {error}") from None
+    tree = parse_yaml(text, source)
+    reader = SectionReader(tree)
+    # The version comes first, since a later format's keys would be reported as misspelt.
+    if pair := reader.pairs(tree.root, (), fold_key).get("format"):
+        version = reader.values(pair[1], float, ("format",))
+        if version != FORMAT:
+            advice = "; update bolo_ros" if version > FORMAT else ""
+            cause = f"is {version:g}, but this release reads only format {FORMAT}{advice}"
+            raise tree.error(pair[1], ("format",), cause)
+    values = reader.values(tree.root, Scenario)
+    _respell_references(values)
+    return reader.validate(Scenario, values)
 
 
 def load_scenario(path: str | Path) -> Scenario:
     """Return the scenario in a file."""
-    try:
-        return parse_scenario(Path(path).read_text(), str(path))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    return parse_scenario(read_yaml_text(path), str(path))
+
+
+def _respell_references(values: dict[str, Any]) -> None:
+    """Give each name that refers to an airframe, a camera or a UAV that one's letter case."""
+    uavs = values.get("uavs", ())
+    for key in ("airframe", "camera"):
+        known = {fold_name(name): name for name in values.get(f"{key}s", ())}
+        for uav in uavs:
+            if key in uav:
+                uav[key] = known.get(fold_name(uav[key]), uav[key])
+    if lost := values.get("faults", {}).get("lost_at_s"):
+        known = {fold_name(uav["name"]): uav["name"] for uav in uavs if "name" in uav}
+        values["faults"]["lost_at_s"] = {known.get(fold_name(n), n): t for n, t in lost.items()}
