@@ -40,6 +40,11 @@ def yaw_rate(tan_roll: Value, speed_mps: Value) -> Value:
     return -GRAVITY_MPS2 / speed_mps * tan_roll
 
 
+def roll_response(lag_s: float, step_s: float) -> float:
+    """Return the share of a roll error that a first-order lag closes in one step."""
+    return float(-np.expm1(-step_s / lag_s)) if lag_s > 0 else 1.0
+
+
 def ground_velocity(yaw: Value, speed_mps: Value, wind_mps: Value) -> tuple[Value, Value]:
     """Return the velocity over the sea: airspeed along the heading, plus the wind (x, y)."""
     return speed_mps * np.cos(yaw) + wind_mps[0], speed_mps * np.sin(yaw) + wind_mps[1]

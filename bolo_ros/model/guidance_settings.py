@@ -16,3 +16,5 @@ class GuidanceSettings(Section):
     """Margin around a target's zone, in standard deviations of the UAV's estimate of it."""
     tracking_margin_m: NotNegative = 2.0
     """Further margin for straying from the path; gusts and roll lag add to it."""
+    replan_time_s: Annotated[float, Field(ge=0.1, le=10)] = 0.5
+    """How long a replan may take: it starts from the state this far ahead, and is dropped if late."""

@@ -1,0 +1,57 @@
+"""Notices that a target is not where it was cued, and says where to look next."""
+
+import numpy as np
+
+from bolo_ros.estimation.local_filter import Estimate
+from bolo_ros.guidance.briefing import Briefing
+from bolo_ros.guidance.route import Route
+from bolo_ros.guidance.whereabouts import Whereabouts
+from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.camera import bearing, frame_times, in_frame
+
+#: The chance that a frame which should hold a target shows nothing, as poses are not exact.
+_MISSED_FRAME = 0.1
+#: A target is lost once the frames so far have ruled out this share of its cue.
+_LOST_SHARE = 0.7
+_SEARCH_POINTS = 6
+
+
+class Lookout:
+    """Follows the targets that this UAV's plan looks at, until each has been seen."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        self._briefing, self._time_s = briefing, 0.0
+        self._unseen = {
+            index: Whereabouts(complex(*target.position_m), target.sigma_m)
+            for index, target in enumerate(briefing.scenario.targets)
+            if briefing.own_information[index].any() and target.weight > 0
+        }
+
+    def update(self, route: Route, now_s: float, estimate: Estimate) -> None:
+        """Rule out what the frames since the last update have covered."""
+        camera = self._briefing.camera
+        self._unseen = {i: each for i, each in self._unseen.items() if not estimate.sightings[i]}
+        times_s, self._time_s = frame_times(camera.rate_hz, self._time_s, now_s), now_s
+        for whereabouts in self._unseen.values():
+            frames, points = route.at(times_s[:, None]), whereabouts.points
+            angles = bearing(frames.axes(), frames.offset_to(points.real, points.imag))
+            covered = in_frame(*angles, camera.half_fov_rad).any(axis=0)
+            whereabouts.discount(np.where(covered, _MISSED_FRAME, 1.0))
+
+    @property
+    def unseen(self) -> list[int]:
+        """The indices of the targets still to be seen."""
+        return list(self._unseen)
+
+    def lost(self, survey_is_ending: bool) -> list[int]:
+        """Return the indices of the targets that should have been seen by now."""
+        return [
+            index
+            for index, whereabouts in self._unseen.items()
+            if survey_is_ending or whereabouts.remaining < 1 - _LOST_SHARE
+        ]
+
+    def places(self, index: int) -> tuple[Value, Array]:
+        """Return the likeliest places of an unseen target, x + iy, and their probabilities."""
+        sigma_m = self._briefing.scenario.targets[index].sigma_m
+        return self._unseen[index].likeliest(_SEARCH_POINTS, sigma_m)

@@ -1,0 +1,147 @@
+"""What each UAV does after its plan, and how UAVs that cannot talk stay apart.
+
+Before launch, every plan is continued with passes over the USV's cue. UAVs at nearly one height
+take turns, and their continued routes are a timetable that all of them know. In flight, each
+stays on its own side of the moving bisector between its timetabled position and each neighbour's,
+by half the separation (a buffered Voronoi cell). Two UAVs that do so cannot come too near.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from bolo_ros.guidance.limits import Limits, inset, tracking_margin_m, usable_airframe
+from bolo_ros.guidance.route import STEP_S, Route, step_before
+from bolo_ros.guidance.way import Flyer, PassOver, Way, find_way
+from bolo_ros.model.airframe import State
+from bolo_ros.model.airspace import Fence
+from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.model.trajectory import Trajectory
+
+#: How long after the plans the turns go on. After that the cells stand still.
+_TURNS_S = 150.0
+_WIDTH = 80
+#: How far before a plan's end its continuation may start, in turn times.
+_CUTS = (0.0, 0.5, 1.0, 2.0, 3.0, 5.0)
+#: A depth beyond a limit that is rounding, not a fault.
+SLACK_M = 0.3
+
+
+def flyer_of(scenario: Scenario, uav: Uav) -> Flyer:
+    """Return what a search for a way needs to know of a UAV."""
+    return Flyer(uav.name, usable_airframe(scenario, uav), scenario.wind.velocity_mps)
+
+
+def neighbours(scenario: Scenario, uav: Uav) -> dict[str, float]:
+    """Return the UAVs that height alone does not separate from this one, with the distance."""
+    distances = {
+        other.name: scenario.horizontal_separation_m(uav, other)
+        for other in scenario.uavs
+        if other.name != uav.name
+    }
+    return {name: distance for name, distance in distances.items() if distance > 0}
+
+
+def continue_safely(
+    flyer: Flyer,
+    route: Route,
+    not_before_s: float,
+    search: Callable[[State], Way],
+    depth_m: Callable[[Route, float], float],
+) -> tuple[Way, float]:
+    """Return a way on from a route's end, and how far it goes beyond a limit.
+
+    A plan may end with no room to turn, so the way starts earlier if it has to. `depth_m` judges
+    a continued route from a given time on.
+    """
+    tried = []
+    starts = (max(route.end_s - cut * flyer.turn_time_s, not_before_s) for cut in _CUTS)
+    for step in dict.fromkeys(map(step_before, starts)):
+        way = search(route.at(step * STEP_S))
+        tried.append((way, depth_m(route.then(way.trajectory), step * STEP_S)))
+        if tried[-1][1] <= SLACK_M:
+            break
+    return min(tried, key=lambda pair: pair[1])
+
+
+def plan_returns(scenario: Scenario, plan: Mapping[str, Trajectory]) -> dict[str, Trajectory]:
+    """Return each UAV's continuation, which takes over at or shortly before its plan's end."""
+    routes = {name: Route(trajectory) for name, trajectory in plan.items()}
+    last_s = min(max(r.end_s for r in routes.values()) + _TURNS_S, scenario.mission.deadline_s)
+    due_s = {name: route.end_s for name, route in routes.items()}
+    while due_s:
+        uav = scenario.uav(min(due_s, key=lambda name: due_s[name]))
+        way = _next_pass(scenario, uav, routes, due_s.pop(uav.name))
+        routes[uav.name] = routes[uav.name].then(way.trajectory)
+        knots_s = way.trajectory.knots_s
+        passed_s = knots_s[min(np.searchsorted(knots_s, way.arrival_s), len(knots_s) - 1)]
+        if neighbours(scenario, uav) and passed_s < last_s:
+            due_s[uav.name] = float(passed_s)
+    return {
+        uav.name: _joined(
+            flyer_of(scenario, uav), routes[uav.name].legs[1:] or routes[uav.name].legs
+        )
+        for uav in scenario.uavs
+    }
+
+
+def _next_pass(scenario: Scenario, uav: Uav, routes: Mapping[str, Route], start_s: float) -> Way:
+    """Return a UAV's next pass over the cue, clear of what the others have booked."""
+    flyer, route = flyer_of(scenario, uav), routes[uav.name]
+    margin_m, apart_m = tracking_margin_m(scenario, uav), neighbours(scenario, uav)
+    bare = Limits(scenario.area, scenario.keep_outs)
+    limits = replace(bare, area=inset(scenario.area, margin_m))
+    traffic = [(routes[name], distance + 2 * margin_m) for name, distance in apart_m.items()]
+    errand = PassOver(
+        flyer, complex(*scenario.usv.position_m), 0.3 * scenario.usv.comm_range_m, traffic
+    )
+    after_s = 6 * flyer.turn_time_s if traffic else 2.0
+
+    def search(start: State, not_before_s: float = 0.0) -> Way:
+        timed = replace(errand, not_before_s=not_before_s)
+        return find_way(flyer, start, limits, timed, after_s, _WIDTH)
+
+    def depth_m(continued: Route, from_s: float) -> float:
+        depths = [bare.depth_m(continued.between(from_s, continued.end_s))]
+        for name, distance in apart_m.items():
+            own = continued.between(from_s, routes[name].end_s)
+            other = routes[name].at(own.t_s)
+            gaps = np.hypot(own.x_m - other.x_m, own.y_m - other.y_m)
+            depths.append(
+                np.max(distance + SLACK_M - gaps, where=own.t_s <= routes[name].end_s, initial=0)
+            )
+        return float(max(depths))
+
+    if len(route.legs) > 1:
+        return search(route.at(start_s), start_s + 2 * flyer.turn_time_s)
+    return continue_safely(flyer, route, STEP_S, search, depth_m)[0]
+
+
+def _joined(flyer: Flyer, legs: tuple[Trajectory, ...]) -> Trajectory:
+    """Return as one trajectory the ways that each start at a knot of the one before."""
+    ends_s = [*(leg.start_s for leg in legs[1:]), np.inf]
+    rolls = [
+        leg.tan_roll[leg.knots_s[:-1] < end - 1e-6, 0]
+        for leg, end in zip(legs, ends_s, strict=True)
+    ]
+    start = legs[0].sample(legs[0].start_s)
+    return flyer.trajectory(start, np.concatenate([*rolls, legs[-1].tan_roll[-1, 1:]]))
+
+
+def fence_of(scenario: Scenario, uav: Uav, timetable: Mapping[str, Route]) -> Fence | None:
+    """Return a UAV's cell, or None if it has no neighbour. Its own route is always inside."""
+    apart_m = neighbours(scenario, uav)
+    if not apart_m:
+        return None
+    end_s = min(timetable[name].end_s for name in (uav.name, *apart_m))
+    own = timetable[uav.name].between(0.0, end_s)
+    normals, offsets = [], []
+    for name, distance_m in apart_m.items():
+        other = timetable[name].at(own.t_s)
+        towards = np.array([other.x_m - own.x_m, other.y_m - own.y_m])
+        gap = np.maximum(np.hypot(*towards), 1e-9)
+        room = np.maximum((gap - distance_m) / 2 - tracking_margin_m(scenario, uav), 0.0)
+        normals.append(towards / gap)
+        offsets.append(normals[-1][0] * own.x_m + normals[-1][1] * own.y_m + room)
+    return Fence(own.t_s, np.array(normals), np.array(offsets))

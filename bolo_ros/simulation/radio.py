@@ -1,0 +1,50 @@
+"""The simulated radio between one UAV and the USV."""
+
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.simulation.draws import Purpose, generator
+
+Packet = TypeVar("Packet")
+
+
+def in_range(scenario: Scenario, x_m: Value, y_m: Value, vessels_m: Array) -> Value:
+    """Tell whether a true position is within horizontal reach of the true USV, the last vessel."""
+    usv = vessels_m[..., -1, :]
+    return np.hypot(x_m - usv[..., 0], y_m - usv[..., 1]) <= scenario.usv.comm_range_m
+
+
+class Channel(Generic[Packet]):
+    """One direction of the link, which drops, repeats, delays and so reorders packets."""
+
+    def __init__(self, scenario: Scenario, uav: Uav, seed: int, way: Purpose, run: int = 0) -> None:
+        self._link = scenario.link
+        self._key = seed, run, way, scenario.uavs.index(uav)
+        self._flying: list[tuple[float, Packet]] = []
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return generator(*self._key)
+
+    def send(self, t_s: float, packet: Packet) -> None:
+        """Take a packet that was sent within range."""
+        link = self._link
+        if self._happens(link.loss_share):
+            return
+        for _ in range(1 + self._happens(link.repeat_share)):
+            jitter_s = link.jitter_s and link.jitter_s * self._random.random()
+            self._flying.append((t_s + link.delay_s + jitter_s, packet))
+
+    def receive(self, t_s: float) -> list[Packet]:
+        """Return the packets that have arrived, in order of arrival."""
+        self._flying.sort(key=lambda entry: entry[0])
+        arrived = [packet for due_s, packet in self._flying if due_s <= t_s + 1e-9]
+        del self._flying[: len(arrived)]
+        return arrived
+
+    def _happens(self, share: float) -> bool:
+        return share > 0 and self._random.random() < share
