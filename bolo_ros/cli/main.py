@@ -9,6 +9,7 @@ import sys
 
 import typer
 
+from bolo_ros.cli.init import init
 from bolo_ros.model.errors import InfeasibleError, InputError
 
 app = typer.Typer(
@@ -22,6 +23,9 @@ app = typer.Typer(
 @app.callback()
 def _group() -> None:
     """Keep `bolo` a group of commands."""
+
+
+app.command()(init)
 
 
 def main() -> None:

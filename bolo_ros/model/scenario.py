@@ -214,9 +214,9 @@ class Uav(Section):
 
     name: RosName
     """Also its ROS namespace."""
-    airframe: str
+    airframe: Name
     """A key of `airframes`."""
-    camera: str
+    camera: Name
     """A key of `cameras`."""
     position_m: Point
     """Where it starts."""
@@ -247,9 +247,9 @@ class Scenario(Section):
     """The fleet's own surface vessel."""
     targets: Annotated[tuple[Target, ...], Field(min_length=1, max_length=50)]
     """The vessels to locate."""
-    airframes: dict[str, Airframe]
+    airframes: dict[Name, Airframe]
     """Kinds of aircraft, by a name of your choice."""
-    cameras: dict[str, Camera]
+    cameras: dict[Name, Camera]
     """Kinds of camera, by a name of your choice."""
     uavs: Annotated[tuple[Uav, ...], Field(min_length=1, max_length=200)]
     """The fleet."""

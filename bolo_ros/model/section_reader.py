@@ -76,7 +76,7 @@ class SectionReader:
         for key, value in _rejoin_decimal_commas(node):
             if not isinstance(key, ScalarNode):
                 raise self._tree.error(key, location, "a key must be a single word")
-            if key.value == "<<":
+            if key.tag == "tag:yaml.org,2002:merge":
                 for parent in value.value if isinstance(value, SequenceNode) else [value]:
                     merged = self.pairs(parent, location, fold) | merged
             elif (folded := fold(key.value)) in own:

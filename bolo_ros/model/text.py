@@ -107,7 +107,7 @@ def two_readings(number: str) -> str:
 
 def parse_name(text: str) -> str:
     """Return a name trimmed and with its accents composed, or raise ValueError with the cause."""
-    name = unicodedata.normalize("NFC", text).strip("\0\ufeff\u200b").strip()
+    name = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip("\0\ufeff\u200b").strip()
     if not name:
         raise ValueError("the name is empty")
     if len(name) > MAX_NAME_LENGTH:
