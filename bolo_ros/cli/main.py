@@ -10,6 +10,7 @@ import sys
 import typer
 
 from bolo_ros.cli.init import init
+from bolo_ros.cli.plan import plan
 from bolo_ros.model.errors import InfeasibleError, InputError
 
 app = typer.Typer(
@@ -26,6 +27,7 @@ def _group() -> None:
 
 
 app.command()(init)
+app.command()(plan)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """One UAV's planning problem from a given state, with all that it believes at that moment."""
 
+import math
 from dataclasses import dataclass
 
 from bolo_ros.model.airframe import State
@@ -18,6 +19,19 @@ class Aim:
     probabilities: Array  # (points,)
     information: Array  # (2, 2): what is known without this leg's frames, prior included
     process_noise_m2ps: float = 0.0
+    shared: Array | None = None  # (3, points): xx, xy and yy information that others add at the end
+    required_m2: float | None = None  # if set, `weight` prices a trace above this, and little else
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """Another UAV's path, to stay `distance_m` away from for as long as it lasts."""
+
+    name: str
+    times_s: Array
+    x_m: Array
+    y_m: Array
+    distance_m: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,3 +52,18 @@ class Leg:
     wind_mps: tuple[float, float] = (0.0, 0.0)
     frame_margin_rad: float = 0.0
     fence: Fence | None = None
+    traffic: tuple[Traffic, ...] = ()
+    free_until_s: float = 0.0  # time costs nothing before this, because others fly that long
+
+    @property
+    def top_speed_mps(self) -> float:
+        """The greatest speed over the sea."""
+        return self.airframe.speed_mps + math.hypot(*self.wind_mps)
+
+    @property
+    def half_view_rad(self) -> tuple[float, float]:
+        """The greatest azimuth and elevation to count on. The margin takes at most half."""
+        azimuth, elevation = (
+            max(half - self.frame_margin_rad, half / 2) for half in self.camera.half_fov_rad
+        )
+        return 2 * math.pi if self.camera.fov_deg[0] == 360 else azimuth, elevation

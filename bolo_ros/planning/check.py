@@ -1,0 +1,144 @@
+"""Proof that a trajectory keeps its limits at all times, not only at samples.
+
+Angles and rates are bounded by the convex hull of their Bernstein coefficients. A path whose
+acceleration is at most a lies within a dt^2 / 8 of its chords, which bounds every distance.
+"""
+
+from functools import cache
+from math import comb
+
+import numpy as np
+
+from bolo_ros.model import bernstein
+from bolo_ros.model.airframe import State
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.leg import Leg, Traffic
+from bolo_ros.planning.obstacles import sag_m
+
+#: A margin above minus this is kept. It admits a start that lies exactly on a limit.
+TOLERANCE = 1e-3
+
+_SAMPLE_RATES_HZ = (10.0, 200.0)
+#: Traffic is the chords of a path at this rate, and its distance includes their sag.
+_TRAFFIC_RATE_HZ = 20.0
+
+
+def margins(leg: Leg, trajectory: Trajectory) -> dict[str, float]:
+    """Return a lower bound on the room left to each limit. A key ends in its unit."""
+    bank = float(np.abs(trajectory.tan_roll).max())
+    for rate_hz in _SAMPLE_RATES_HZ:
+        sag = sag_m(bank, 1 / rate_hz)
+        found = path_margins(leg, trajectory.sample_evenly(rate_hz), sag)
+        if not -4 * sag - 0.05 < min(found.values()) < 0:
+            break
+    allowed = max(leg.airframe.max_roll_rad, abs(leg.start.roll_rad))
+    found["roll_deg"] = np.degrees(allowed - np.arctan(bank))
+    found["roll_rate_dps"] = leg.airframe.max_roll_rate_dps - np.degrees(_roll_rate(trajectory))
+    if gimbal := leg.camera.gimbal:
+        for name, series, (low, high) in (
+            ("pan", np.degrees(trajectory.pan_rad), gimbal.pan_deg),
+            ("tilt", np.degrees(trajectory.tilt_rad), gimbal.tilt_deg),
+        ):
+            rates = bernstein.derivative(series) / np.diff(trajectory.knots_s)[:, None]
+            found[f"{name}_deg"] = min(series.min() - low, high - series.max())
+            found[f"{name}_rate_dps"] = gimbal.max_rate_dps - np.abs(rates).max(initial=0.0)
+    return {name: float(value) for name, value in found.items()}
+
+
+def broken(found: dict[str, float]) -> list[str]:
+    """Describe each limit that these margins break."""
+    names = ((*key.rpartition("_")[::2], value) for key, value in found.items())
+    return [
+        f"{_in_words(name)} by {-value:.3g} {unit}"
+        for name, unit, value in names
+        if not value >= -TOLERANCE
+    ]
+
+
+def path_margins(leg: Leg, path: State, sag: float) -> dict[str, float]:
+    """Return the margins on position and time of a path that stays within `sag` of its chords."""
+    x, y = path.x_m, path.y_m
+    found = {"area_m": leg.area.clearance(x, y).min() - sag}
+    for zone in leg.keep_outs:
+        room = _nearest(x - zone.centre_m[0], y - zone.centre_m[1]) - zone.radius_m - sag
+        key = f"no_fly_zone[{zone.name}]_m"
+        found[key] = min(room, found.get(key, np.inf))
+    if leg.fence is not None and len(leg.fence.offsets_m):
+        found["fence_m"] = _fence_margin(leg, path, sag)
+    if leg.traffic:
+        room, name = min((separation(path, sag, other), other.name) for other in leg.traffic)
+        found[f"separation[{name}]_m"] = room
+    found["comm_range_m"] = leg.home_range_m - np.hypot(
+        x[-1] - leg.home_m[0], y[-1] - leg.home_m[1]
+    )
+    found["max_time_s"] = leg.end_by_s - path.t_s[-1]
+    return found
+
+
+def chords(trajectory: Trajectory) -> tuple[State, float]:
+    """Return the samples that stand for a trajectory as traffic, and their sag."""
+    sag = sag_m(float(np.abs(trajectory.tan_roll).max()), 1 / _TRAFFIC_RATE_HZ)
+    return trajectory.sample_evenly(_TRAFFIC_RATE_HZ), sag
+
+
+def separation(path: State, sag: float, other: Traffic) -> float:
+    """Return the room beyond the distance to keep from another UAV, while both fly."""
+    times = np.union1d(path.t_s, other.times_s)
+    times = times[times <= min(path.t_s[-1], other.times_s[-1])]
+    east = np.interp(times, path.t_s, path.x_m) - np.interp(times, other.times_s, other.x_m)
+    north = np.interp(times, path.t_s, path.y_m) - np.interp(times, other.times_s, other.y_m)
+    at_start = np.hypot(east[0], north[0])
+    nearest = _nearest(east, north)
+    # Paths leave their exact starts with level wings, so there they do not sag.
+    return float(nearest - other.distance_m - (sag if nearest < at_start - 1e-9 else 0.0))
+
+
+def _in_words(name: str) -> str:
+    limit, _, owner = name.partition("[")
+    words = limit.replace("no_fly", "no-fly").replace("_", " ")
+    return f"{words} ({owner[:-1]})" if owner else words
+
+
+def _nearest(x_m: Array, y_m: Array) -> float:
+    """Return the distance from the origin to a polyline."""
+    east, north = np.diff(x_m), np.diff(y_m)
+    along = np.clip(-(x_m[:-1] * east + y_m[:-1] * north) / (east**2 + north**2 + 1e-18), 0, 1)
+    return float(np.hypot(x_m[:-1] + along * east, y_m[:-1] + along * north).min())
+
+
+def _fence_margin(leg: Leg, path: State, sag: float) -> float:
+    """Along a chord a wall's clearance is a quadratic, bounded by its Bernstein coefficients."""
+    assert leg.fence is not None
+    inner = leg.fence.times_s
+    times = np.union1d(path.t_s, inner[(inner > path.t_s[0]) & (inner < path.t_s[-1])])
+    x, y = np.interp(times, path.t_s, path.x_m), np.interp(times, path.t_s, path.y_m)
+    normal_x, normal_y, offset = leg.fence.walls(times)
+    ends = offset - normal_x * x - normal_y * y
+    twist = np.diff(normal_x) * np.diff(x) + np.diff(normal_y) * np.diff(y)
+    return float(min(ends.min(), (ends[:, :-1] + ends[:, 1:] + twist).min() / 2) - sag)
+
+
+def _roll_rate(trajectory: Trajectory) -> float:
+    """Bound |u'| / (1 + u^2), u = tan(roll), by the ratios of the two sides' coefficients."""
+    u = trajectory.tan_roll
+    if u.shape[1] == 1:
+        return 0.0
+    slope = bernstein.derivative(u) / np.diff(trajectory.knots_s)[:, None]
+    above = _product(slope, np.ones((len(u), u.shape[1] + 1)))
+    below = 1 + _product(u, u)
+    return float((np.abs(above) / below).max()) if below.min() > 0 else np.inf
+
+
+def _product(a: Array, b: Array) -> Array:
+    """Return the Bernstein coefficients of the products of two rows of polynomials."""
+    pairs = (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
+    return pairs @ _product_weights(a.shape[1] - 1, b.shape[1] - 1)
+
+
+@cache
+def _product_weights(m: int, n: int) -> Array:
+    weights = np.zeros((m + 1, n + 1, m + n + 1))
+    for i, j in np.ndindex(m + 1, n + 1):
+        weights[i, j, i + j] = comb(m, i) * comb(n, j) / comb(m + n, i + j)
+    return weights.reshape(-1, m + n + 1)

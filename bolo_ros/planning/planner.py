@@ -1,0 +1,74 @@
+"""Planning a mission at the cue."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeAlias
+
+from bolo_ros.model.errors import InfeasibleError, InputError
+from bolo_ros.model.scenario import Scenario
+from bolo_ros.planning.feasibility import comes_back, diagnose, refuse_the_impossible
+from bolo_ros.planning.fleet import Fleet
+from bolo_ros.planning.optimizer import Optimizer
+from bolo_ros.planning.result import Plan, judge
+from bolo_ros.planning.workers import Workers, usable_cores
+
+__all__ = ["METHODS", "Plan", "Progress", "plan"]
+
+METHODS = ("bernstein", "collocation", "racetrack")
+
+#: Is given the fraction done and the least cost so far (infinite until there is a valid plan).
+Progress: TypeAlias = Callable[[float, float], bool | None]
+
+
+class _Enough(Exception):
+    """Ends the search with the best plan so far."""
+
+
+def plan(
+    scenario: Scenario,
+    method: str = "bernstein",
+    progress: Progress | None = None,
+    workers: int | None = None,
+) -> Plan:
+    """Return the best plan that a method finds. It does not depend on the number of `workers`.
+
+    `progress` is called in the caller's thread. It may return True to settle for the best valid
+    plan as soon as there is one, or raise to abandon the search.
+
+    The default method returns a plan that is proven to keep every limit, or raises InfeasibleError
+    naming the limit at fault. The baselines return their plan even when it breaks one.
+    """
+    if method not in METHODS:
+        raise InputError(f"method: {method!r} is not one of {', '.join(METHODS)}")
+    return _optimize(scenario, progress or (lambda *_: None), workers)
+
+
+def _optimize(scenario: Scenario, progress: Progress, workers: int | None) -> Plan:
+    deadline = time.monotonic() + (scenario.planner.time_limit_s or math.inf)
+    refuse_the_impossible(scenario)
+    asked_to_stop = False
+
+    def tell(fraction: float) -> None:
+        nonlocal asked_to_stop
+        asked_to_stop |= bool(progress(fraction, optimizer.cost))
+        if optimizer.best and (asked_to_stop or time.monotonic() > deadline):
+            raise _Enough
+
+    fleet = Fleet(scenario)
+    with (
+        Workers(workers or min(usable_cores(), max(2, len(fleet.legs)))) as pool,
+        suppress(_Enough),
+    ):
+        optimizer = Optimizer(fleet, scenario.planner, pool, tell)
+        optimizer.run()
+    if not optimizer.best:
+        raise diagnose(optimizer.stuck or fleet.legs[0])
+    flights = zip(fleet.legs, optimizer.best, strict=True)
+    result = judge(scenario, "bernstein", {leg.uav: flight.trajectory for leg, flight in flights})
+    if not any(result.sightings.values()) and not any(map(comes_back, fleet.legs)):
+        raise diagnose(fleet.legs[0])
+    if result.broken:
+        raise InfeasibleError(f"no feasible plan: the best found misses {'; '.join(result.broken)}")
+    return result

@@ -1,0 +1,47 @@
+"""Replanning one UAV in flight."""
+
+import numpy as np
+
+from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning import check
+from bolo_ros.planning.leg import Leg
+from bolo_ros.planning.polish import Flight, polish
+from bolo_ros.planning.route import Route, even_knots, follow, step_s
+from bolo_ros.planning.search import Beam
+from bolo_ros.planning.solo import best_flight, hop, hoped_gain
+
+_WIDTH = 400
+_ITERATIONS = 5
+
+
+def replan(leg: Leg, warm_start: Trajectory | None, search: bool = False) -> Trajectory | None:
+    """Return a trajectory for the leg that is proven to keep its limits, or None.
+
+    The rest of `warm_start` is improved locally. A quick global search is added if `search` is set,
+    or if that gives nothing valid. A leg that starts outside its limits has no trajectory.
+    """
+    if leg.end_by_s < leg.start.t_s + 0.01 or not _starts_clear(leg):
+        return None
+    flights: list[Flight | None] = []
+    if warm_start and warm_start.end_s > leg.start.t_s + 0.1:
+        flights.append(polish(leg, _rest_of(leg, warm_start), (0.015,), _ITERATIONS))
+    if search or not any(flights):
+        flights.append(best_flight(leg, Beam(_WIDTH, (0,), hoped_gain(leg)), 1, _ITERATIONS))
+    if not any(flights):
+        flights.append(hop(leg))
+    best = min(filter(None, flights), key=lambda flight: flight.cost, default=None)
+    return best.trajectory if best else None
+
+
+def _starts_clear(leg: Leg) -> bool:
+    t, x, y = leg.start[:3]
+    room = [leg.area.clearance(x, y), *(zone.clearance(x, y) for zone in leg.keep_outs)]
+    if leg.fence is not None and len(leg.fence.offsets_m):
+        room.append(leg.fence.clearance(t, x, y))
+    return bool(min(room) >= -check.TOLERANCE)
+
+
+def _rest_of(leg: Leg, trajectory: Trajectory) -> Route:
+    end = min(trajectory.end_s, leg.end_by_s)
+    knots = even_knots(leg.start.t_s, end, step_s(leg) / 2)
+    return follow(leg, knots, np.array(trajectory.sample(knots)[5:])).until(end)

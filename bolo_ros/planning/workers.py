@@ -1,0 +1,119 @@
+"""Pure functions mapped over this process and some helper processes.
+
+The helpers are fresh interpreters, because a fork is unsafe beside DDS's threads and
+multiprocessing's spawn would run the caller's script again. The caller works too, and a helper
+takes tasks only once it has started, so starting them costs no time. They end with their pipes.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+_HELPER = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "from bolo_ros.planning import solo, workers; workers.serve()"
+)
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """A context in which `map` uses `count` processes, this one included."""
+
+    def __init__(self, count: int) -> None:
+        self._tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._helpers = [
+            subprocess.Popen(
+                [sys.executable, "-c", _HELPER],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,
+            )
+            for _ in range(count - 1)
+        ]
+        self._threads = [
+            threading.Thread(target=self._feed, args=(helper,), daemon=True)
+            for helper in self._helpers
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for helper in self._helpers:
+            helper.kill()
+            self._tasks.put(None)
+        for helper, thread in zip(self._helpers, self._threads, strict=True):
+            thread.join()
+            helper.communicate()
+
+    def map(
+        self,
+        function: Callable[..., Result],
+        arguments: Sequence[tuple[Any, ...]],
+        between: Callable[[], None] = lambda: None,
+    ) -> list[Result]:
+        """Return the results in order. `between` runs after each of this process's own calls."""
+        futures: list[Future[Result]] = [Future() for _ in arguments]
+        for future, own in zip(futures, arguments, strict=True):
+            self._tasks.put((future, function, own))
+        with suppress(queue.Empty):
+            while True:
+                future, _, own = self._tasks.get_nowait()
+                future.set_result(function(*own))
+                between()
+        # What a helper failed at is done again here, where its error, if any, is raised as usual.
+        return [
+            function(*own) if future.exception() else future.result()
+            for future, own in zip(futures, arguments, strict=True)
+        ]
+
+    def _feed(self, helper: "subprocess.Popen[bytes]") -> None:
+        assert helper.stdin and helper.stdout
+        task, message = None, sys.path
+        try:
+            while True:
+                pickle.dump(message, helper.stdin)
+                helper.stdin.flush()
+                reply = pickle.load(helper.stdout)
+                if task:
+                    task[0].set_result(reply)
+                if (task := self._tasks.get()) is None:
+                    return
+                message = task[1:]
+        except Exception as error:
+            if task:
+                task[0].set_exception(error)
+        finally:
+            with suppress(OSError):
+                helper.stdin.close()
+            helper.stdin = None
+
+
+def serve() -> None:
+    """Be a helper: answer each call on standard input until it closes."""
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    reply = None
+    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
+        while True:
+            pickle.dump(reply, replies)
+            replies.flush()
+            function, arguments = pickle.load(sys.stdin.buffer)
+            reply = function(*arguments)
+    os._exit(0)
