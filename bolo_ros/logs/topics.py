@@ -1,0 +1,77 @@
+"""Every topic's name, type and quality of service, as plain data for nodes and bags alike."""
+
+from typing import NamedTuple
+
+
+class Qos(NamedTuple):
+    """How a topic is delivered."""
+
+    reliable: bool
+    transient_local: bool
+    depth: int
+
+
+#: The newest message reaches a node however late it starts.
+LATCHED = Qos(reliable=True, transient_local=True, depth=1)
+#: Nothing is lost, and a node that starts late or again finds what it missed.
+STREAM = Qos(reliable=True, transient_local=True, depth=200)
+#: Hears any reliable publisher.
+RELIABLE = Qos(reliable=True, transient_local=False, depth=200)
+#: Hears any publisher at all: MAVROS and most detectors are best effort.
+SENSOR = Qos(reliable=False, transient_local=False, depth=200)
+
+
+class Topic(NamedTuple):
+    """A topic. A name without a leading slash is in a UAV's namespace."""
+
+    name: str
+    type: str
+    qos: Qos
+
+    def of(self, uav: str) -> "Topic":
+        """Return one UAV's topic by its full name."""
+        return self._replace(name=f"/{uav}/{self.name}")
+
+
+MISSION = Topic("/mission", "bolo_ros/msg/Mission", LATCHED)
+PLAN = Topic("/plan", "bolo_ros/msg/Plan", LATCHED)
+TRAJECTORY = Topic("trajectory", "bolo_ros/msg/Trajectory", LATCHED)
+PATH = Topic("path", "nav_msgs/msg/Path", LATCHED)
+
+#: The body in the map, as navigation believes it, and a gimbal's joints `pan` and `tilt`.
+ODOMETRY = Topic("odometry", "nav_msgs/msg/Odometry", STREAM)
+GIMBAL = Topic("gimbal", "sensor_msgs/msg/JointState", STREAM)
+BEARINGS = Topic("bearings", "bolo_ros/msg/Bearings", STREAM)
+ESTIMATE = Topic("estimate", "bolo_ros/msg/Vessels", STREAM)
+#: The estimator's settings in force, as JSON.
+FILTER_SETTINGS = Topic("filter_settings", "std_msgs/msg/String", LATCHED)
+COMMAND = Topic("command", "bolo_ros/msg/Command", STREAM)
+#: The trajectories that a UAV has flown and means to fly, again after each replan.
+ROUTE = Topic("route", "bolo_ros/msg/Plan", STREAM)
+#: One message, stamped with the time at which the report is to hold.
+SURVEY_END = Topic("survey_end", "std_msgs/msg/Header", LATCHED)
+#: A vehicle that is not ours gives its pose here, relative to its own origin.
+LOCAL_ODOMETRY = Topic("local_position/odom", "nav_msgs/msg/Odometry", SENSOR)
+#: A detector that gives pixels publishes these in place of bearings.
+DETECTIONS = Topic("detections", "bolo_ros/msg/PixelDetections", SENSOR)
+CAMERA_INFO = Topic("camera_info", "sensor_msgs/msg/CameraInfo", SENSOR)
+
+#: The two ends of the radio. Without the simulated link, the first pair is remapped to the second.
+REPORT = Topic("report", "bolo_ros/msg/Report", STREAM)
+ACKNOWLEDGEMENT = Topic("acknowledgement", "bolo_ros/msg/Acknowledgement", STREAM)
+USV_REPORTS = Topic("/usv/reports", "bolo_ros/msg/Report", STREAM)
+USV_ACKNOWLEDGEMENTS = Topic("/usv/acknowledgements", "bolo_ros/msg/Acknowledgement", STREAM)
+FUSED = Topic("/usv/estimate", "bolo_ros/msg/FusedEstimate", STREAM)
+
+#: The body as it truly is, and the vessels whenever they have moved.
+TRUE_ODOMETRY = Topic("truth/odometry", "nav_msgs/msg/Odometry", STREAM)
+TRUE_VESSELS = Topic("/truth/vessels", "bolo_ros/msg/Vessels", STREAM)
+
+#: The turns of one lockstep: who flies, who transmits, and who has been acknowledged.
+STEP_FLY = Topic("/simulation/fly", "bolo_ros/msg/Step", LATCHED)
+STEP_TRANSMIT = Topic("/simulation/transmit", "bolo_ros/msg/Step", LATCHED)
+STEP_ACKNOWLEDGED = Topic("/simulation/acknowledged", "bolo_ros/msg/Step", LATCHED)
+
+CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", LATCHED)
+DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", RELIABLE)
+MARKERS = Topic("/markers", "visualization_msgs/msg/MarkerArray", LATCHED)

@@ -1,0 +1,6 @@
+# A horizontal position and its uncertainty.
+
+string name
+float64[2] position_m     # x east, y north.
+float64[4] covariance_m2  # Row by row.
+uint32 sightings          # How many bearings the estimate rests on.
