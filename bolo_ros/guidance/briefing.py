@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bolo_ros.estimation.local_filter import Estimate
+from bolo_ros.estimation.bearings import Estimate
 from bolo_ros.guidance.limits import Limits, inset, tracking_margin_m
 from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.timetable import fence_of, flyer_of

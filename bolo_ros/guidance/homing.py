@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bolo_ros.estimation.local_filter import Estimate
+from bolo_ros.estimation.bearings import Estimate
 from bolo_ros.guidance.briefing import Briefing, major_sigma_m
 from bolo_ros.guidance.limits import WARNING_SCALE, Limits
 from bolo_ros.guidance.route import Route

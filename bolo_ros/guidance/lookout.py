@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bolo_ros.estimation.local_filter import Estimate
+from bolo_ros.estimation.bearings import Estimate
 from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.whereabouts import Whereabouts

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from bolo_ros.estimation.local_filter import Estimate
+from bolo_ros.estimation.bearings import Estimate
 from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.follower import Command, Follower
 from bolo_ros.guidance.homing import Homing

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bolo_ros.estimation.local_filter import Estimate
+from bolo_ros.estimation.bearings import Estimate
 from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.homing import way_home
 from bolo_ros.guidance.limits import Limits, attainable

@@ -3,8 +3,9 @@
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Mask, Value
+from bolo_ros.model.arrays import Array, Mask, Value, Vector
 from bolo_ros.model.camera import bearing, in_frame, information
+from bolo_ros.model.frames import Axes
 from bolo_ros.model.scenario import Camera
 
 
@@ -12,8 +13,13 @@ def sightings(camera: Camera, frames: State, x_m: Value, y_m: Value) -> tuple[Ma
     """Return which frames hold a point at sea level, and each one's 2x2 information on it."""
     axes, offset = frames.axes(), frames.offset_to(x_m, y_m)
     seen = in_frame(*bearing(axes, offset), camera.half_fov_rad)
-    xx, xy, yy = (seen * entry for entry in information(axes, offset, camera.sigma_rad))
-    return seen, np.stack([xx, xy, xy, yy], axis=-1).reshape(*np.shape(seen), 2, 2)
+    return seen, gain_matrices(axes, offset, camera.sigma_rad, seen)
+
+
+def gain_matrices(axes: Axes, offset: Vector, sigma_rad: float, seen: Mask) -> Array:
+    """Return each frame's information as a 2x2 matrix, which is 0 where nothing was seen."""
+    xx, xy, yy = (seen * entry for entry in information(axes, offset, sigma_rad))
+    return np.stack([xx, xy, xy, yy], axis=-1).reshape(*np.shape(xx), 2, 2)
 
 
 def posterior_bound(

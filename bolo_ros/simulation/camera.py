@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 from scipy.special import ndtr
 
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.camera import bearing, in_frame
 from bolo_ros.model.frames import axes_of, wrap
+from bolo_ros.model.pose import exponential
 from bolo_ros.model.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Draws, Purpose, Runs
-from bolo_ros.simulation.vehicle import pose_biases
+from bolo_ros.simulation.navigation import pose_biases
 
 
 class Exposure(NamedTuple):
@@ -30,7 +30,7 @@ class SimulatedCamera:
         index, vessels = scenario.uavs.index(uav), len(scenario.vessels)
         self._noise = Draws(seed, runs, Purpose.BEARING, (vessels, 2), index)
         self._outliers = Draws(seed, runs, Purpose.OUTLIER, (vessels, 3), index)
-        self._mount = Rotation.from_rotvec(pose_biases(scenario, uav, seed, runs)[1]).as_matrix()
+        self._mount = exponential(pose_biases(scenario, uav, seed, runs)[1])
 
     def expose(self, position_m: Array, map_R_camera: Array, vessels_m: Array) -> Exposure:
         """Return the frame taken from a true position (3) and attitude (3, 3) of vessels (n, 2)."""

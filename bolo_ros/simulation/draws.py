@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array
+from bolo_ros.model.arrays import Array, Value
 
 #: One run, for which values are scalars, or several, which become the first axis of every value.
 #: A live mission is run 0 of its seed.
@@ -56,3 +56,7 @@ class Draws:
             block = np.stack(blocks, axis=1).reshape(_BLOCK, *np.shape(self._runs), *self._shape)
             self._ready = list(block[::-1])
         return self._ready.pop()
+
+    def horizontal(self, sigma: float) -> Value:
+        """Return the next draw of shape (2,), scaled, as x + iy. A sigma of 0 draws nothing."""
+        return sigma * (self.next() @ np.array([1, 1j])) if sigma else 0j

@@ -5,6 +5,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.report import Report
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Purpose, generator
@@ -46,5 +48,34 @@ class Channel(Generic[Packet]):
         del self._flying[: len(arrived)]
         return arrived
 
+    def __len__(self) -> int:
+        return len(self._flying)
+
     def _happens(self, share: float) -> bool:
         return share > 0 and self._random.random() < share
+
+
+class Handshake:
+    """A report sent at every step, and once it is fused an acknowledgement at every step."""
+
+    def __init__(
+        self, scenario: Scenario, uav: Uav, seed: int, run: int, report: Report, fusion: Fusion
+    ) -> None:
+        self._report, self._fusion, self._fused = report, fusion, False
+        self._up = Channel[Report](scenario, uav, seed, Purpose.UPLINK, run)
+        self._down = Channel[bool](scenario, uav, seed, Purpose.DOWNLINK, run)
+
+    @property
+    def busy(self) -> bool:
+        """Whether any packet is in the air."""
+        return len(self._up) + len(self._down) > 0
+
+    def step(self, t_s: float, within_range: bool) -> bool:
+        """Exchange one step's packets. Return whether an acknowledgement reached the UAV."""
+        if within_range:
+            self._up.send(t_s, self._report)
+        for report in self._up.receive(t_s):
+            self._fused |= self._fusion.add(report).acknowledged
+        if within_range and self._fused:
+            self._down.send(t_s, True)
+        return bool(self._down.receive(t_s))

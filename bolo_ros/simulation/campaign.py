@@ -1,0 +1,100 @@
+"""The outcome of many simulated missions, and its statistics."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.scenario import Scenario
+
+#: The squared Mahalanobis radius of a 95% ellipse: chi-square with two degrees of freedom.
+_ELLIPSE_95 = -2 * math.log(0.05)
+#: Limits are checked at steps, and a plan may touch them: less than this beyond one is no breach.
+_BREACH_M = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """Arrays by run, and then by vessel in the scenario's order (targets, then the USV)."""
+
+    means_m: Array
+    covariances_m2: Array
+    #: The covariance of each vessel's position minus the USV's.
+    relative_covariances_m2: Array
+    truth_m: Array
+    #: The root of the bound's trace at the truth, from the frames behind the fused reports.
+    bounds_m: Array
+    #: The least horizontal distance from any UAV to each vessel.
+    nearest_m: Array
+    reports: Value
+    #: When the last survey ended, and when the last flight did.
+    survey_s: Array
+    flight_s: Array
+    #: The least room left to any true zone, to the area's edge and to the separation.
+    zone_margin_m: Array
+    area_margin_m: Array
+    separation_margin_m: Array
+    #: Each UAV's true path, x + iy by step, in the first few runs.
+    tracks_m: list[dict[str, Value]]
+    counts: Counter[str]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Campaign"]) -> "Campaign":
+        """Return the runs of all the parts, in order."""
+        arrays = {
+            field.name: np.concatenate([getattr(part, field.name) for part in parts])
+            for field in fields(cls)[:-2]
+        }
+        tracks = [track for part in parts for track in part.tracks_m]
+        return cls(**arrays, tracks_m=tracks, counts=sum((p.counts for p in parts), Counter()))
+
+    @property
+    def errors_m(self) -> Array:
+        """The estimates minus the truth."""
+        return self.means_m - self.truth_m
+
+    def summary(self, scenario: Scenario) -> dict[str, Any]:
+        """Return the statistics as plain data."""
+        errors_m, objects = self.errors_m, {}
+        for i, name in enumerate(scenario.vessels):
+            objects[name] = {
+                **accuracy(errors_m[:, i], self.covariances_m2[:, i]),
+                "bound_m": math.sqrt(np.mean(self.bounds_m[:, i] ** 2)),
+            }
+            if i < len(scenario.targets):
+                relative_m = errors_m[:, i] - errors_m[:, -1]
+                objects[name]["relative"] = accuracy(relative_m, self.relative_covariances_m2[:, i])
+        margins_m = {
+            "zone": self.zone_margin_m,
+            "area": self.area_margin_m,
+            "separation": self.separation_margin_m,
+        }
+        return {
+            "runs": len(errors_m),
+            "objects": objects,
+            "delivered_share": float(np.mean(self.reports)) / len(scenario.uavs),
+            "breach_share": {k: float(np.mean(m < -_BREACH_M)) for k, m in margins_m.items()},
+            "least_margin_m": {key: float(margin.min()) for key, margin in margins_m.items()},
+            "mean_survey_s": float(self.survey_s.mean()),
+            "mean_flight_s": float(self.flight_s.mean()),
+            "guidance": dict(sorted(self.counts.items())),
+        }
+
+
+def nees(errors_m: Array, covariances_m2: Array) -> Array:
+    """Return each normalized estimation error squared, e' P^-1 e, whose mean should be 2."""
+    return np.sum(errors_m * np.linalg.solve(covariances_m2, errors_m[..., None])[..., 0], axis=-1)
+
+
+def accuracy(errors_m: Array, covariances_m2: Array) -> dict[str, float]:
+    """Return the RMSE, the share of errors within their 95% ellipse, and the median NEES."""
+    squared = nees(errors_m, covariances_m2)
+    return {
+        "rmse_m": math.sqrt(np.mean(np.sum(errors_m**2, axis=-1))),
+        "coverage_95": float(np.mean(squared <= _ELLIPSE_95)),
+        "median_nees": float(np.median(squared)),
+    }

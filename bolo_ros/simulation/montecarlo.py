@@ -1,0 +1,143 @@
+"""Many missions, flown without ROS on the code that the nodes call."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.guidance.briefing import Briefing
+from bolo_ros.guidance.route import STEP_S
+from bolo_ros.guidance.timetable import plan_returns
+from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.bound import posterior_bound
+from bolo_ros.model.scenario import Scenario
+from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.workers import Workers, usable_cores
+from bolo_ros.simulation.campaign import Campaign
+from bolo_ros.simulation.flight import Flight, fly
+from bolo_ros.simulation.sea import Sea
+
+#: Runs flown at once. Without replanning the cost is in the steps, which a batch shares.
+_BATCH, _BATCH_WITH_REPLANNING = 250, 10
+#: Fewer, where a batch's tracks would otherwise hold more points than this.
+_BATCH_POINTS = 5e6
+_RUNS_WITH_TRACKS = 10
+
+
+def run_campaign(
+    scenario: Scenario,
+    plan: Mapping[str, Trajectory],
+    runs: int,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+    workers: int | None = None,
+) -> Campaign:
+    """Fly a plan's trajectories in `runs` worlds. Run 0 is the live mission with this seed.
+
+    `progress` is given the fraction done. The result does not depend on the number of `workers`.
+    """
+    returns = plan_returns(scenario, plan)
+    briefings = [Briefing(scenario, uav.name, plan, returns) for uav in scenario.uavs]
+    points = len(briefings) * len(scenario.vessels) * scenario.mission.deadline_s / STEP_S
+    size = _BATCH_WITH_REPLANNING if scenario.guidance.replan else _BATCH
+    size = min(size, math.ceil(_BATCH_POINTS / points))
+    batches = [(briefings, seed, range(i, min(i + size, runs))) for i in range(0, runs, size)]
+    count, done = min(workers or usable_cores(), len(batches)), itertools.count(1)
+
+    def tell() -> None:
+        if progress:
+            progress(min(next(done) * count / len(batches), 1.0))
+
+    with Workers(count) as pool:
+        return Campaign.joined(pool.map(fly_batch, batches, tell))
+
+
+def fly_batch(briefings: Sequence[Briefing], seed: int, runs: Sequence[int]) -> Campaign:
+    """Fly the whole fleet in these runs, and hold the outcome against the truth."""
+    scenario = briefings[0].scenario
+    sea, fusions = Sea(scenario, seed, runs), [Fusion.for_scenario(scenario) for _ in runs]
+    flights = {each.uav.name: fly(each, seed, runs, sea, fusions) for each in briefings}
+    fused = [fusion.estimate() for fusion in fusions]
+    survey_s = np.array([estimate.t_s for estimate in fused])
+    tracks = {name: flight.track_m for name, flight in flights.items()}
+    nearest_m, fixed_margin_m = _nearest_m(scenario, sea, list(tracks.values()))
+    radii_m = np.array([target.no_fly_radius_m or -np.inf for target in scenario.targets])
+    everywhere = np.concatenate(list(tracks.values()))
+    return Campaign(
+        means_m=np.array([estimate.means_m for estimate in fused]),
+        covariances_m2=np.array([estimate.covariances_m2 for estimate in fused]),
+        relative_covariances_m2=np.array([each.relative_covariances_m2 for each in fused]),
+        truth_m=np.array([sea.positions_m(t_s)[i] for i, t_s in enumerate(survey_s)]),
+        bounds_m=_bounds_m(scenario, flights, fusions, survey_s),
+        nearest_m=nearest_m,
+        reports=np.array([len(estimate.reported) for estimate in fused]),
+        survey_s=survey_s,
+        flight_s=STEP_S * (np.max([np.isfinite(t).sum(axis=0) for t in tracks.values()], 0) - 1),
+        zone_margin_m=np.minimum((nearest_m[:, :-1] - radii_m).min(axis=1), fixed_margin_m),
+        area_margin_m=_least(scenario.area.clearance(everywhere.real, everywhere.imag)),
+        separation_margin_m=_separation_margin_m(scenario, tracks, len(runs)),
+        tracks_m=[
+            {name: track[np.isfinite(track[:, i]), i] for name, track in tracks.items()}
+            for i, run in enumerate(runs)
+            if run < _RUNS_WITH_TRACKS
+        ],
+        counts=sum((flight.counts for flight in flights.values()), Counter()),
+    )
+
+
+def _bounds_m(
+    scenario: Scenario, flights: Mapping[str, Flight], fusions: Sequence[Fusion], end_s: Array
+) -> Array:
+    times_s = np.concatenate([flight.frames_s for flight in flights.values()])
+    gains = np.concatenate(
+        [
+            flight.gains * np.reshape([name in each.reported for each in fusions], (-1, 1, 1, 1))
+            for name, flight in flights.items()
+        ]
+    )
+    bounds = [
+        posterior_bound(
+            v.sigma_m**2 * np.eye(2), times_s, gains[:, :, i], v.process_noise_m2ps, end_s
+        )
+        for i, v in enumerate(scenario.vessels.values())
+    ]
+    return np.sqrt(np.trace(bounds, axis1=-2, axis2=-1)).T
+
+
+def _nearest_m(scenario: Scenario, sea: Sea, tracks: Sequence[Value]) -> tuple[Array, Array]:
+    """Return the least distance to each vessel, and the least room to any fixed zone."""
+    steps = range(max(map(len, tracks)) or 1)
+    vessels = np.array([sea.positions_m(step * STEP_S) for step in steps]) @ np.array([1, 1j])
+    nearest = [_closest_m(track[..., None] - vessels[: len(track)]) for track in tracks]
+    rooms = [
+        _closest_m(track - complex(*zone.centre_m)) - zone.radius_m
+        for track in tracks
+        for zone in scenario.fixed_keep_outs
+    ]
+    return np.min(nearest, axis=0), np.min([np.full(vessels.shape[1], np.inf), *rooms], axis=0)
+
+
+def _separation_margin_m(scenario: Scenario, tracks: Mapping[str, Value], runs: int) -> Array:
+    """Return the least room over the pairs that height alone does not separate."""
+    least_m = np.full(runs, np.inf)
+    for a, b in itertools.combinations(scenario.uavs, 2):
+        if scenario.horizontal_separation_m(a, b):
+            steps = min(len(tracks[a.name]), len(tracks[b.name]))
+            level_m = _closest_m(tracks[a.name][:steps] - tracks[b.name][:steps])
+            least_m = np.minimum(least_m, np.hypot(level_m, a.altitude_m - b.altitude_m))
+    return least_m - scenario.mission.min_separation_m
+
+
+def _closest_m(offsets: Value) -> Array:
+    """Return the least length of offsets that run straight from each step to the next."""
+    starts, moves = offsets[:-1], np.diff(offsets, axis=0)
+    shares = np.clip(-(starts * moves.conj()).real / (np.abs(moves) ** 2 + 1e-30), 0, 1)
+    return np.minimum(_least(np.abs(starts + shares * moves)), _least(np.abs(offsets[:1])))
+
+
+def _least(values: Array) -> Array:
+    """Return the least over the steps, passing over those at which a flight is over."""
+    return np.fmin.reduce(values, axis=0, initial=np.inf)
