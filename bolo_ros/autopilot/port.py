@@ -1,0 +1,133 @@
+"""A MAVLink connection that never blocks. The other end may start later, or go and come back."""
+
+import re
+import select
+import socket
+import time
+from typing import Any
+
+from bolo_ros.autopilot.extras import require
+from bolo_ros.model.errors import InputError
+
+#: Where ArduPilot's sim_vehicle.py sends a vehicle's MAVLink, on this machine only.
+DEFAULT_ADDRESS = "udpin:127.0.0.1:14550"
+_ADDRESS = re.compile(r"(udpin|udpout|tcp):([^:\s]+):([0-9]{1,5})")
+_RECONNECT_S = 1.0
+
+
+def dialect() -> Any:
+    """Return pymavlink's MAVLink 2 definitions."""
+    return require("pymavlink.dialects.v20.common", "mavlink")
+
+
+def free_udp_port() -> int:
+    """Return a port of the loopback interface that nothing listens on."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def parse_address(address: str) -> tuple[str, tuple[str, int]]:
+    """Return the kind of an address, and its IPv4 host and port."""
+    match = _ADDRESS.fullmatch(address.strip())
+    if not match or not 0 < int(match[3]) < 2**16:
+        raise InputError(
+            f"address: {address!r} is not udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT"
+        )
+    try:
+        return match[1], (socket.gethostbyname(match[2]), int(match[3]))
+    except (OSError, UnicodeError):
+        raise InputError(f"address: the host of {address!r} is unknown") from None
+
+
+class Port:
+    """Sends as one system and component, and hears only the system `peer_id`, or any if None.
+
+    `udpin` listens and answers whoever was heard last; `udpout` and `tcp` speak first. pymavlink's
+    own connections are not used, since they let two listeners share a port without a word.
+    """
+
+    def __init__(
+        self, address: str, system_id: int, component_id: int, peer_id: int | None = None
+    ) -> None:
+        #: pymavlink's encoder: `port.mav.heartbeat_send(...)` and so on.
+        self.mav = dialect().MAVLink(self, system_id, component_id)
+        self.mav.robust_parsing = True
+        #: The other systems that have been heard and ignored.
+        self.strangers: set[int] = set()
+        self._kind, self._endpoint = parse_address(address)
+        self._peer_id = peer_id
+        self._reply_to = None if self._kind == "udpin" else self._endpoint
+        self._socket = self._open()
+        if self._kind == "udpin":
+            try:
+                self._socket.bind(self._endpoint)
+            except OSError as error:
+                self.close()
+                raise InputError(f"address: cannot listen on {address}: {error.strerror}") from None
+
+    def write(self, packet: bytes) -> None:
+        """Send an encoded packet, or lose it as a radio would if nobody is there."""
+        try:
+            if self._kind != "udpin":
+                self._socket.send(packet)
+            elif self._reply_to:
+                self._socket.sendto(packet, self._reply_to)
+        except OSError:
+            pass
+
+    def wait(self, timeout_s: float) -> bool:
+        """Return whether there is something to receive, after waiting for it at most this long."""
+        if self._socket.fileno() < 0:
+            time.sleep(timeout_s)
+            return self._reopening_is_due()
+        return bool(select.select([self._socket], [], [], timeout_s)[0])
+
+    def receive(self) -> list[Any]:
+        """Return the messages that have arrived. Anything that is not MAVLink is skipped."""
+        if self._reopening_is_due():
+            self._socket = self._open()
+        messages = []
+        while received := self._read():
+            for message in self.mav.parse_buffer(received[0]) or ():
+                if message.get_msgId() < 0:
+                    continue
+                if self._peer_id in (None, message.get_srcSystem()):
+                    messages.append(message)
+                    self._reply_to = received[1]
+                else:
+                    self.strangers.add(message.get_srcSystem())
+        return messages
+
+    def close(self) -> None:
+        """Release the socket."""
+        self._socket.close()
+
+    def _open(self) -> socket.socket:
+        opened = socket.socket(
+            type=socket.SOCK_STREAM if self._kind == "tcp" else socket.SOCK_DGRAM
+        )
+        opened.setblocking(False)
+        if self._kind == "tcp":
+            opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        if self._kind != "udpin":
+            opened.connect_ex(self._endpoint)
+        self._opened_s = time.monotonic()
+        return opened
+
+    def _reopening_is_due(self) -> bool:
+        closed = self._kind == "tcp" and self._socket.fileno() < 0
+        return closed and time.monotonic() > self._opened_s + _RECONNECT_S
+
+    def _read(self) -> tuple[bytes, Any] | None:
+        try:
+            data, sender = self._socket.recvfrom(2**16)
+        except BlockingIOError:
+            return None
+        except OSError:
+            data = b""
+        if data:
+            return data, sender
+        if self._kind == "tcp":
+            self.close()
+        return None
