@@ -11,6 +11,7 @@ import typer
 
 from bolo_ros.cli.init import init
 from bolo_ros.cli.plan import plan
+from bolo_ros.cli.replay import replay
 from bolo_ros.model.errors import InfeasibleError, InputError
 
 app = typer.Typer(
@@ -28,6 +29,7 @@ def _group() -> None:
 
 app.command()(init)
 app.command()(plan)
+app.command()(replay)
 
 
 def main() -> None:

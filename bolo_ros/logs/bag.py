@@ -1,7 +1,7 @@
 """Reading a rosbag2 without ROS, and without writing in or beside it."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ _STORAGE = re.compile(r"(?i)[^.].*\.(mcap|db3)(\.zstd?)?")
 _ROS1_MAGIC = b"#ROSBAG V"
 
 
-class Topic(NamedTuple):
+class Stored(NamedTuple):
     """A topic's message type, and how many messages the bag has on it."""
 
     type: str
@@ -41,6 +41,18 @@ def is_bag(path: Path) -> bool:
         return False
 
 
+def parse_remap(rules: Iterable[str]) -> dict[str, str]:
+    """Return the new name by the old one, from rules written FROM:=TO."""
+    remap = {}
+    for rule in rules:
+        old, _, new = (part.strip().strip("/") for part in rule.partition(":="))
+        if not (old and new):
+            raise InputError(f"remap: {rule!r} is not of the form /from:=/to")
+        if remap.setdefault(f"/{old}", f"/{new}") != f"/{new}":
+            raise InputError(f"remap: /{old} is given two new names")
+    return remap
+
+
 class Bag:
     """A bag's folder or a lone storage file. Use it in a `with` block, or call `close`.
 
@@ -51,7 +63,7 @@ class Bag:
     def __init__(self, path: str | Path, remap: Mapping[str, str] | None = None) -> None:
         self.path = Path(path)
         self.warnings: list[str] = []
-        self.topics: dict[str, Topic] = {}
+        self.topics: dict[str, Stored] = {}
         self._stores: dict[str, Typestore] = {}
         self._scratch = TemporaryDirectory(prefix="bolo-bag-")
         try:
@@ -114,10 +126,10 @@ class Bag:
         for file in self._files:
             for stored, kind in file.types.items():
                 name = self._names[stored]
-                earlier = self.topics.get(name, Topic(kind, 0))
+                earlier = self.topics.get(name, Stored(kind, 0))
                 if earlier.type != kind:
                     raise InputError(f"{self.path}: {name} has both {earlier.type} and {kind}")
-                self.topics[name] = Topic(kind, earlier.messages + file.counts[stored])
+                self.topics[name] = Stored(kind, earlier.messages + file.counts[stored])
         self.topics = dict(sorted(self.topics.items()))
 
     def _store(self, kind: str) -> Typestore:
@@ -176,11 +188,12 @@ def _listed_files(metadata: Path) -> list[str]:
 
 def _renamed(path: Path, stored: Collection[str], remap: Mapping[str, str]) -> dict[str, str]:
     """Return each stored topic's new name. The longest rule that fits it applies."""
-    names = {topic: topic for topic in stored}
+    full = {topic: "/" + topic.lstrip("/") for topic in stored}
+    names = dict(full)
     for old in sorted(remap, key=len):
-        fitting = [topic for topic in stored if f"{topic}/".startswith(f"{old}/")]
+        fitting = [topic for topic in stored if f"{full[topic]}/".startswith(f"{old}/")]
         if not fitting:
             hint = f"; did you mean {nearest(old, stored)}?" if stored else ""
             raise InputError(f"{path}: has no topic {old} to remap{hint}")
-        names.update({topic: remap[old] + topic[len(old) :] for topic in fitting})
+        names.update({topic: remap[old] + full[topic][len(old) :] for topic in fitting})
     return names

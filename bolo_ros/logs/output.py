@@ -13,6 +13,19 @@ from bolo_ros.model.errors import InputError
 SUMMARY = "summary.json"
 
 
+def check_output(folder: Path | None, files: Iterable[str], force: bool) -> list[Path]:
+    """Return an earlier run's files in the folder, which only `force` allows. Change nothing."""
+    if folder is None:
+        return []
+    earlier = [folder / name for name in (*files, SUMMARY) if os.path.lexists(folder / name)]
+    if earlier and not force:
+        raise InputError(
+            f"{folder}: already holds {', '.join(path.name for path in earlier)}; "
+            "choose another folder, or replace them with --force"
+        )
+    return earlier
+
+
 def prepare_output(folder: Path | None, command: str, files: Iterable[str], force: bool) -> Path:
     """Return a folder in which `files` and the summary can be written without loss.
 
@@ -22,13 +35,7 @@ def prepare_output(folder: Path | None, command: str, files: Iterable[str], forc
         numbered = (Path("runs") / f"{command}-{n}" for n in itertools.count(1))
         folder = next(path for path in numbered if not path.exists())
     try:
-        earlier = [folder / name for name in (*files, SUMMARY) if os.path.lexists(folder / name)]
-        if earlier and not force:
-            raise InputError(
-                f"{folder}: already holds {', '.join(path.name for path in earlier)}; "
-                "choose another folder, or replace them with --force"
-            )
-        for path in earlier:
+        for path in check_output(folder, files, force):
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path)
             else:

@@ -29,6 +29,7 @@ from bolo_ros.model.text import fold_name, nearest
 
 USV = "usv"
 FORMAT = 1
+_OWN_NAMESPACES = ("truth", "simulation")
 
 
 class Area(Section):
@@ -204,6 +205,11 @@ class Camera(Section):
         return math.radians(low), math.radians(high)
 
     @property
+    def mount_rad(self) -> tuple[float, float] | None:
+        """A fixed camera's pan and tilt, or None for a gimbal."""
+        return None if self.gimbal else (self.pan_range_rad[0], self.tilt_range_rad[0])
+
+    @property
     def slew_rate_radps(self) -> float:
         """The fastest change of pan or tilt, 0 for a fixed camera."""
         return math.radians(self.gimbal.max_rate_dps) if self.gimbal else 0.0
@@ -274,8 +280,8 @@ class Scenario(Section):
     def _names_agree(self) -> "Scenario":
         # Zones share the targets' names because both name a keep-out; UAVs share the USV's
         # because both name a namespace.
-        for keys in (("targets", "no_fly_zones"), ("uavs",)):
-            owners = {USV: "the USV"}
+        for keys, taken in ((("targets", "no_fly_zones"), ()), (("uavs",), _OWN_NAMESPACES)):
+            owners = {USV: "the USV", **dict.fromkeys(taken, "a namespace of the simulator")}
             for key in keys:
                 for index, item in enumerate(getattr(self, key)):
                     if owner := owners.get(fold_name(item.name)):

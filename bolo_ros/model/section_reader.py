@@ -10,7 +10,7 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from bolo_ros.model.section import KeyProblem
 from bolo_ros.model.text import fold_key, fold_name, nearest, parse_finite, parse_name, quoted
-from bolo_ros.model.yaml_tree import Location, YamlTree, is_null
+from bolo_ros.model.yaml_tree import Location, YamlTree, is_null, parse_yaml
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -115,6 +115,13 @@ class SectionReader:
                 cause += "; in a list a comma parts values, so write a decimal comma as a point"
             raise self._tree.error(node, location, cause)
         return [self.values(item, kinds[i], (*location, i)) for i, item in enumerate(items)]
+
+
+def parse_section(model: type[Model], text: str, source: str) -> Model:
+    """Return the section in YAML or JSON text. `source` names the text in errors."""
+    tree = parse_yaml(text, source)
+    reader = SectionReader(tree)
+    return reader.validate(model, reader.values(tree.root, model))
 
 
 def _alternatives(annotation: Any) -> list[Any]:

@@ -1,0 +1,215 @@
+"""Reading a table as spreadsheets and scripts save it, a block of rows at a time."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from bolo_ros.logs.tables import plain_name
+from bolo_ros.model.arrays import Array, Mask
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.text import (
+    MAYBE_THOUSANDS,
+    fold_key,
+    nearest,
+    open_text,
+    parse_name,
+    parse_number,
+    quoted,
+    two_readings,
+)
+
+MAX_TITLE_LINES = 100
+MAX_LINE_LENGTH = 100_000
+_BLOCK_ROWS = 10_000
+_SEPARATORS = ",;\t|"
+#: An empty row, a code fence, or the end-of-file mark of DOS.
+_NO_DATA = re.compile(r"[\s`\x1a]*")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows of a table: their lines in the file, and their cells by column."""
+
+    path: Path
+    lines: Sequence[int]
+    cells: dict[str, Sequence[str]]
+    #: How often the file's numbers so far hold a point and a comma.
+    marks: Counter[str]
+    separator: str
+
+    def error(self, row: int, column: str, cause: str) -> InputError:
+        """Return the error that names the file, the row's line, the column and the cause."""
+        return InputError(f"{self.path}, line {self.lines[row]}: {column}: {cause}")
+
+    def refuse(self, faulty: Mask, column: str, cause: str) -> None:
+        """Raise for the first faulty row. Its cell is put before the cause."""
+        for row in np.flatnonzero(faulty)[:1]:
+            raise self.error(row, column, f"{quoted(self.cells[column][row].strip())} {cause}")
+
+    def names(self, column: str) -> list[str]:
+        """Return a column of names."""
+        cells, names = self.cells[column], {}
+        for cell in dict.fromkeys(cells):
+            try:
+                names[cell] = parse_name(plain_name(cell.strip()))
+            except ValueError as error:
+                raise self.error(cells.index(cell), column, str(error)) from None
+        return [names[cell] for cell in cells]
+
+    def numbers(self, column: str, *, may_be_empty: bool = False) -> Array:
+        """Return a column of numbers, NaN and infinity included. An empty cell gives NaN."""
+        cells = self.cells[column]
+        if self.marks[","]:
+            self._refuse_thousands(column)
+            cells = [cell.replace(",", ".") for cell in cells]
+        if may_be_empty:
+            cells = [cell.strip() or "nan" for cell in cells]
+        try:
+            return np.fromiter(map(float, cells), float, len(cells))
+        except ValueError:
+            return np.array([self._number(row, column, may_be_empty) for row in range(len(cells))])
+
+    def _number(self, row: int, column: str, may_be_empty: bool) -> float:
+        cell = self.cells[column][row].strip()
+        try:
+            return (
+                np.nan if may_be_empty and not cell else parse_number(cell, comma_is_decimal=True)
+            )
+        except ValueError as error:
+            raise self.error(row, column, str(error)) from None
+
+    def _refuse_thousands(self, column: str) -> None:
+        """Refuse 1,500 or 1.500 unless the rest of the file shows that its mark is decimal."""
+        if self.marks["."]:
+            doubtful = "," if self.marks[","] <= self.marks["."] else "."
+        elif self.separator != ";" and not self.marks["decimal comma"]:
+            doubtful = ","
+        else:
+            return
+        for row, cell in enumerate(self.cells[column]):
+            if doubtful in cell and MAYBE_THOUSANDS.fullmatch(cell.strip()):
+                raise self.error(row, column, two_readings(cell.strip()))
+
+
+def read_table(
+    path: Path,
+    names: Sequence[str],
+    numbers: Sequence[str],
+    *,
+    max_megabytes: int,
+    optional: Collection[str] = (),
+) -> Iterator[Block]:
+    """Yield the rows under the header that has these columns, in any order and letter case.
+
+    Lines above the header, empty rows, repeats of the header and other columns are passed over.
+    A column in `optional` that the file lacks is read as empty.
+    """
+    columns = (*names, *numbers)
+    marks: Counter[str] = Counter()
+    with open_text(path) as file:
+        if path.stat().st_size > max_megabytes * 10**6:
+            raise InputError(f"{path}: is larger than the limit of {max_megabytes:,} MB")
+        lines = _lines(path, file)
+        number, separator, header = _find_header(path, lines, columns, optional)
+        rows = _rows(path, lines, number, separator, header)
+        if not (numbered := list(itertools.islice(rows, _BLOCK_ROWS))):
+            raise InputError(f"{path}: has no rows under the header on line {number}")
+        keys = [fold_key(cell) for cell in header]
+        while numbered:
+            line_numbers, block = zip(*numbered, strict=True)
+            by_key = dict(zip(keys, zip(*block, strict=False), strict=False))
+            cells = {column: by_key.get(column, ("",) * len(block)) for column in columns}
+            _count_marks(marks, [cells[column] for column in numbers])
+            yield Block(path, line_numbers, dict(cells), marks, separator)
+            numbered = list(itertools.islice(rows, _BLOCK_ROWS))
+
+
+def _count_marks(marks: Counter[str], columns: Sequence[Sequence[str]]) -> None:
+    for cells in columns:
+        text = " ".join(cells)
+        marks.update({mark: text.count(mark) for mark in ".,"})
+        if "," in text and not marks["decimal comma"]:
+            clear = ("," in cell and not MAYBE_THOUSANDS.fullmatch(cell.strip()) for cell in cells)
+            marks["decimal comma"] = any(clear)
+
+
+def _lines(path: Path, file: TextIO) -> Iterator[str]:
+    for number, line in enumerate(iter(partial(file.readline, MAX_LINE_LENGTH + 1), ""), 1):
+        if len(line) > MAX_LINE_LENGTH:
+            raise InputError(
+                f"{path}, line {number}: is longer than the limit of {MAX_LINE_LENGTH:,} characters"
+            )
+        yield line.replace("\0", "")
+
+
+def _find_header(
+    path: Path, lines: Iterator[str], columns: Sequence[str], optional: Collection[str]
+) -> tuple[int, str, list[str]]:
+    """Return the line, the separator and the cells of the header."""
+    required = [column for column in columns if column not in optional]
+    best: tuple[int, int, str, list[str]] = (0, 0, "", [])
+    empty = True
+    for number, line in enumerate(itertools.islice(lines, MAX_TITLE_LINES + 1), 1):
+        empty = empty and not line.strip()
+        for separator in _SEPARATORS:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            found = len(set(required).intersection(map(fold_key, cells)))
+            if found > best[0]:
+                best = found, number, separator, cells
+        if best[0] == len(required):
+            break
+    found, number, separator, header = best
+    if empty:
+        raise InputError(f"{path}: is empty")
+    if not found:
+        raise InputError(f"{path}: has no header; it needs the columns {','.join(columns)}")
+    keys = [fold_key(cell) for cell in header]
+    others = [key for key in keys if key not in columns]
+    for column in columns:
+        if keys.count(column) > 1:
+            raise InputError(f"{path}, line {number}: the column {column} is repeated")
+        similar = nearest(column, others, likeness=0.6) if column not in keys else None
+        if similar and similar.endswith("_deg"):
+            hint = f"; convert {quoted(similar)} from degrees to radians and rename it"
+        else:
+            hint = f"; is {quoted(similar)} meant?" if similar else ""
+        if column not in keys and (similar or column in required):
+            raise InputError(f"{path}, line {number}: the column {column} is missing{hint}")
+    return number, separator, header
+
+
+def _rows(
+    path: Path, lines: Iterator[str], header_line: int, separator: str, header: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's line and its cells, at least as many as the header has."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    width = widest = len(header)
+    first = True
+    try:
+        for row in reader:
+            number = header_line + reader.line_num
+            if row == header or _NO_DATA.fullmatch("".join(row)):
+                continue
+            if first:
+                # A script may end every row, but not the header, with a separator.
+                widest, first = max(width, len(row)), False
+            if len(row) > widest or "".join(row[width:]).strip():
+                hint = "; decimal commas need semicolons between cells" if separator == "," else ""
+                raise InputError(
+                    f"{path}, line {number}: has {len(row)} cells, but the header has {width}{hint}"
+                )
+            if len(row) < width:
+                if row[0].startswith("#"):
+                    continue
+                row += [""] * (width - len(row))
+            yield number, row
+    except csv.Error as error:
+        raise InputError(f"{path}, line {header_line + reader.line_num}: {error}") from None
