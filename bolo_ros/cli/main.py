@@ -10,6 +10,7 @@ import sys
 import typer
 
 from bolo_ros.cli.init import init
+from bolo_ros.cli.montecarlo import montecarlo
 from bolo_ros.cli.plan import plan
 from bolo_ros.cli.replay import replay
 from bolo_ros.model.errors import InfeasibleError, InputError
@@ -28,6 +29,7 @@ def _group() -> None:
 
 
 app.command()(init)
+app.command()(montecarlo)
 app.command()(plan)
 app.command()(replay)
 

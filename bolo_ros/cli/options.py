@@ -1,9 +1,18 @@
 """Arguments that several commands share."""
 
+from enum import Enum
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+
+class FilterKind(str, Enum):
+    """The default local filter, and the paper's."""
+
+    robust = "robust"
+    ekf = "ekf"
+
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario's YAML file.")]
 Output = Annotated[
@@ -17,3 +26,6 @@ Seed = Annotated[
     int, typer.Option(min=0, max=2**63 - 1, help="The same seed gives the same result.")
 ]
 NoReplan = Annotated[bool, typer.Option("--no-replan", help="Fly the plan as made at the cue.")]
+Filter = Annotated[
+    FilterKind | None, typer.Option("--filter", help="The local filter; `ekf` is the paper's.")
+]

@@ -1,5 +1,6 @@
-"""The progress bar of a long command."""
+"""A progress bar on standard error, if that is a terminal."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[..., None]]:
-    """Yield `show(share_done, note="")`, which draws only if standard error is a terminal."""
+    """Yield a function that takes the fraction done and, if there is one, the best cost so far."""
     if not sys.stderr.isatty():
         yield lambda *_: None
         return
@@ -16,4 +17,9 @@ def progress_bar(title: str) -> Iterator[Callable[..., None]]:
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title, total=1.0)
-        yield lambda share, note="": bar.update(task, completed=share, description=title + note)
+
+        def show(fraction: float, cost: float = math.inf) -> None:
+            best = f", best cost {cost:.4f}" if cost < math.inf else ""
+            bar.update(task, completed=fraction, description=title + best)
+
+        yield show
