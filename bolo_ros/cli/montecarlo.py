@@ -36,7 +36,7 @@ def montecarlo(
     scenario = override(scenario, "guidance", replan=False if no_replan else None)
     folder = prepare_output(output, "montecarlo", [_RUNS, _REPORT], force)
     with progress_bar("Planning") as progress:
-        made = plan(scenario, progress=progress)
+        made = plan(scenario, progress=lambda share, _: progress(share))
     with progress_bar("Flying") as progress:
         campaign = run_campaign(scenario, made.trajectories, runs, seed, progress)
     columns = ("run", *ESTIMATE_COLUMNS, "true_x_m", "true_y_m", "bound_m", "nearest_m", "reports")

@@ -1,6 +1,5 @@
-"""A progress bar on standard error, if that is a terminal."""
+"""The progress bar of a long command."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[..., None]]:
-    """Yield a function that takes the fraction done and, if there is one, the best cost so far."""
+    """Yield `show(share_done, note="")`, which draws only if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield lambda *_: None
         return
@@ -17,9 +16,4 @@ def progress_bar(title: str) -> Iterator[Callable[..., None]]:
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title, total=1.0)
-
-        def show(fraction: float, cost: float = math.inf) -> None:
-            best = f", best cost {cost:.4f}" if cost < math.inf else ""
-            bar.update(task, completed=fraction, description=title + best)
-
-        yield show
+        yield lambda share, note="": bar.update(task, completed=share, description=title + note)
