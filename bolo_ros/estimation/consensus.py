@@ -7,7 +7,7 @@ import numpy as np
 
 from bolo_ros.estimation.normals import back_substitute, factor, normals_of, with_prior
 from bolo_ros.estimation.window import Window
-from bolo_ros.model.arrays import Array, Mask
+from bolo_ros.model.arrays import Array, Mask, Value
 from bolo_ros.model.camera import bearing
 from bolo_ros.model.frames import Axes, mix
 
@@ -28,7 +28,7 @@ def find_starts(window: Window) -> tuple[Array, Mask]:
     counts = window.tails - window.heads
     unsettled, tried = counts > past.support, 0
     for size in _ROUNDS:
-        filters = unsettled.reshape(-1, window.objects).any(axis=1)
+        filters = np.bincount(window.owner, unsettled) > 0
         if not filters.any():
             break
         part, tracks = window.select(filters), filters[window.owner]
@@ -43,7 +43,7 @@ def find_starts(window: Window) -> tuple[Array, Mask]:
     return offsets_m, _strain(window, offsets_m) > _AGREES
 
 
-def _candidates(window: Window, axes: Axes, draws: Array) -> Array:
+def _candidates(window: Window, axes: Axes, draws: Value) -> Array:
     """Return (2, draws, tracks) points, each on one or two bearings' rays and near the cue.
 
     An object lies in two planes through the camera, one for each angle: a linear condition.
@@ -91,4 +91,5 @@ def _strain(window: Window, offsets_m: Array) -> Array:
     x_m, y_m = offsets_m[0] - past.offsets_m[0], offsets_m[1] - past.offsets_m[1]
     normals = past.normals
     square = normals[0, 0] * x_m**2 + 2 * normals[0, 1] * x_m * y_m + normals[1, 1] * y_m**2
-    return np.maximum(square, 0.0) / np.maximum(past.sightings, 1.0) * (window.wander_m2ps == 0)
+    weight = np.maximum(past.sightings, 1.0) * window.total(window.novelty)
+    return np.abs(square) * (window.tails - window.heads + 1) / weight * (window.wander_m2ps == 0)

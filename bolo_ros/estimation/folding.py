@@ -5,7 +5,7 @@ import numpy as np
 from bolo_ros.estimation.normals import condense
 from bolo_ros.estimation.smoother import posterior, solve
 from bolo_ros.estimation.window import Past, Source, Window
-from bolo_ros.model.arrays import Array
+from bolo_ros.model.arrays import Array, Value
 
 
 def fold(source: Source) -> tuple[Array, Past]:
@@ -39,7 +39,7 @@ def fold(source: Source) -> tuple[Array, Past]:
     return source.table[np.sort(window.origin[kept])], past
 
 
-def _common_limit(counts: Array, room: int) -> int:
+def _common_limit(counts: Value, room: int) -> int:
     """Return the greatest limit on each count that keeps their sum within the room."""
     ordered = np.sort(counts)
     shorter = np.cumsum(ordered) - ordered

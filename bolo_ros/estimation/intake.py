@@ -84,8 +84,7 @@ class Intake:
         start_s: float = 0.0,
     ) -> "Intake":
         """Return the intake, and with it the filter, of a scenario's UAV."""
-        camera = scenario.camera_of(scenario.uav(uav_name))
-        mount_rad = None if camera.gimbal else (camera.pan_range_rad[0], camera.tilt_range_rad[0])
+        mount_rad = scenario.camera_of(scenario.uav(uav_name)).mount_rad
         return cls(
             LocalFilter.for_uav(scenario, uav_name, settings, mission_id, start_s), mount_rad
         )
@@ -100,7 +99,7 @@ class Intake:
     def counts(self) -> Counter[str]:
         """The filter's counts, and the bearings that were `zero_stamp`, `late` or had `no_pose`.
 
-        Also there are `bad_pose`, for samples that were invalid or out of order, and `clock_resets`.
+        `bad_pose` counts samples that were invalid or out of order, and `clock_resets` resets.
         """
         return self.filter.counts + self._counts
 

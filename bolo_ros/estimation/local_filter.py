@@ -3,7 +3,6 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,19 +13,18 @@ from bolo_ros.estimation.ekf import run_ekf
 from bolo_ros.estimation.folding import fold
 from bolo_ros.estimation.noise import Noise, noise_of_log, noise_of_uav
 from bolo_ros.estimation.report import Report, fixes_of, pack_fixes
+from bolo_ros.estimation.screen import Screen
 from bolo_ros.estimation.smoother import posterior, solve
 from bolo_ros.estimation.window import Past, Source, Window
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Value
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.filter_settings import FilterSettings
 from bolo_ros.model.scenario import Scenario
 
 _FORMAT = 1
 _NO_BEARINGS = np.empty((0, column.COLUMNS))
-#: A number this large in a bearing is as useless as NaN, and its square would overflow.
-_LARGEST = 1e12
-#: How many of the latest bearings a repeat is recognized among.
-_REMEMBERED = 4096
+#: With many objects the window grows, so that each can keep a few bearings.
+_LEAST_PER_OBJECT = 8
 #: Rows solved in one pass: enough to hide Python's overhead, and few enough to stay in cache.
 _PASS_ROWS = 6000
 
@@ -55,7 +53,8 @@ class LocalFilter:
         self.uav, self.mission_id, self.settings, self.noise = uav, mission_id, settings, noise
         self._cues = np.array([(*prior.position_m, *prior[2:]) for prior in priors], float)
         self._given_start, self._fleet_size = (start_s, start_m), fleet_size
-        self._counts: Counter[str] = Counter()
+        self._capacity = max(settings.window, _LEAST_PER_OBJECT * len(priors))
+        self._screen = Screen(len(priors))
         self._pending: list[Bearings] = []
         self._waiting = 0
         self.reset()
@@ -67,12 +66,13 @@ class LocalFilter:
         uav_name: str,
         settings: FilterSettings | None = None,
         mission_id: str = "",
-        start_s: float = 0.0,
+        start_s: float | None = 0.0,
+        priors: Sequence[Prior] | None = None,
     ) -> "LocalFilter":
-        """Return the filter of a scenario's UAV. `settings` replace the scenario's own."""
+        """Return the filter of a scenario's UAV. `settings` and `priors` replace its own."""
         uav, settings = scenario.uav(uav_name), settings or scenario.filter
         return cls(
-            priors_of(scenario),
+            priors or priors_of(scenario),
             uav_name,
             settings,
             noise_of_uav(settings, scenario.camera_of(uav), scenario.navigation_of(uav)),
@@ -94,21 +94,21 @@ class LocalFilter:
         self._take_pending()
         self._table = _NO_BEARINGS
         self._past: Past | None = None
-        self._seen: dict[tuple[float, ...], None] = {}
+        self._screen.seen = {}
         self._start_s, self._start_m = self._given_start
 
     def add(self, bearings: Bearings) -> None:
         """Take bearings. Their arrays are read later, and must not be changed."""
         self._pending.append(bearings)
         self._waiting += len(bearings.t_s) or 1
-        if self._waiting >= self.settings.window:
+        if self._waiting >= self._capacity:
             self._take_pending()
 
     @property
     def counts(self) -> Counter[str]:
         """How many bearings were `accepted`, and how many dropped for each reason."""
         self._take_pending()
-        return self._counts.copy()
+        return self._screen.counts.copy()
 
     def estimate(self, t_s: float | None = None) -> Estimate:
         """Return the estimate from the whole cue, at a time or else at the latest bearing's."""
@@ -124,23 +124,23 @@ class LocalFilter:
         return {
             "format": _FORMAT,
             "identity": self._identity(),
-            "counts": dict(self._counts),
+            "counts": dict(self._screen.counts),
             "start": [self._start_s, self._start_m],
             "bearings": np.where(np.isnan(self._table), np.array(None), self._table).tolist(),
             "past": self._past and [field.tolist() for field in self._past],
-            "seen": [list(key) for key in self._seen],
+            "seen": [list(key) for key in self._screen.seen],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a state that this UAV's filter saved in this mission."""
         if saved.get("format") != _FORMAT or saved.get("identity") != self._identity():
             raise InputError("the saved state is of another format, mission, UAV or kind of filter")
-        self._pending, self._waiting, self._counts = [], 0, Counter(saved["counts"])
+        self._pending, self._waiting, self._screen.counts = [], 0, Counter(saved["counts"])
         self._start_s, start_m = saved["start"]
         self._start_m = start_m and (start_m[0], start_m[1])
         self._table = np.array(saved["bearings"], float).reshape(-1, column.COLUMNS)
         self._past = saved["past"] and Past(*(np.array(field) for field in saved["past"]))
-        self._seen = dict.fromkeys(map(tuple, saved["seen"]))
+        self._screen.seen = dict.fromkeys(map(tuple, saved["seen"]))
 
     def source(self, until_s: float = math.inf) -> Source:
         """Return the contents, for solving, without the bearings after a time."""
@@ -168,36 +168,14 @@ class LocalFilter:
             x_m, y_m, _ = table[0, column.CAMERA].tolist()
             self._start_m = x_m, y_m
         while len(table):
-            room = max(self.settings.window - len(self._table), 0)
+            room = max(self._capacity - len(self._table), 0)
             self._table, table = np.concatenate([self._table, table[:room]]), table[room:]
-            if len(self._table) < self.settings.window:
+            if len(self._table) < self._capacity:
                 break
             if self.settings.kind == "ekf":
                 self._table, self._past = _NO_BEARINGS, run_ekf(Window([self.source()]))
             else:
                 self._table, self._past = fold(self.source())
-
-    def _screen(self, table: Array) -> Array:
-        """Return the bearings that can be used, and count the others by reason."""
-        size = np.abs(table)
-        sound = (size[:, : column.ELEVATION].max(axis=1) < _LARGEST) & ~(size[:, -1] > _LARGEST)
-        # Two detections of an object in one frame are both real; only a copy is a repeat.
-        keys = table[:, [column.STAMP, column.OBJECT, column.AZIMUTH]].tolist()
-        seen, objects, kept = self._seen, len(self.names), []
-        for row, (key, finite) in enumerate(zip(map(tuple, keys), sound.tolist(), strict=True)):
-            if not finite:
-                self._counts["not_finite"] += 1
-            elif not 0 <= key[1] < objects:
-                self._counts["unknown_object"] += 1
-            elif key in seen:
-                self._counts["repeated"] += 1
-            else:
-                seen[key] = None
-                kept.append(row)
-                if len(seen) == 2 * _REMEMBERED:
-                    seen = self._seen = dict.fromkeys(islice(seen, _REMEMBERED, None))
-        self._counts["accepted"] += len(kept)
-        return table if len(kept) == len(table) else table[kept]
 
 
 def estimate_many(filters: Sequence[LocalFilter], times_s: Value = None) -> list[Estimate]:

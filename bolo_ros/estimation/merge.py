@@ -6,6 +6,7 @@ report. An object that wanders is a random walk through the fixes' times, as in 
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -93,9 +94,7 @@ class _Problem:
             knots_s = sorted({*ticks_s[own].tolist(), round(end_s, 3)})[-_MOST_TIMES:]
             unfollowed_m2[own] = rate * np.maximum(knots_s[0] - ticks_s[own], 0.0)
             steps.append((index, -1.0, prior.sigma_m**2 + rate * knots_s[0]))
-            steps += [
-                (index, b, rate * (b - a)) for a, b in zip(knots_s, knots_s[1:], strict=False)
-            ]
+            steps += [(index, b, rate * (b - a)) for a, b in pairwise(knots_s)]
         owners, from_s, variances_m2 = np.array(steps).T
         self.step_owner, self.is_cue = owners.astype(np.intp), from_s < 0
         self.step_m = np.sqrt(variances_m2)

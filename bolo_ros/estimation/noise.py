@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from bolo_ros.model.arrays import Value
+import numpy as np
+
+from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.disturbances import Navigation
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.filter_settings import FilterSettings
@@ -12,7 +14,7 @@ from bolo_ros.model.scenario import Camera
 #: Even a camera that is said to have no outliers is not trusted further than this.
 _LEAST_OUTLIER_SHARE = 1e-4
 #: What is assumed of the camera behind a log, which describes none.
-_LOG_OUTLIER_SHARE, _LOG_FRAME_RAD = 0.05, 1.0
+_LOG_OUTLIER_SHARE, LOG_FRAME_RAD = 0.05, (1.0, 1.0)
 
 
 class Noise(NamedTuple):
@@ -27,6 +29,7 @@ class Noise(NamedTuple):
     azimuth_cost: Value
     elevation_cost: Value
     correlation_time_s: Value
+    variance_factor: Value
     bias_x_rad: Value
     bias_y_rad: Value
     bias_z_rad: Value
@@ -47,8 +50,7 @@ def noise_of_log(settings: FilterSettings) -> Noise:
     """Return the error model of a real camera of which only the noise is known."""
     if settings.sigma_mrad is None:
         raise InputError("sigma_mrad: a bearing log does not state its noise, so it must be given")
-    frame_rad = _LOG_FRAME_RAD, _LOG_FRAME_RAD
-    return _noise(settings, settings.sigma_mrad, _LOG_OUTLIER_SHARE, frame_rad, Navigation())
+    return _noise(settings, settings.sigma_mrad, _LOG_OUTLIER_SHARE, LOG_FRAME_RAD, Navigation())
 
 
 def _noise(
@@ -61,17 +63,15 @@ def _noise(
     azimuth = 1e-3 * _either(settings.sigma_mrad, sigma_mrad)
     elevation = 1e-3 * _either(settings.elevation_sigma_mrad, 1e3 * azimuth)
     if settings.kind == "ekf":
-        return Noise(azimuth, elevation, math.inf, *[0.0] * 9)
-    share = min(max(_either(settings.outlier_share, outlier_share), _LEAST_OUTLIER_SHARE), 0.9)
-    odds = 2 * math.log((1 - share) / share)
+        return Noise(azimuth, elevation, math.inf, 0.0, 0.0, 1.0, *[0.0] * 7)
+    share = _either(settings.outlier_share, outlier_share)
     bias_x, bias_y, bias_z = settings.bias_mrad
     return Noise(
         azimuth,
         elevation,
-        # The floors keep most inliers when the frame is only a few sigmas wide.
-        max(odds + _sharpness(frame_rad[0], azimuth), 6.0),
-        max(_sharpness(frame_rad[1], elevation), 3.0),
+        *outlier_costs(share, frame_rad, azimuth, elevation),
         settings.correlation_time_s,
+        settings.variance_factor,
         1e-3 * bias_x,
         1e-3 * bias_y,
         1e-3 * bias_z,
@@ -80,6 +80,24 @@ def _noise(
         1e-3 * _either(settings.heading_sigma_mrad, navigation.heading_sigma_mrad),
         _either(settings.drift_m2ps, navigation.drift_m2ps),
     )
+
+
+def outlier_costs(
+    share: float, frame_rad: tuple[float, float], azimuth_rad: float, elevation_rad: float
+) -> tuple[float, float]:
+    """Return the azimuth's and the elevation's cost, given their sigmas."""
+    share = min(max(share, _LEAST_OUTLIER_SHARE), 0.9)
+    odds = 2 * math.log((1 - share) / share)
+    # The floors keep most inliers when the frame is only a few sigmas wide.
+    return (
+        max(odds + _sharpness(frame_rad[0], azimuth_rad), 6.0),
+        max(_sharpness(frame_rad[1], elevation_rad), 3.0),
+    )
+
+
+def inlier_probability(squares: Array, costs: Array) -> Array:
+    """Return the probability that bearings with these chi-squares are not outliers."""
+    return 1 / (1 + np.exp(np.minimum((squares - costs) / 2, 200.0)))
 
 
 def _sharpness(width_rad: float, sigma_rad: float) -> float:

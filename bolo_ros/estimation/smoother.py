@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.consensus import find_starts
+from bolo_ros.estimation.noise import inlier_probability
 from bolo_ros.estimation.normals import (
     BIAS,
     VALUE,
@@ -109,7 +110,7 @@ def _step(
     if width:
         trust = 1 / (1 + squares / (width * _start_variance(window, rows)))
     else:
-        trust = 1 / (1 + np.exp(np.minimum((squares - window.outlier_cost) / 2, 200.0)))
+        trust = inlier_probability(squares, window.outlier_cost)
     trust *= window.is_bearing
     normals = normals_of(rows * np.sqrt(trust * window.novelty))
     sightings = (trust > 0.5).astype(float)

@@ -26,7 +26,7 @@ class Past(NamedTuple):
     offsets_m: Array
     """The last solution's position, less the cue."""
     bias: Array
-    """The last solution's mount bias in standard deviations, the same for each of a UAV's tracks."""
+    """The last solution's mount bias in sigmas, the same for each of a UAV's tracks."""
 
 
 class Source(NamedTuple):
@@ -112,17 +112,17 @@ class Window:
         self.step_m2 = self.wander_m2ps[self.track] * gap_s
         # After an error that correlates by rho = exp(-gap / time), a bearing adds
         # (1 - rho) / (1 + rho) of an independent one's information on a constant.
-        self.novelty = np.ones(len(gap_s))
+        self.novelty = 1 / noise.variance_factor[owner]
         if noise.correlation_time_s.any():
             time_s = np.maximum(noise.correlation_time_s[owner], 1e-12)
             follows = np.roll(self.is_bearing | (self.past.sightings > 0)[self.track], 1)
-            self.novelty[follows] = np.tanh(np.roll(gap_s, 1) / (2 * time_s))[follows]
+            self.novelty[follows] *= np.tanh(np.roll(gap_s, 1) / (2 * time_s))[follows]
 
     def select(self, filters: Mask) -> "Window":
         """Return the window of some of the filters. Rows and tracks keep their order."""
         if filters.all():
             return self
-        return Window([self.sources[index] for index in np.flatnonzero(filters)])
+        return Window([self.sources[index] for index in np.flatnonzero(filters).tolist()])
 
     def total(self, values: Value) -> Array:
         """Sum values over each track's rows."""
@@ -170,7 +170,7 @@ class Window:
 
 
 def mount_gradients(azimuth_rad: Array, elevation_rad: Array) -> Array:
-    """Return the derivatives (2, 3, batch) of both angles by a turn of the camera about its axes."""
+    """Return the derivatives (2, 3, batch) of both angles by turns about the camera's axes."""
     cos, sin, tan = np.cos(azimuth_rad), np.sin(azimuth_rad), np.tan(elevation_rad)
     zero = np.zeros_like(cos)
     return np.array([[tan * cos, tan * sin, zero - 1], [-sin, cos, zero]])

@@ -22,6 +22,8 @@ class FilterSettings(Section):
     """Standard deviation of elevation."""
     correlation_time_s: NotNegative = 0.0
     """How long the error of an object's bearing lasts; 0 for white noise."""
+    variance_factor: Annotated[float, Field(ge=1, le=1e6)] = 1.0
+    """How many times less a bearing tells than its noise and correlation would let it."""
     outlier_share: Annotated[float, Field(ge=0, le=0.9)] | None = None
     """Share of bearings that have nothing to do with their object."""
     bias_mrad: tuple[_Angle, _Angle, _Angle] = (0.0, 0.0, 0.0)

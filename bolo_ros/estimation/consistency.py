@@ -1,0 +1,15 @@
+"""Whether errors are as large as their covariances say."""
+
+import math
+
+import numpy as np
+
+from bolo_ros.model.arrays import Array
+
+#: The squared Mahalanobis radius of a 95% ellipse: chi-square with two degrees of freedom.
+ELLIPSE_95 = -2 * math.log(0.05)
+
+
+def nees(errors_m: Array, covariances_m2: Array) -> Array:
+    """Return each normalized estimation error squared, e' P^-1 e, whose mean should be 2."""
+    return np.sum(errors_m * np.linalg.solve(covariances_m2, errors_m[..., None])[..., 0], axis=-1)
