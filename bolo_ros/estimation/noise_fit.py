@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.noise import inlier_probability, outlier_costs
+from bolo_ros.estimation.noise import LOG_FRAME_RAD, inlier_probability, outlier_costs
 from bolo_ros.estimation.window import mount_gradients
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Mask, Value
 from bolo_ros.model.camera import bearing
 from bolo_ros.model.frames import axes_of, wrap
 from bolo_ros.model.pose import exponential
@@ -59,7 +59,7 @@ def pooled(parts: Sequence[Residuals]) -> Residuals:
     return Residuals(*(np.concatenate(field, axis=-1) for field in zip(*apart, strict=True)))
 
 
-def fit_mixture(residuals: Residuals, frame_rad: tuple[float, float], fitted: float) -> Mixture:
+def fit_mixture(residuals: Residuals, fitted: float) -> Mixture:
     """Return the filter's own error model, fitted by expectation-maximization.
 
     `fitted` is how many numbers were fitted to these bearings before, which made the errors look
@@ -69,15 +69,12 @@ def fit_mixture(residuals: Residuals, frame_rad: tuple[float, float], fitted: fl
     raw, gradients = np.nan_to_num(residuals.errors_rad), residuals.mount_gradients
     gradients = gradients * present[:, None]
     errors, turn, share = raw, np.zeros(3), 0.1
-    sigmas = np.array(
-        [
-            np.quantile(np.abs(raw[i, present[i]] if present[i].any() else raw[0]), 0.25)
-            for i in (0, 1)
-        ]
-    )
-    sigmas = np.clip(sigmas / _LOWER_QUARTILE, *_SIGMA_RANGE_RAD)
+    quartiles = [
+        np.quantile(np.abs(raw[i, present[i]]), 0.25) if present[i].any() else 1 for i in (0, 1)
+    ]
+    sigmas = np.clip(np.array(quartiles) / _LOWER_QUARTILE, *_SIGMA_RANGE_RAD)
     for _ in range(_ITERATIONS):
-        azimuth_cost, elevation_cost = outlier_costs(share, frame_rad, sigmas[0], sigmas[1])
+        azimuth_cost, elevation_cost = outlier_costs(share, LOG_FRAME_RAD, sigmas[0], sigmas[1])
         squares = ((errors / sigmas[:, None]) ** 2).sum(axis=0)
         trust = inlier_probability(squares, azimuth_cost + present[1] * elevation_cost)
         # One outlier and one inlier are added, as few bearings cannot prove that there are none.
@@ -93,13 +90,15 @@ def fit_mixture(residuals: Residuals, frame_rad: tuple[float, float], fitted: fl
     return Mixture(turn, sigmas, float(share), trust, errors / sigmas[:, None])
 
 
-def autocorrelation(residuals: Residuals, mixture: Mixture, lag: int) -> tuple[Array, Array, Array]:
-    """Return, for inliers of one track `lag` apart, their gaps, products and mean squares."""
-    inliers = np.flatnonzero(mixture.trust > 0.5)
+def autocorrelation(
+    residuals: Residuals, scores: Array, used: Mask, lag: int
+) -> tuple[Array, Array, Array]:
+    """Return the gaps, products and mean squares of each track's used scores, `lag` apart."""
+    inliers = np.flatnonzero(used)
     order = inliers[np.lexsort((residuals.t_s[inliers], residuals.tracks[inliers]))]
     same = residuals.tracks[order[lag:]] == residuals.tracks[order[:-lag]]
     early, late = order[:-lag][same], order[lag:][same]
-    first, second = mixture.scores[:, early], mixture.scores[:, late]
+    first, second = scores[:, early], scores[:, late]
     gaps_s = residuals.t_s[late] - residuals.t_s[early]
     return gaps_s, (first * second).sum(axis=0), (first**2 + second**2).sum(axis=0) / 2
 
@@ -109,7 +108,7 @@ def fit_correlation_time(residuals: Residuals, mixture: Mixture) -> float:
 
     It is 0 unless that correlation is two standard errors above none.
     """
-    gaps_s, products, squares = autocorrelation(residuals, mixture, 1)
+    gaps_s, products, squares = autocorrelation(residuals, mixture.scores, mixture.trust > 0.5, 1)
     if len(gaps_s) < 10 or products.sum() <= 2 * np.sqrt((products**2).sum()):
         return 0.0
     correlation = products.sum() / squares.sum()
