@@ -13,6 +13,7 @@ from bolo_ros.cli.init import init
 from bolo_ros.cli.montecarlo import montecarlo
 from bolo_ros.cli.plan import plan
 from bolo_ros.cli.replay import replay
+from bolo_ros.cli.tune import tune
 from bolo_ros.model.errors import InfeasibleError, InputError
 
 app = typer.Typer(
@@ -32,6 +33,7 @@ app.command()(init)
 app.command()(montecarlo)
 app.command()(plan)
 app.command()(replay)
+app.command()(tune)
 
 
 def main() -> None:
