@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from bolo_ros.estimation.bearings import Estimate
+from bolo_ros.guidance.cell import cell_of
 from bolo_ros.guidance.limits import Limits, inset, tracking_margin_m
 from bolo_ros.guidance.route import Route
-from bolo_ros.guidance.timetable import fence_of, flyer_of
+from bolo_ros.guidance.timetable import flyer_of
 from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.bound import sightings
@@ -35,10 +36,11 @@ class Briefing:
     ) -> None:
         self.scenario, self.uav = scenario, scenario.uav(name)
         self.camera, self.flyer = scenario.camera_of(self.uav), flyer_of(scenario, self.uav)
-        self.margin_m = tracking_margin_m(scenario, self.uav)
+        margins_m = {uav.name: tracking_margin_m(scenario, uav) for uav in scenario.uavs}
+        self.margin_m = margins_m[name]
         timetable = {other: Route(plan[other], returns[other]) for other in plan}
         self.route, self.plan_end_s = timetable[name], plan[name].end_s
-        self.fence = fence_of(scenario, self.uav, timetable)
+        self.cell = cell_of(scenario, self.uav, timetable, margins_m)
         planned = {uav.name: _planned(scenario, plan[uav.name]) for uav in scenario.uavs}
         #: By vessel, the information that this UAV's plan gathers, and that the others' plans do.
         self.own_information = planned[name]
@@ -61,7 +63,7 @@ class Briefing:
         ]
         for zone in scenario.fixed_keep_outs:
             zones.append(KeepOut(zone.name, zone.centre_m, zone.radius_m + scale * margin_m))
-        return Limits(inset(scenario.area, scale * margin_m), tuple(zones), self.fence)
+        return Limits(inset(scenario.area, scale * margin_m), tuple(zones), self.cell)
 
 
 def _planned(scenario: Scenario, trajectory: Trajectory) -> Array:

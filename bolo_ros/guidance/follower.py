@@ -41,7 +41,7 @@ class Follower:
         """Return the command, given the route's state now and one step ahead."""
         airframe, speed = self._airframe, self._airframe.speed_mps
         self._measure_drift(state)
-        error = state.x_m - now.x_m + 1j * (state.y_m - now.y_m)
+        error = state.position - now.position
         closing = error / (3 * self._heading_time_s) + self._drift_mps
         crab = -(closing * np.exp(-1j * now.yaw_rad)).imag / speed
         crab = np.clip(crab, -_STEEPEST_CRAB_RAD, _STEEPEST_CRAB_RAD)
@@ -60,6 +60,6 @@ class Follower:
             return
         yaw = last.yaw_rad + wrap(state.yaw_rad - last.yaw_rad) / 2
         east, north = ground_velocity(yaw, self._airframe.speed_mps, self._wind_mps)
-        moved = (state.x_m - last.x_m + 1j * (state.y_m - last.y_m)) / elapsed_s
+        moved = (state.position - last.position) / elapsed_s
         share = -math.expm1(-elapsed_s / _DRIFT_MEMORY_S)
         self._drift_mps = self._drift_mps + share * (moved - (east + 1j * north) - self._drift_mps)

@@ -23,7 +23,7 @@ _LEAST_AHEAD_S = 1.5
 def way_home(briefing: Briefing, start: State, limits: Limits, aim: complex) -> Way:
     """Return a way over `aim`. A UAV with neighbours keeps to its turns in the timetable."""
     flyer, usv = briefing.flyer, briefing.scenario.usv
-    if briefing.fence:
+    if briefing.cell:
         shift = aim - complex(*usv.position_m)
         pace = KeepPace(flyer, briefing.route, shift, start.t_s + 10 * flyer.turn_time_s)
         return find_way(flyer, start, limits, pace, 0.0, width=100)
@@ -51,12 +51,12 @@ class Homing:
         margins_m = briefing.target_margins_m(estimate)
         ahead = route.between(now_s, now_s + 8 * briefing.flyer.turn_time_s)
         depth_m = briefing.limits(estimate, margins_m, WARNING_SCALE).depth_m(ahead)
-        if briefing.fence:
+        if briefing.cell:
             running_out = route.end_s - now_s < 6 * briefing.flyer.turn_time_s
             misses = abs(aim - self._paced_aim) > _AIM_SHARE * self._range_m
         else:
             running_out = route.end_s - now_s < _LEAST_AHEAD_S
-            rest = _positions(route.between(now_s, route.end_s))
+            rest = route.between(now_s, route.end_s).position
             misses = np.abs(rest - aim).min() > _KEEP_SHARE * self._range_m
         if not (running_out or misses or strayed or depth_m > SLACK_M):
             return route
@@ -65,7 +65,7 @@ class Homing:
         return route.then(way_home(briefing, start, limits, aim).trajectory)
 
     def _note_silence(self, route: Route, now_s: float) -> None:
-        flown = _positions(route.between(self._pass_start_s, now_s))
+        flown = route.between(self._pass_start_s, now_s).position
         near = np.abs(flown - self._aim) <= self._range_m
         if near[-1]:
             return
@@ -83,7 +83,3 @@ class Homing:
             nearest_m = np.abs(whereabouts.points[:, None] - flown).min(axis=1)
             whereabouts.discount(np.where(nearest_m < 0.9 * self._range_m, _SILENT_PASS, 1.0))
         return complex(whereabouts.likeliest(1, _KEEP_SHARE * self._range_m)[0][0])
-
-
-def _positions(path: State) -> Value:
-    return path.x_m + 1j * path.y_m

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bolo_ros.guidance.cell import Cell
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
-from bolo_ros.model.airspace import Fence, KeepOut
+from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Value
 from bolo_ros.model.disturbances import Wind
 from bolo_ros.model.scenario import Airframe, Area, Scenario, Uav
@@ -19,11 +20,11 @@ WARNING_SCALE = 0.75
 
 @dataclass(frozen=True)
 class Limits:
-    """Where a UAV may fly. Margins are already in the area, the keep-outs and the fence."""
+    """Where a UAV may fly. Margins are already in the area, the keep-outs and the cell."""
 
     area: Area
     keep_outs: tuple[KeepOut, ...]
-    fence: Fence | None = None
+    cell: Cell | None = None
 
     def clearance(self, x_m: Value, y_m: Value) -> Value:
         """Return the distance to the nearest limit that stands still, negative beyond it."""
@@ -35,18 +36,18 @@ class Limits:
     def depth_m(self, path: State) -> float:
         """Return how far a path goes beyond any limit, or 0."""
         least = self.clearance(path.x_m, path.y_m).min()
-        if self.fence:
-            least = min(least, self.fence.clearance(path.t_s, path.x_m, path.y_m).min())
+        if self.cell:
+            least = min(least, self.cell.clearance(path.t_s, path.x_m, path.y_m).min())
         return max(-float(least), 0.0)
 
     def trespass(self, t_s: Value, x_m: Value, y_m: Value) -> Value:
         """Return a penalty for each point: 0 within the limits, and growing with the depth.
 
-        The area and the fence count for more than zones, whose margins are wide and uncertain.
+        The area and the cell count for more than zones, whose margins are wide and uncertain.
         """
         firm = self.area.clearance(x_m, y_m)
-        if self.fence:
-            firm = np.minimum(firm, self.fence.clearance(t_s, x_m, y_m))
+        if self.cell:
+            firm = np.minimum(firm, self.cell.clearance(t_s, x_m, y_m))
         total = 100 * penalty(firm)
         for zone in self.keep_outs:
             total = total + penalty(zone.clearance(x_m, y_m))
@@ -93,7 +94,7 @@ def attainable(
         for zone in limits.keep_outs
     )
     area = inset(limits.area, min(limits.area.clearance(x_m[:-1], y_m[:-1]).min() - 0.05, 0.0))
-    return Limits(area, tuple(zone for zone in zones if zone.radius_m > 0), limits.fence)
+    return Limits(area, tuple(zone for zone in zones if zone.radius_m > 0), limits.cell)
 
 
 def tracking_margin_m(scenario: Scenario, uav: Uav) -> float:

@@ -13,6 +13,8 @@ from bolo_ros.model.camera import bearing, frame_times, in_frame
 _MISSED_FRAME = 0.1
 #: A target is lost once the frames so far have ruled out this share of its cue.
 _LOST_SHARE = 0.7
+#: A UAV looks for a target if its plan gives this share of what the average UAV's does.
+_DUTY_SHARE = 0.3
 _SEARCH_POINTS = 6
 
 
@@ -21,10 +23,13 @@ class Lookout:
 
     def __init__(self, briefing: Briefing) -> None:
         self._briefing, self._time_s = briefing, 0.0
+        fleet = len(briefing.scenario.uavs)
+        own = np.trace(briefing.own_information, axis1=1, axis2=2)
+        others = np.trace(briefing.others_information, axis1=1, axis2=2)
         self._unseen = {
             index: Whereabouts(complex(*target.position_m), target.sigma_m)
             for index, target in enumerate(briefing.scenario.targets)
-            if briefing.own_information[index].any() and target.weight > 0
+            if own[index] > _DUTY_SHARE * others[index] / fleet and target.weight > 0
         }
 
     def update(self, route: Route, now_s: float, estimate: Estimate) -> None:

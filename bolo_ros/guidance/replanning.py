@@ -37,7 +37,10 @@ def solve(request: Request) -> tuple[Trajectory, Trajectory] | None:
     """Return a new survey and the way on from it, or None if no valid pair was found."""
     briefing, start = request.briefing, request.start
     leg = _leg(request)
-    limits, usv = Limits(leg.area, leg.keep_outs, leg.fence), complex(*request.estimate.means_m[-1])
+    limits, usv = (
+        Limits(leg.area, leg.keep_outs, briefing.cell),
+        complex(*request.estimate.means_m[-1]),
+    )
     warm_start = [each for each in request.route.legs[:-1] if each.end_s > start.t_s]
     survey = replan(leg, warm_start[-1] if warm_start else None, search=bool(request.places))
     if survey is None:
@@ -60,7 +63,7 @@ def _leg(request: Request) -> Leg:
     time_weight = scenario.mission.time_weight / len(scenario.uavs)
     if scenario.mission.required_accuracy_m:
         time_weight = _implied_time_weight(briefing)
-    if briefing.fence:  # it must be back in the timetable when its plan would have ended
+    if briefing.cell:  # it must be back in the timetable when its plan would have ended
         rejoin = briefing.route.at(briefing.plan_end_s)
         home_m, home_range_m = [rejoin.x_m, rejoin.y_m], briefing.flyer.airframe.turn_radius_m / 6
         end_by_s, time_weight = briefing.plan_end_s, 0.0
@@ -81,7 +84,8 @@ def _leg(request: Request) -> Leg:
         time_weight=time_weight,
         wind_mps=scenario.wind.velocity_mps,
         frame_margin_rad=_frame_margin_rad(briefing),
-        fence=briefing.fence,
+        fence=briefing.cell.fence if briefing.cell else None,
+        traffic=briefing.cell.traffic if briefing.cell else (),
     )
 
 

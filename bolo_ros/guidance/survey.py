@@ -66,6 +66,8 @@ class Survey:
         urgent = (endangered or found) and rested_s >= 0.35 * turn_s
         stale = strayed or self._is_stale(route, now_s, estimate, margins_m)
         improve = stale and rested_s >= _IMPROVE_TURNS * turn_s
+        latest_s = self.end_s if self._briefing.cell else self._briefing.scenario.mission.max_time_s
+        search &= latest_s - now_s > 2 * turn_s
         if start.t_s > self.end_s or not (search or ((urgent or improve) and not ending)):
             return
         places = {index: self._lookout.places(index) for index in lost}
@@ -111,7 +113,7 @@ class Survey:
             return route
         self._counts["evasions"] += 1
         self._assumed_m = np.full_like(self._assumed_m, np.inf)
-        if not briefing.fence:
+        if not briefing.cell:
             self.end_s = min(way.arrival_s, away.end_s, briefing.scenario.mission.max_time_s)
         return away
 
@@ -133,7 +135,7 @@ class Survey:
         """Tell whether the plan was made for other positions or margins than those now held."""
         briefing = self._briefing
         moved_m = np.hypot(*(estimate.means_m - self._assumed_m).T)
-        if moved_m[-1] > briefing.scenario.usv.comm_range_m / 3 and not briefing.fence:
+        if moved_m[-1] > briefing.scenario.usv.comm_range_m / 3 and not briefing.cell:
             return True
         rest, targets = route.between(now_s, self.end_s), estimate.means_m[:-1]
         nearest_m = np.hypot(rest.x_m - targets[:, :1], rest.y_m - targets[:, 1:]).min(axis=1)

@@ -1,9 +1,7 @@
-"""What each UAV does after its plan, and how UAVs that cannot talk stay apart.
+"""What each UAV does after its plan.
 
-Before launch, every plan is continued with passes over the USV's cue. UAVs at nearly one height
-take turns, and their continued routes are a timetable that all of them know. In flight, each
-stays on its own side of the moving bisector between its timetabled position and each neighbour's,
-by half the separation (a buffered Voronoi cell). Two UAVs that do so cannot come too near.
+Before launch, every plan is continued with a pass over the USV's cue. UAVs at nearly one height
+take turns at such passes, and their continued routes are a timetable that all of them know.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bolo_ros.guidance.cell import neighbours
 from bolo_ros.guidance.limits import Limits, inset, tracking_margin_m, usable_airframe
 from bolo_ros.guidance.route import STEP_S, Route, step_before
 from bolo_ros.guidance.way import Flyer, PassOver, Way, find_way
 from bolo_ros.model.airframe import State
-from bolo_ros.model.airspace import Fence
 from bolo_ros.model.scenario import Scenario, Uav
 from bolo_ros.model.trajectory import Trajectory
 
@@ -31,16 +29,6 @@ SLACK_M = 0.3
 def flyer_of(scenario: Scenario, uav: Uav) -> Flyer:
     """Return what a search for a way needs to know of a UAV."""
     return Flyer(uav.name, usable_airframe(scenario, uav), scenario.wind.velocity_mps)
-
-
-def neighbours(scenario: Scenario, uav: Uav) -> dict[str, float]:
-    """Return the UAVs that height alone does not separate from this one, with the distance."""
-    distances = {
-        other.name: scenario.horizontal_separation_m(uav, other)
-        for other in scenario.uavs
-        if other.name != uav.name
-    }
-    return {name: distance for name, distance in distances.items() if distance > 0}
 
 
 def continue_safely(
@@ -107,7 +95,7 @@ def _next_pass(scenario: Scenario, uav: Uav, routes: Mapping[str, Route], start_
         for name, distance in apart_m.items():
             own = continued.between(from_s, routes[name].end_s)
             other = routes[name].at(own.t_s)
-            gaps = np.hypot(own.x_m - other.x_m, own.y_m - other.y_m)
+            gaps = np.abs(own.position - other.position)
             depths.append(
                 np.max(distance + SLACK_M - gaps, where=own.t_s <= routes[name].end_s, initial=0)
             )
@@ -127,21 +115,3 @@ def _joined(flyer: Flyer, legs: tuple[Trajectory, ...]) -> Trajectory:
     ]
     start = legs[0].sample(legs[0].start_s)
     return flyer.trajectory(start, np.concatenate([*rolls, legs[-1].tan_roll[-1, 1:]]))
-
-
-def fence_of(scenario: Scenario, uav: Uav, timetable: Mapping[str, Route]) -> Fence | None:
-    """Return a UAV's cell, or None if it has no neighbour. Its own route is always inside."""
-    apart_m = neighbours(scenario, uav)
-    if not apart_m:
-        return None
-    end_s = min(timetable[name].end_s for name in (uav.name, *apart_m))
-    own = timetable[uav.name].between(0.0, end_s)
-    normals, offsets = [], []
-    for name, distance_m in apart_m.items():
-        other = timetable[name].at(own.t_s)
-        towards = np.array([other.x_m - own.x_m, other.y_m - own.y_m])
-        gap = np.maximum(np.hypot(*towards), 1e-9)
-        room = np.maximum((gap - distance_m) / 2 - tracking_margin_m(scenario, uav), 0.0)
-        normals.append(towards / gap)
-        offsets.append(normals[-1][0] * own.x_m + normals[-1][1] * own.y_m + room)
-    return Fence(own.t_s, np.array(normals), np.array(offsets))

@@ -87,8 +87,7 @@ class PassOver:
         room_m = 1.5 * self.flyer.airframe.turn_radius_m
         for route, distance_m in self.traffic:
             if t_s[0] <= route.end_s:
-                other = route.at(t_s)
-                gap = np.abs(position - (other.x_m + 1j * other.y_m)) - distance_m
+                gap = np.abs(position - route.at(t_s).position) - distance_m
                 crowding = np.maximum(1 - gap / room_m, 0) ** 2
                 cost += 100 * _SECONDS_PER_TRESPASS * penalty(gap) + 10 * crowding
         return cost
@@ -124,8 +123,7 @@ class KeepPace:
 
     def running(self, t_s: Array, position: Value) -> Value:
         """Return the squared distance from the route, in tenths of a turn radius."""
-        pace = self.route.at(t_s)
-        apart = np.abs(position - (pace.x_m + 1j * pace.y_m + self.shift))
+        apart = np.abs(position - self.route.at(t_s).position - self.shift)
         return 0.1 * (apart / (0.1 * self.flyer.airframe.turn_radius_m)) ** 2
 
     def remaining(self, t_s: float, position: Value, yaw: Array) -> Value:

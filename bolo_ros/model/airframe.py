@@ -22,6 +22,11 @@ class State(NamedTuple):
     pan_rad: Value
     tilt_rad: Value
 
+    @property
+    def position(self) -> Value:
+        """The horizontal position as x + iy."""
+        return self.x_m + 1j * self.y_m
+
     def axes(self) -> Axes:
         """Return the columns of map_R_camera."""
         return camera_axes(self.yaw_rad, self.roll_rad, self.pan_rad, self.tilt_rad)

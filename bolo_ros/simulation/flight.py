@@ -58,7 +58,7 @@ def fly(
     track = []
     for step in range(last_step + 1):
         t_s, true = step * STEP_S, vehicle.true
-        track.append(np.where(flying, true.x_m + 1j * true.y_m, np.nan))
+        track.append(np.where(flying, true.position, np.nan))
         sight.look(t_s, true, vehicle.believed, flying, ~reporting)
         if ended := crew.decide(step, vehicle.believed, sight, flying):
             reports = report_many([sight.filters[i] for i in ended], [t_s] * len(ended))

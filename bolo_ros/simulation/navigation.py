@@ -40,7 +40,7 @@ class DeadReckoning:
         """Return the state that navigation gives for a true one."""
         if self._exact:
             return true
-        flown = true.x_m + 1j * true.y_m - self._start
+        flown = true.position - self._start
         position = self._start + flown * np.exp(1j * self._heading_error) + self._drift_m
         yaw = true.yaw_rad + self._heading_error
         return true._replace(x_m=position.real, y_m=position.imag, yaw_rad=yaw)
