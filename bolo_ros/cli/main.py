@@ -4,6 +4,7 @@ A command's module imports its heavy dependencies inside the command, so that ea
 and those that need no ROS import none.
 """
 
+import io
 import os
 import sys
 
@@ -40,6 +41,8 @@ def main() -> None:
     """Run `bolo`: exit 0 when done, 1 for no plan or a failed mission, 2 for bad input."""
     # The matrices are small and the work is spread over processes, so BLAS threads only contend.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may lie outside the locale.
     try:
         app(prog_name="bolo")
     except (InputError, InfeasibleError) as error:

@@ -43,7 +43,7 @@ def is_bag(path: Path) -> bool:
 
 def parse_remap(rules: Iterable[str]) -> dict[str, str]:
     """Return the new name by the old one, from rules written FROM:=TO."""
-    remap = {}
+    remap: dict[str, str] = {}
     for rule in rules:
         old, _, new = (part.strip().strip("/") for part in rule.partition(":="))
         if not (old and new):

@@ -16,12 +16,13 @@ from bolo_ros.logs.table_reader import Block, read_table
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose import rotation_of
-from bolo_ros.model.text import fold_name, nearest
+from bolo_ros.model.text import fold_key, fold_name, nearest
 
 MAX_MEGABYTES = 4000
 MAX_UAVS = 200
 _POSITION, _QUATERNION = ("x_m", "y_m", "z_m"), ("qx", "qy", "qz", "qw")
 _NUMBERS = ("t_s", *_POSITION, *_QUATERNION, "azimuth_rad", "elevation_rad")
+LOG_COLUMNS = ("t_s", "uav", "object", *_NUMBERS[1:])
 #: A row of the scratch file: the numbers, then the indices of the UAV and of the object.
 _ROW = np.dtype((np.float64, len(_NUMBERS) + 2))
 _ROWS_AT_ONCE = 50_000
@@ -44,6 +45,10 @@ class BearingLog(Recording):
             self.close()
             raise
         self.uavs = tuple(name for _, name in self._uavs.values())
+        alike: dict[str, str] = {}
+        for name in self.uavs:
+            if (other := alike.setdefault(fold_key(name), name)) != name:
+                self.warnings.append(f"{path}: {other!r} and {name!r} are taken as two UAVs")
 
     def feed(
         self, filters: Mapping[str, LocalFilter], progress: Progress, *, as_flown: bool

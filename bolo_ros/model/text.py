@@ -25,8 +25,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {b"PK\x03\x04": "a workbook or a zip archive", b"\x1f\x8b": "compressed with gzip"}
-#: What another code page looks like when read as Windows-1252. Western words have no such runs.
-_GARBLED = re.compile("[\x80-\xffŒœŠšŸŽžƒˆ˜‚„†‡‰‹›€™]{4}|\ufffd")
+#: Another code page, read as Windows-1252, gives long runs of non-ASCII characters, and signs
+#: beside accented letters. Western names have neither.
+_HIGH, _SIGN = "[\x80-\xffŒœŠšŸŽžƒˆ˜‚„†‡‰‹›€™]", "[¢-¨¬¯±´¶¸¹¼-¾ƒˆ˜†‡‰]"
+_GARBLED = re.compile(f"{_HIGH}{{4}}|{_HIGH}{_SIGN}|{_SIGN}{_HIGH}|\ufffd")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

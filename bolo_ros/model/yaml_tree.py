@@ -113,5 +113,5 @@ def _check_size(text: str, source: str) -> None:
             cause = f"there are more aliases than the limit of {MAX_ALIASES:,}"
         elif values > MAX_VALUES:
             cause = f"there are more values than the limit of {MAX_VALUES:,}, aliases expanded"
-        if cause:
+        if cause and event.start_mark:
             raise InputError(f"{source}, line {event.start_mark.line + 1}: {cause}")
