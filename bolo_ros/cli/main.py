@@ -11,6 +11,7 @@ import sys
 import typer
 
 from bolo_ros.cli.init import init
+from bolo_ros.cli.mission import mission
 from bolo_ros.cli.montecarlo import montecarlo
 from bolo_ros.cli.plan import plan
 from bolo_ros.cli.replay import replay
@@ -31,6 +32,7 @@ def _group() -> None:
 
 
 app.command()(init)
+app.command()(mission)
 app.command()(montecarlo)
 app.command()(plan)
 app.command()(replay)

@@ -38,6 +38,17 @@ def gimbal_angles(joints: Any) -> tuple[float, float]:
     return pan, tilt
 
 
+def has_pose(odometry: Any) -> bool:
+    """Tell whether a nav_msgs/Odometry holds a finite position and a quaternion of some length."""
+    position_m, quaternion = body_pose(odometry)
+    return math.isfinite(sum(position_m)) and 1e-6 < math.hypot(*quaternion) < math.inf
+
+
+def has_angles(joints: Any) -> bool:
+    """Tell whether a sensor_msgs/JointState holds a finite pan and tilt."""
+    return math.isfinite(sum(gimbal_angles(joints)))
+
+
 def add_odometry(intake: Intake, odometry: Any, start_ns: int) -> list[float]:
     """Give an intake a nav_msgs/Odometry, and return the times of the frames let through."""
     return intake.add_pose(mission_time_s(odometry.header.stamp, start_ns), *body_pose(odometry))

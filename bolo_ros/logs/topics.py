@@ -67,10 +67,11 @@ FUSED = Topic("/usv/estimate", "bolo_ros/msg/FusedEstimate", STREAM)
 TRUE_ODOMETRY = Topic("truth/odometry", "nav_msgs/msg/Odometry", STREAM)
 TRUE_VESSELS = Topic("/truth/vessels", "bolo_ros/msg/Vessels", STREAM)
 
-#: The turns of one lockstep: who flies, who transmits, and who has been acknowledged.
+#: The turns of one lockstep: who flies, who transmits, who is acknowledged, and what is recorded.
 STEP_FLY = Topic("/simulation/fly", "bolo_ros/msg/Step", LATCHED)
 STEP_TRANSMIT = Topic("/simulation/transmit", "bolo_ros/msg/Step", LATCHED)
 STEP_ACKNOWLEDGED = Topic("/simulation/acknowledged", "bolo_ros/msg/Step", LATCHED)
+STEP_RECORDED = Topic("/simulation/recorded", "bolo_ros/msg/Step", LATCHED)
 
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", LATCHED)
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", RELIABLE)

@@ -1,0 +1,146 @@
+"""What every node has: described parameters, the scenario, typed topics and diagnostics."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from pydantic import TypeAdapter, ValidationError
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from bolo_ros.logs import topics
+from bolo_ros.logs.topics import Qos, Topic
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.scenario import Uav
+from bolo_ros.model.scenario_file import load_scenario
+from bolo_ros.nodes.fleet import Seed, Speed
+
+_DIAGNOSTICS_PERIOD_S = 1.0
+_shared_scenario = lru_cache(maxsize=1)(load_scenario)
+_adapter = lru_cache(TypeAdapter)
+
+
+class Finished(Exception):
+    """Raised in a callback to end the node's process with an exit status."""
+
+    def __init__(self, status: int) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+def message_type(topic: Topic) -> Any:
+    """Return the generated class of a topic's messages."""
+    package, kind, name = topic.type.split("/")
+    return getattr(import_module(f"{package}.{kind}"), name)
+
+
+def qos_profile(qos: Qos) -> QoSProfile:
+    """Return rclpy's form of a quality of service."""
+    reliability, durability = ReliabilityPolicy, DurabilityPolicy
+    return QoSProfile(
+        depth=qos.depth,
+        reliability=reliability.RELIABLE if qos.reliable else reliability.BEST_EFFORT,
+        durability=durability.TRANSIENT_LOCAL if qos.transient_local else durability.VOLATILE,
+    )
+
+
+class BoloNode(Node):
+    """A node of this package. `options` are those of `rclpy.node.Node`."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        path = self.parameter("scenario", str, "", "The scenario's YAML file.")
+        if not path:
+            raise InputError(f"{self.full_name}: the parameter scenario is missing")
+        self.scenario = _shared_scenario(path)
+        self.lockstep = self.parameter(
+            "lockstep", bool, False, "Take each step in turn with the simulator, and lose nothing."
+        )
+        self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self.every_wall(_DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
+
+    @property
+    def full_name(self) -> str:
+        """The node's namespace and name."""
+        return f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+
+    @property
+    def now_ns(self) -> int:
+        """The node's clock: /clock with `use_sim_time`, and otherwise the system's."""
+        return int(self.get_clock().now().nanoseconds)
+
+    def parameter(self, name: str, kind: Any, default: Any, description: str) -> Any:
+        """Declare a read-only parameter, and return its value as a `kind`: 25 serves for 25.0."""
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=True
+        )
+        value = self.declare_parameter(name, default, descriptor).value
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        try:
+            return _adapter(kind).validate_python(value)
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"]
+            raise InputError(f"{self.full_name}: parameter {name}: {cause}, not {value}") from None
+
+    def seed_parameter(self) -> int:
+        """Declare the seed of a simulated part."""
+        description = "Fixes the simulated truth and noise. Give every node the same."
+        return int(self.parameter("seed", Seed, 0, description))
+
+    def speed_parameter(self) -> float:
+        """Declare the pace of the node that publishes /clock."""
+        description = "Seconds of /clock per second. 0: as fast as the nodes keep up."
+        return float(self.parameter("speed", Speed, 0.0, description))
+
+    def own_uav(self) -> Uav:
+        """Return the UAV whose namespace this node is in."""
+        name, known = self.get_namespace().strip("/"), [uav.name for uav in self.scenario.uavs]
+        if name not in known:
+            raise InputError(
+                f"{self.full_name}: the namespace must be one of the UAVs ({', '.join(known)})"
+            )
+        return self.scenario.uav(name)
+
+    def publisher(self, topic: Topic) -> Any:
+        """Return a new publisher."""
+        return self.create_publisher(message_type(topic), topic.name, qos_profile(topic.qos))
+
+    def subscribe(self, topic: Topic, callback: Callable[[Any], Any], raw: bool = False) -> None:
+        """Call back with each message, or with its bytes if `raw`."""
+        profile = qos_profile(topic.qos)
+        self.create_subscription(message_type(topic), topic.name, callback, profile, raw=raw)
+
+    def sensor(self, topic: Topic) -> Topic:
+        """Return a sensor's topic as it is to be heard: from any publisher, unless in lockstep."""
+        return topic if self.lockstep else topic._replace(qos=topics.SENSOR)
+
+    def every_wall(self, period_s: float, callback: Callable[[], Any]) -> Any:
+        """Return a new timer that runs even while /clock stands still."""
+        return self.create_timer(period_s, callback, clock=self._wall_clock)
+
+    def diagnose(self) -> tuple[str, Mapping[str, Any]]:
+        """Return what is amiss, or "" if nothing is, and the node's counts."""
+        return "", {}
+
+    def publish_diagnostics(self) -> None:
+        """Publish what `diagnose` returns."""
+        trouble, values = self.diagnose()
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK,
+            name=self.full_name,
+            message=trouble or "ok",
+            hardware_id=self.get_namespace().strip("/"),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+    def close(self) -> None:
+        """Finish what must not be left half done. The process calls this however it ends."""

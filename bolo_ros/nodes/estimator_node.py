@@ -1,0 +1,167 @@
+"""The estimator: a UAV's local filter, and the sender of its one report."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from std_msgs.msg import String
+
+from bolo_ros import msg
+from bolo_ros.estimation.intake import Intake
+from bolo_ros.estimation.report import Report
+from bolo_ros.guidance.route import step_before
+from bolo_ros.logs import message_fields, topics
+from bolo_ros.logs.message_fields import mission_time_s, stamp_ns
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.model.text import nearest
+from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.messages import header, report_message, vessel_messages
+from bolo_ros.nodes.saved_state import SavedState, mission_id
+from bolo_ros.nodes.steps import frame_is_due
+
+#: Mission time between saves. What came since is still in the publishers' history.
+_SAVE_PERIOD_S = 1.0
+#: How long after the survey's end the report waits for a frame that should have come.
+_FRAME_PATIENCE_S = 1.0
+
+_Adder = Callable[[Intake, Any, int], list[float]]
+
+
+class EstimatorNode(BoloNode):
+    """Publishes its estimate after each frame, and its report every step until acknowledged."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("estimator", **options)
+        self._uav, self._settings = self.own_uav(), self._filter_parameters()
+        self._camera, self._state = self.scenario.camera_of(self._uav), SavedState(self)
+        self._estimates, self._reports = map(self.publisher, (topics.ESTIMATE, topics.REPORT))
+        self.publisher(topics.FILTER_SETTINGS).publish(
+            String(data=self._settings.model_dump_json())
+        )
+        self._survey_end: Any = None
+        self._resumed = self._state.resume(self._restore)
+        if not self._resumed:
+            self._launch(0)
+        self._publish_estimate()
+        self._send()
+        inputs = {
+            topics.ODOMETRY: message_fields.add_odometry,
+            topics.BEARINGS: message_fields.add_bearings,
+            **({topics.GIMBAL: message_fields.add_gimbal} if self._camera.gimbal else {}),
+        }
+        for topic, add in inputs.items():
+            self.subscribe(self.sensor(topic), partial(self._on_input, topic.name, add))
+        self.subscribe(topics.MISSION, self._on_mission)
+        self.subscribe(topics.SURVEY_END, self._on_survey_end)
+        self.subscribe(topics.ACKNOWLEDGEMENT, self._on_acknowledgement)
+
+    def _filter_parameters(self) -> FilterSettings:
+        """Declare `filter.KEY` for each filter setting, with the scenario's as its default."""
+        fields, values = FilterSettings.model_fields, {}
+        for name in self._parameter_overrides:
+            group, _, key = name.partition(".")
+            if group == "filter" and key not in fields:
+                meant = nearest(key, fields)
+                advice = f"; did you mean filter.{meant}?" if meant else ""
+                raise InputError(f"{self.full_name}: unknown parameter {name}{advice}")
+        for key, default in self.scenario.filter.model_dump(mode="json").items():
+            kind, description = fields[key].rebuild_annotation(), fields[key].description or ""
+            values[key] = self.parameter(f"filter.{key}", kind, default, description)
+        return FilterSettings(**values)
+
+    def _launch(self, start_ns: int) -> None:
+        self._start_ns, self._id = start_ns, mission_id(self.scenario, start_ns)
+        self._intake = Intake.for_uav(self.scenario, self._uav.name, self._settings, self._id)
+        #: By topic: the time of its latest message, and up to which time it repeats a saved state.
+        self._latest_s: dict[str, float] = {}
+        self._known_s: dict[str, float] = {}
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._frame_s, self._saved_s, self._sent_step = 0.0, -math.inf, -1
+        self._resets = self._intake.counts["clock_resets"]
+        self._report: Report | None = None
+        self._acknowledged, self._refusal = False, ""
+
+    def _save(self, durable: bool) -> None:
+        self._saved_s = self._frame_s
+        state = {
+            "start_ns": self._start_ns,
+            "intake": self._intake.save(),
+            "latest_s": self._latest_s,
+            "frame_s": self._frame_s,
+            "report": self._report and self._report.save(),
+            "acknowledged": self._acknowledged,
+        }
+        self._state.save(state, durable)
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        self._launch(saved["start_ns"])
+        self._intake.restore(saved["intake"])
+        self._rewind()
+        self._latest_s, self._known_s = saved["latest_s"], dict(saved["latest_s"])
+        self._frame_s, self._acknowledged = saved["frame_s"], saved["acknowledged"]
+        self._report = saved["report"] and Report.restore(saved["report"])
+
+    def _on_mission(self, mission: msg.Mission) -> None:
+        if (start_ns := stamp_ns(mission.header.stamp)) != self._start_ns:
+            self._launch(start_ns)
+            self._publish_estimate()
+
+    def _on_input(self, topic: str, add: _Adder, message: Any) -> None:
+        t_s = mission_time_s(message.header.stamp, self._start_ns)
+        if self.lockstep and t_s <= self._known_s.get(topic, -math.inf):
+            return
+        self._latest_s[topic] = t_s
+        self._known_s.pop(topic, None)
+        frames_s = add(self._intake, message, self._start_ns)
+        if t_s < self._frame_s and self._intake.counts["clock_resets"] > self._resets:
+            self._rewind()
+        if frames_s:
+            self._frame_s = max(self._frame_s, *frames_s)
+            self._publish_estimate()
+            if self._frame_s >= self._saved_s + _SAVE_PERIOD_S:
+                self._save(durable=False)
+        self._send()
+
+    def _publish_estimate(self) -> None:
+        vessels = vessel_messages(*self._intake.filter.estimate(self._frame_s))
+        stamped = header(self._frame_s, self._start_ns)
+        self._estimates.publish(msg.Vessels(header=stamped, vessels=vessels))
+
+    def _on_survey_end(self, end: Any) -> None:
+        self._survey_end = end.stamp
+        self._send()
+
+    def _send(self) -> None:
+        now_s = self._latest_s.get(topics.ODOMETRY.name, -math.inf)
+        if self._survey_end and not self._report:
+            end_s = mission_time_s(self._survey_end, self._start_ns)
+            patience_s = _FRAME_PATIENCE_S * frame_is_due(self._camera, self._frame_s, end_s)
+            if end_s >= 0 and now_s >= end_s + patience_s - 1e-6:
+                self._report = self._intake.filter.report(end_s)
+                self._save(durable=True)
+        if self._report and not self._acknowledged and step_before(now_s) != self._sent_step:
+            self._sent_step, message = step_before(now_s), report_message(self._report)
+            message.header = header(now_s, self._start_ns)
+            self._reports.publish(message)
+
+    def _on_acknowledgement(self, answer: msg.Acknowledgement) -> None:
+        if (answer.mission_id, answer.uav) != (self._id, self._uav.name) or self._acknowledged:
+            return
+        self._refusal = answer.refusal
+        if self._report and not answer.refusal:
+            self._acknowledged = True
+            self._save(durable=True)
+
+    def diagnose(self) -> tuple[str, dict[str, Any]]:
+        """Count the bearings by what became of them, and tell where the report stands."""
+        report = "acknowledged" if self._acknowledged else "sending" if self._report else "none"
+        waiting = self._intake.waiting
+        values = {"accepted": 0, **self._intake.counts, "waiting_frames": waiting}
+        trouble = self._refusal and f"the report is refused: {self._refusal}"
+        if waiting > self._camera.rate_hz + 1:
+            trouble = f"{waiting} frames wait for odometry or for the gimbal's angles"
+        return trouble, {**values, "report": report, "resumed": self._resumed}

@@ -1,0 +1,194 @@
+"""Which nodes run, with which parameters, in which processes: plain data, and no ROS.
+
+The launch files and `bolo mission` both start what is described here.
+"""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import Field
+
+from bolo_ros.logs import topics
+from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.model.scenario import USV, Scenario
+
+Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**63)]
+Speed: TypeAlias = Annotated[float, Field(ge=0, le=1e6)]
+LogLevel: TypeAlias = Literal["debug", "info", "warn", "error", "fatal"]
+
+#: Nodes that resume from their saved state, and so are started again if they die.
+RESUMING = ("estimator", "fusion")
+#: Nodes that end a run by exiting.
+FINAL = ("recorder", "player")
+_MOST_RESTARTS = 5
+#: Up to this many UAVs, every node has a process of its own.
+_SMALL_FLEET = 2
+#: Two processes a crew and the common ones stay within the 32 that find each other on localhost.
+_MOST_CREWS = 8
+
+
+@dataclass(frozen=True)
+class Node:
+    """One node: an executable of this package, and what it is given."""
+
+    executable: str
+    namespace: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    remappings: Mapping[str, str] = field(default_factory=dict)
+
+    def arguments(self) -> list[str]:
+        """Return its ROS arguments. JSON is YAML, and keeps a string such as "1" a string."""
+        words = ["--ros-args", "-r", f"__ns:=/{self.namespace}"]
+        for name, value in self.parameters.items():
+            words += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+        for name, target in self.remappings.items():
+            words += ["-r", f"{name}:={target}"]
+        return [*words, "--"]
+
+
+@dataclass(frozen=True)
+class Process:
+    """One or more nodes on one executor."""
+
+    name: str
+    nodes: tuple[Node, ...]
+
+    @property
+    def executable(self) -> str:
+        """The node's own executable, or `group` for several."""
+        return self.nodes[0].executable if len(self.nodes) == 1 else "group"
+
+    def arguments(self, log_level: str) -> list[str]:
+        """Return what follows the executable on its command line."""
+        own = self.nodes[0].arguments()
+        if len(self.nodes) > 1:
+            own = [json.dumps([(node.executable, node.arguments()) for node in self.nodes])]
+        return [*own, "--ros-args", "--log-level", log_level, "--disable-external-lib-logs", "--"]
+
+    def sequel(self, status: int, restarts: int) -> Literal["restart", "end", "fail"]:
+        """Return what is to follow when this process exits by itself, or is killed."""
+        executables = {node.executable for node in self.nodes}
+        if executables.issubset(RESUMING) and status != 2 and restarts < _MOST_RESTARTS:
+            return "restart"
+        return "end" if executables.issubset(FINAL) and status == 0 else "fail"
+
+    def epitaph(self, status: int) -> str:
+        """Return how this process ended, in words."""
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        return f"{self.name} {how}"
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """What the nodes of one run have in common. `file` holds `scenario`."""
+
+    scenario: Scenario
+    file: Path
+    state: Path
+    #: By UAV, the filter's settings where they are not the scenario's.
+    filters: Mapping[str, FilterSettings] = field(default_factory=dict)
+    seed: int = 0
+    lockstep: bool = False
+    use_sim_time: bool = False
+
+    def node(self, executable: str, namespace: str = "", **parameters: Any) -> Node:
+        """Return a node with the common parameters and these."""
+        common = {"scenario": str(self.file), "lockstep": self.lockstep}
+        return Node(
+            executable, namespace, common | {"use_sim_time": self.use_sim_time} | parameters
+        )
+
+    def estimator(self, uav: str) -> Node:
+        """Return a UAV's estimator."""
+        settings = self.filters.get(uav, self.scenario.filter).model_dump(exclude_none=True)
+        given = {f"filter.{key}": value for key, value in settings.items()}
+        return self.node("estimator", uav, state=str(self.state), **given)
+
+    def fusion(self, **parameters: Any) -> Node:
+        """Return the USV's fusion."""
+        return self.node("fusion", USV, state=str(self.state), **parameters)
+
+    def simulated(self, executable: str, namespace: str = "", **parameters: Any) -> Node:
+        """Return a node that knows the truth, which the seed fixes."""
+        return self.node(executable, namespace, seed=self.seed, **parameters)
+
+
+def apart(nodes: Sequence[Node]) -> list[Process]:
+    """Return a process for each node."""
+    return [Process(f"{node.namespace}.{node.executable}".lstrip("."), (node,)) for node in nodes]
+
+
+def unlinked(estimator: Node) -> Node:
+    """Return an estimator that talks to fusion directly, over whatever network there is."""
+    ends = {
+        topics.REPORT.name: topics.USV_REPORTS.name,
+        topics.ACKNOWLEDGEMENT.name: topics.USV_ACKNOWLEDGEMENTS.name,
+    }
+    return replace(estimator, remappings=ends)
+
+
+def on_own_odometry(node: Node) -> Node:
+    """Return a simulated part for a vehicle that has no truth: its odometry stands for that."""
+    name = topics.TRUE_ODOMETRY.of(node.namespace).name
+    return replace(node, remappings={name: topics.ODOMETRY.of(node.namespace).name})
+
+
+def mission_processes(fleet: Fleet, output: Path, speed: float = 0.0) -> list[Process]:
+    """Return a whole simulated mission."""
+    names = [uav.name for uav in fleet.scenario.uavs]
+    world = [fleet.simulated("simulator", speed=speed), fleet.simulated("link")]
+    ashore = [fleet.node("planner"), fleet.node("markers")]
+    single = [fleet.fusion(), fleet.node("recorder", output=str(output))]
+    flights = {
+        uav: [
+            fleet.simulated("vehicle", uav),
+            fleet.simulated("camera", uav),
+            fleet.node("guidance", uav),
+        ]
+        for uav in names
+    }
+    if len(names) <= _SMALL_FLEET:
+        aloft = [node for uav in names for node in (*flights[uav], fleet.estimator(uav))]
+        return apart([*ashore, *world, *single, *aloft])
+    processes = [Process("planner", tuple(ashore)), Process("world", tuple(world)), *apart(single)]
+    for number, crew in enumerate(_crews(names), 1):
+        flying = tuple(node for uav in crew for node in flights[uav])
+        processes.append(Process(f"flights{number}", flying))
+        processes.append(Process(f"estimators{number}", tuple(map(fleet.estimator, crew))))
+    return processes
+
+
+def replay_processes(fleet: Fleet, uavs: Sequence[str], **player: Any) -> list[Process]:
+    """Return a player with these parameters, and the estimators and fusion that it feeds."""
+    # A bag may go on for longer than its scenario says, and the player knows when it is over.
+    processes = apart([fleet.node("player", **player), fleet.fusion(deadline_s=1e7)])
+    for number, crew in enumerate(_crews(uavs), 1):
+        estimators = tuple(unlinked(fleet.estimator(uav)) for uav in crew)
+        processes.append(Process(f"estimators{number}", estimators))
+    return processes
+
+
+def usv_processes(fleet: Fleet, output: Path, start_delay_s: float) -> list[Process]:
+    """Return what runs on the USV of a fleet that runs free."""
+    planner = fleet.node("planner", start_delay_s=start_delay_s)
+    recorder = fleet.node("recorder", output=str(output))
+    return apart([planner, fleet.node("markers"), fleet.fusion(), recorder])
+
+
+def uav_processes(
+    fleet: Fleet, uav: str, vehicle: Sequence[Node], sight: Sequence[Node], link: Node | None
+) -> list[Process]:
+    """Return what runs on a UAV, around the nodes that give it odometry and bearings."""
+    estimator = fleet.estimator(uav)
+    radio = [estimator, link] if link else [unlinked(estimator)]
+    return apart([*vehicle, *sight, fleet.node("guidance", uav), *radio])
+
+
+def _crews(uavs: Sequence[str]) -> list[Sequence[str]]:
+    """Deal the UAVs out, one crew to a core."""
+    count = min(len(uavs), os.cpu_count() or 1, _MOST_CREWS)
+    return [uavs[first::count] for first in range(count)]

@@ -1,0 +1,145 @@
+"""The mission as RViz markers: area, zones, paths, camera footprints and 95% ellipses."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from bolo_ros.guidance.route import Route
+from bolo_ros.logs import topics
+from bolo_ros.logs.message_fields import (
+    body_pose,
+    estimate_of,
+    gimbal_angles,
+    has_angles,
+    has_pose,
+    trajectory_of,
+)
+from bolo_ros.model.arrays import Value
+from bolo_ros.model.pose import Pose
+from bolo_ros.model.scenario import Uav
+from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.messages import header, set_pose
+from bolo_ros.report.outlines import circle, ellipse, footprint
+
+_PERIOD_S = 0.1
+#: The least distance between two points of a flown track.
+_TRACK_STRIDE_M = 5.0
+_Colour = tuple[float, float, float]
+_GREY, _RED, _GREEN, _WHITE = (0.6, 0.6, 0.6), (0.9, 0.2, 0.2), (0.2, 0.8, 0.3), (1.0, 1.0, 1.0)
+_UAV_COLOURS = ((0.3, 0.7, 0.9), (0.9, 0.6, 0.0), (0.8, 0.5, 0.7), (0.9, 0.9, 0.3), (0.0, 0.6, 0.5))
+
+
+class MarkersNode(BoloNode):
+    """Draws what the fleet believes; it never reads the truth. It is idle until someone watches."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("markers", **options)
+        self._publisher = self.publisher(topics.MARKERS)
+        self._watched = False
+        self._markers: dict[tuple[str, int], Marker] = {}
+        self._angles: dict[str, tuple[float, float]] = {}
+        self._odometries: dict[Uav, Any] = {}
+        self._tracks: dict[Uav, list[complex]] = defaultdict(list)
+        self.every_wall(_PERIOD_S, self._publish)
+
+    def _watch(self) -> None:
+        scenario, self._watched = self.scenario, True
+        (west, east), (south, north) = scenario.area.x_m, scenario.area.y_m
+        corners = np.array([west, east, east, west, west])
+        self._line("area", 0, corners + 1j * np.array([south, south, north, north, south]), _GREY)
+        self._draw_zones([vessel.position_m for vessel in scenario.vessels.values()])
+        self.subscribe(topics.FUSED._replace(qos=topics.LATCHED), self._on_fused)
+        newest = topics.SENSOR._replace(depth=1)
+        for uav in scenario.uavs:
+            for topic, qos, callback in (
+                (topics.ROUTE, topics.LATCHED, self._on_route),
+                (topics.ESTIMATE, topics.LATCHED, self._on_estimate),
+                (topics.ODOMETRY, newest, self._odometries.__setitem__),
+                (topics.GIMBAL, newest, self._on_gimbal),
+            ):
+                self.subscribe(topic.of(uav.name)._replace(qos=qos), partial(callback, uav))
+
+    def _marker(self, group: str, index: int, kind: int, colour: _Colour) -> Marker:
+        red, green, blue = colour
+        marker = Marker(header=header(0.0), ns=group, id=index, type=kind)
+        marker.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
+        self._markers[group, index] = marker
+        return marker
+
+    def _line(
+        self, group: str, index: int, points: Value, colour: _Colour, z_m: float = 0.0
+    ) -> None:
+        marker = self._marker(group, index, Marker.LINE_STRIP, colour)
+        marker.scale.x = 0.1 if group == "fused" else 1.0
+        marker.points = [Point(x=at.real, y=at.imag, z=z_m) for at in np.asarray(points).tolist()]
+
+    def _style(self, uav: Uav) -> tuple[int, _Colour]:
+        index = self.scenario.uavs.index(uav)
+        return index, _UAV_COLOURS[index % len(_UAV_COLOURS)]
+
+    def _draw_zones(self, positions_m: Value) -> None:
+        zones = [
+            *zip(
+                positions_m, (each.no_fly_radius_m for each in self.scenario.targets), strict=False
+            ),
+            *((zone.position_m, zone.radius_m) for zone in self.scenario.no_fly_zones),
+        ]
+        for index, zone in enumerate(zones):
+            self._line("zones", index, circle(*zone), _RED)
+        self._line("comm_range", 0, circle(positions_m[-1], self.scenario.usv.comm_range_m), _GREEN)
+
+    def _on_route(self, uav: Uav, plan: Any) -> None:
+        route, (index, _) = Route(*map(trajectory_of, plan.trajectories)), self._style(uav)
+        states = route.between(0.0, route.end_s).at(np.s_[::5])
+        self._line("routes", index, states.x_m + 1j * states.y_m, _GREY, uav.altitude_m)
+
+    def _on_estimate(self, uav: Uav, message: Any) -> None:
+        (index, colour), estimate = self._style(uav), estimate_of(message.vessels)
+        for vessel, outline in enumerate(ellipse(estimate.means_m, estimate.covariances_m2)):
+            self._line("ellipses", index * len(estimate.names) + vessel, outline, colour)
+
+    def _on_fused(self, fused: Any) -> None:
+        estimate = estimate_of(fused.vessels)
+        self._draw_zones(estimate.means_m)
+        for index, outline in enumerate(ellipse(estimate.means_m, estimate.covariances_m2)):
+            self._line("fused", index, outline, _WHITE)
+
+    def _on_gimbal(self, uav: Uav, joints: Any) -> None:
+        if has_angles(joints):
+            self._angles[uav.name] = gimbal_angles(joints)
+
+    def _draw_uav(self, uav: Uav, odometry: Any) -> None:
+        (index, colour), camera = self._style(uav), self.scenario.camera_of(uav)
+        position_m, quaternion = map(np.array, body_pose(odometry))
+        arrow = self._marker("uavs", index, Marker.ARROW, colour)
+        set_pose(arrow.pose, position_m, quaternion)
+        arrow.scale.x, arrow.scale.y, arrow.scale.z = 15.0, 4.0, 1.0
+        track, here = self._tracks[uav], complex(*position_m[:2])
+        if not track or abs(here - track[-1]) > _TRACK_STRIDE_M:
+            track.append(here)
+            self._line("tracks", index, [*track, here], colour, uav.altitude_m)
+        if angles := camera.mount_rad or self._angles.get(uav.name):
+            attitude = Pose(position_m, quaternion, *angles).map_R_camera()
+            self._line(
+                "footprints", index, footprint(position_m, attitude, camera.half_fov_rad), colour
+            )
+
+    def _publish(self) -> None:
+        if not self._publisher.get_subscription_count():
+            return
+        if not self._watched:
+            self._watch()
+        while self._odometries:
+            uav, odometry = self._odometries.popitem()
+            if has_pose(odometry):
+                self._draw_uav(uav, odometry)
+        self._publisher.publish(MarkerArray(markers=list(self._markers.values())))
+
+    def diagnose(self) -> tuple[str, dict[str, Any]]:
+        """Count the markers."""
+        return "", {"markers": len(self._markers)}

@@ -1,0 +1,74 @@
+"""The `main` of every node's executable, and of `group`, which runs several in one process."""
+
+import json
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from importlib import import_module
+from typing import Any
+
+from bolo_ros.model.errors import InputError
+
+#: Python handles a signal only between callbacks, so the executor must wake at least this often.
+_WAKE_S = 0.1
+
+
+def create_node(executable: str, **options: Any) -> Any:
+    """Return a new node: the class `NameNode` in the module `name_node`."""
+    module = import_module(f"bolo_ros.nodes.{executable}_node")
+    wanted = executable.replace("_", "") + "node"
+    return next(value for name, value in vars(module).items() if name.lower() == wanted)(**options)
+
+
+def main(executable: str) -> None:
+    """Run until a signal or until a node is done. Exit 2 for bad input.
+
+    `group` takes one argument before ROS's own: a JSON list of executables and their arguments.
+    """
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda caught, _: signals.append(caught))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        members = _members(sys.argv[1:2]) if executable == "group" else [(executable, [])]
+        status = _spin(members, signals)
+    except InputError as error:
+        print(f"bolo: {error}", file=sys.stderr)
+        status = 2
+    sys.exit(status)
+
+
+def _members(arguments: Sequence[str]) -> list[tuple[str, list[str]]]:
+    try:
+        return [(name, list(own)) for name, own in json.loads(arguments[0])]
+    except (IndexError, TypeError, ValueError):
+        raise InputError('group: expected [["EXECUTABLE", ["--ros-args", ...]], ...]') from None
+
+
+def _spin(members: Sequence[tuple[str, list[str]]], signals: list[int]) -> int:
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    from bolo_ros.nodes.base import Finished
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(str(error)) from None
+    with ExitStack() as cleanup:
+        cleanup.callback(rclpy.shutdown)
+        executor = SingleThreadedExecutor()
+        for name, arguments in members:
+            node = create_node(name, cli_args=arguments)
+            cleanup.callback(node.close)
+            executor.add_node(node)
+        node.every_wall(_WAKE_S, lambda: None)
+        try:
+            while not signals:
+                executor.spin_once()
+        except Finished as finished:
+            return finished.status
+    return 0

@@ -1,0 +1,256 @@
+"""From a user's arguments to processes: each kind of run checks its input before anything starts.
+
+The fields of a run are the arguments of its launch file.
+"""
+
+import tempfile
+from abc import abstractmethod
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator, ValidationError
+
+from bolo_ros.logs import topics
+from bolo_ros.logs.output import prepare_output
+from bolo_ros.logs.parameters import ParameterFile
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.model.scenario import Scenario
+from bolo_ros.model.scenario_file import load_scenario
+from bolo_ros.model.section import Metres, NotNegative, Section
+from bolo_ros.nodes import outcome
+from bolo_ros.nodes.discovery import localhost_only, own_domain
+from bolo_ros.nodes.fleet import (
+    Fleet,
+    LogLevel,
+    Node,
+    Process,
+    Seed,
+    Speed,
+    mission_processes,
+    on_own_odometry,
+    replay_processes,
+    uav_processes,
+    usv_processes,
+)
+
+
+def _split(value: Any) -> Any:
+    return value.strip("[] ").replace(",", " ").split() if isinstance(value, str) else value
+
+
+class Prepared(NamedTuple):
+    """A run that is ready to start, with the environment variables that its processes need."""
+
+    processes: list[Process]
+    environment: dict[str, str]
+    output: Path | None = None
+
+
+class Run(Section):
+    """What every run takes."""
+
+    network: bool = False
+    """Leave discovery as the environment sets it, instead of keeping it on this machine."""
+    log_level: LogLevel = "info"
+    """The least severe messages that the nodes print."""
+
+    @classmethod
+    def parse(cls, arguments: Mapping[str, Any]) -> "Run":
+        """Return the run that has these arguments, as text or as values. An empty one is unset."""
+        given = {name: value for name, value in arguments.items() if value not in ("", None)}
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{first['loc'][0]}: {first['msg']}") from None
+
+    @abstractmethod
+    def prepare(self, cleanup: ExitStack) -> Prepared:
+        """Check the input, make the output folder, and leave scratch files to `cleanup`."""
+
+    def _discovery(self) -> dict[str, str]:
+        return {} if self.network else localhost_only()
+
+
+class _Writing(Run):
+    output: Path | None = None
+    """Where to write. Default: a new folder in runs/."""
+    force: bool = False
+    """Replace an earlier run's files there."""
+
+
+class _Filtering(Run):
+    params_file: Path | None = None
+    """The filter's settings, as `bolo tune` writes them."""
+    filter: Literal["robust", "ekf"] | None = None
+    """The local filter; `ekf` is the paper's."""
+
+    def _filters(self, settings: Mapping[str, FilterSettings]) -> dict[str, FilterSettings]:
+        """Return each UAV's settings under the parameter file's, and those under `filter`."""
+        if self.params_file:
+            file = ParameterFile(self.params_file)
+            if not any(map(file.reaches, settings)):
+                raise InputError(f"{self.params_file}: has no section for any UAV's estimator")
+            settings = {uav: file.settings_for(uav, own) for uav, own in settings.items()}
+        kind = {"kind": self.filter} if self.filter else {}
+        return {uav: own.model_copy(update=kind) for uav, own in settings.items()}
+
+
+class _Flying(Run):
+    scenario: Path
+    """The scenario's YAML file."""
+
+
+class _Aboard(_Flying):
+    state: Path | None = None
+    """Folder for the state that outlives a restart of the machine. Default: a temporary one."""
+    use_sim_time: bool = False
+    """Run on /clock, which something else publishes, instead of the system's clock."""
+
+    def _fleet(
+        self,
+        scenario: Scenario,
+        cleanup: ExitStack,
+        filters: Mapping[str, FilterSettings],
+        seed: int,
+    ) -> Fleet:
+        file = _scratch_copy(scenario, cleanup)
+        state = self.state.absolute() if self.state else file.parent
+        return Fleet(scenario, file, state, filters, seed, use_sim_time=self.use_sim_time)
+
+
+class MissionRun(_Filtering, _Writing, _Flying):
+    """A whole mission, simulated in lockstep."""
+
+    seed: Seed = 0
+    """The same seed gives the same result."""
+    speed: Speed = 0.0
+    """Simulated seconds per second. 0: as fast as the nodes keep up."""
+    replan: bool | None = None
+    """Whether the UAVs replan on board. Default: as the scenario says."""
+    rviz: bool = False
+    """Show the mission in RViz."""
+
+    def prepare(self, cleanup: ExitStack) -> Prepared:
+        """Check the input, and describe the mission's nodes."""
+        scenario = load_scenario(self.scenario)
+        if self.replan is not None:
+            guidance = scenario.guidance.model_copy(update={"replan": self.replan})
+            scenario = scenario.model_copy(update={"guidance": guidance})
+        filters = self._filters({uav.name: scenario.filter for uav in scenario.uavs})
+        environment = self._discovery() | own_domain(cleanup)
+        output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
+        fleet = _lockstep_fleet(scenario, cleanup, filters, self.seed)
+        return Prepared(mission_processes(fleet, output, self.speed), environment, output)
+
+
+class ReplayRun(_Filtering, _Writing):
+    """A bag, played into the estimator and fusion nodes."""
+
+    bag: Path
+    """The bag's folder or storage file."""
+    scenario: Path | None = None
+    """In place of the bag's own scenario."""
+    remap: str = ""
+    """FROM:=TO rules for the bag's topics or namespaces, separated by spaces."""
+    speed: Speed = 0.0
+    """Recorded seconds per second. 0: as fast as the nodes keep up."""
+
+    def prepare(self, cleanup: ExitStack) -> Prepared:
+        """Check the bag, and describe its player and the nodes that it feeds."""
+        from bolo_ros.logs.bag import parse_remap
+        from bolo_ros.logs.bag_recording import BagRecording
+
+        given = load_scenario(self.scenario) if self.scenario else None
+        with BagRecording(self.bag, None, given, parse_remap(self.remap.split())) as recording:
+            scenario, uavs = recording.scenario, recording.uavs
+            filters = self._filters({uav: recording.settings_of(uav) for uav in uavs})
+        assert scenario, "a bag with neither a scenario nor priors is refused"
+        environment = self._discovery() | own_domain(cleanup)
+        output = prepare_output(self.output, "replay", [outcome.ESTIMATES], self.force)
+        player = {"bag": str(self.bag), "remap": self.remap, "output": str(output)}
+        fleet = _lockstep_fleet(scenario, cleanup, filters)
+        return Prepared(
+            replay_processes(fleet, uavs, speed=self.speed, **player), environment, output
+        )
+
+
+class UsvRun(_Writing, _Aboard):
+    """The USV's nodes, running free."""
+
+    start_delay_s: NotNegative = 2.0
+    """Time from the plan's publication to mission time 0."""
+    rviz: bool = False
+    """Show the mission in RViz."""
+
+    def prepare(self, cleanup: ExitStack) -> Prepared:
+        """Check the input, and describe the USV's nodes."""
+        fleet = self._fleet(load_scenario(self.scenario), cleanup, {}, 0)
+        output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
+        processes = usv_processes(fleet, output, self.start_delay_s)
+        return Prepared(processes, self._discovery(), output)
+
+
+class UavRun(_Filtering, _Aboard):
+    """One UAV's nodes, running free."""
+
+    namespace: str | None = None
+    """The UAV's name in the scenario. Default: the scenario's only UAV."""
+    backend: Literal["sim", "odometry"] = "sim"
+    """The vehicle: ours, or one that gives nav_msgs/Odometry as MAVROS does."""
+    odometry_topic: str = "mavros/local_position/odom"
+    """Where the backend `odometry` listens, in the UAV's namespace unless it starts with /."""
+    origin_m: Annotated[tuple[Metres, Metres, Metres], BeforeValidator(_split)] = (0.0, 0.0, 0.0)
+    """Where that odometry's origin is in the map: [east, north, above the sea]."""
+    bearings: Literal["camera", "detector"] = "camera"
+    """Their source: our simulated camera, or a detector that publishes on `bearings`."""
+    link: Literal["simulated", "direct"] | None = None
+    """Whether reports pass only near the simulated USV. Default: with the simulated camera."""
+    seed: Seed = 0
+    """Fixes the simulated truth and noise. Give every UAV the same."""
+
+    def prepare(self, cleanup: ExitStack) -> Prepared:
+        """Check the input, and describe the UAV's nodes."""
+        scenario = load_scenario(self.scenario)
+        names = [uav.name for uav in scenario.uavs]
+        uav = (self.namespace or (names[0] if len(names) == 1 else "")).strip("/")
+        if uav not in names:
+            raise InputError(f"namespace: must be a UAV of {self.scenario} ({', '.join(names)})")
+        filters = self._filters(dict.fromkeys(names, scenario.filter))
+        fleet = self._fleet(scenario, cleanup, filters, self.seed)
+        linked = self.link == "simulated" if self.link else self.bearings == "camera"
+        link = self._truthful(fleet, "link", uav) if linked else None
+        vehicle, sight = self._vehicle(fleet, uav), self._sight(fleet, uav)
+        return Prepared(uav_processes(fleet, uav, vehicle, sight, link), self._discovery())
+
+    def _vehicle(self, fleet: Fleet, uav: str) -> list[Node]:
+        if self.backend == "sim":
+            return [fleet.simulated("vehicle", uav)]
+        origin = fleet.node("origin", uav, origin_m=self.origin_m)
+        return [replace(origin, remappings={topics.LOCAL_ODOMETRY.name: self.odometry_topic})]
+
+    def _sight(self, fleet: Fleet, uav: str) -> list[Node]:
+        return [self._truthful(fleet, "camera", uav)] if self.bearings == "camera" else []
+
+    def _truthful(self, fleet: Fleet, executable: str, uav: str) -> Node:
+        """Return a simulated part that needs the vehicle's true pose, or else makes do."""
+        node = fleet.simulated(executable, uav)
+        return node if self.backend == "sim" else on_own_odometry(node)
+
+
+def _scratch_copy(scenario: Scenario, cleanup: ExitStack) -> Path:
+    """Return a file of the scenario as it is to be flown, whatever becomes of the user's own."""
+    file = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bolo-")), "scenario.json")
+    file.write_text(scenario.model_dump_json(), encoding="utf-8")
+    return file
+
+
+def _lockstep_fleet(
+    scenario: Scenario, cleanup: ExitStack, filters: Mapping[str, FilterSettings], seed: int = 0
+) -> Fleet:
+    file = _scratch_copy(scenario, cleanup)
+    return Fleet(scenario, file, file.parent, filters, seed, lockstep=True, use_sim_time=True)

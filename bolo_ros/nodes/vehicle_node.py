@@ -1,0 +1,99 @@
+"""The simulated aircraft: takes commands, and gives odometry as believed and as true."""
+
+import math
+from typing import Any
+
+from bolo_ros import msg
+from bolo_ros.guidance.follower import Command
+from bolo_ros.guidance.route import STEP_S, step_before
+from bolo_ros.logs import topics
+from bolo_ros.logs.message_fields import stamp_ns
+from bolo_ros.model.airframe import State
+from bolo_ros.model.frames import camera_axes, into
+from bolo_ros.model.pose import pose_of
+from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.messages import gimbal_message, odometry_message, set_pose, time_message
+from bolo_ros.nodes.steps import is_lost, step_of
+from bolo_ros.simulation.vehicle import Vehicle
+
+#: How often a free-running vehicle looks at its clock, and so how fast it can catch up.
+_POLL_S = STEP_S / 5
+
+
+class VehicleNode(BoloNode):
+    """Flies a step on the simulator's turn or, running free, when its clock says so."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("vehicle", **options)
+        self._uav, self._seed = self.own_uav(), self.seed_parameter()
+        self._true, self._believed = map(self.publisher, (topics.TRUE_ODOMETRY, topics.ODOMETRY))
+        gimballed = self.scenario.camera_of(self._uav).gimbal
+        self._gimbal = self.publisher(topics.GIMBAL) if gimballed else None
+        self._odometry = odometry_message(self._uav.name)
+        self._launch(0 if self.lockstep else None)
+        self.subscribe(topics.COMMAND, self._on_command)
+        if self.lockstep:
+            self.subscribe(topics.STEP_FLY, self._on_turn)
+        else:
+            self.subscribe(topics.MISSION, lambda it: self._launch(stamp_ns(it.header.stamp)))
+            self.create_timer(_POLL_S, self._on_timer)
+
+    def _launch(self, start_ns: int | None) -> None:
+        self._start_ns, self._vehicle = start_ns, Vehicle(self.scenario, self._uav, self._seed)
+        start = self.scenario.start_of(self._uav)
+        self._command = Command(start.roll_rad, start.pan_rad, start.tilt_rad)
+        self._step = self._turn = self._commanded = -1
+
+    def _on_command(self, command: msg.Command) -> None:
+        angles = Command(command.roll_rad, command.pan_rad, command.tilt_rad)
+        if math.isfinite(sum(angles)):
+            self._command, self._commanded = angles, step_of(command)
+            self._fly_in_turn()
+
+    def _on_turn(self, turn: msg.Step) -> None:
+        if self._uav.name in turn.uavs:
+            self._turn = step_of(turn)
+            self._fly_in_turn()
+
+    def _fly_in_turn(self) -> None:
+        if self._turn > self._step and self._commanded == self._step:
+            self._fly()
+
+    def _on_timer(self) -> None:
+        if self._start_ns is None or is_lost(self.scenario, self._uav.name, self._step + 1):
+            return
+        if step_before((self.now_ns - self._start_ns) / 1e9) > self._step:
+            self._fly()
+
+    def _fly(self) -> None:
+        vehicle, odometry = self._vehicle, self._odometry
+        true_before, believed_before = vehicle.true, vehicle.believed
+        if self._step >= 0:
+            vehicle.step(self._command)
+        self._step += 1
+        odometry.header.stamp = time_message(self._step * STEP_S, self._start_ns or 0)
+        if self._gimbal:
+            angles = vehicle.true.pan_rad, vehicle.true.tilt_rad
+            self._gimbal.publish(gimbal_message(odometry.header.stamp, *angles))
+        _fill(odometry, true_before, vehicle.true)
+        self._true.publish(odometry)
+        if vehicle.believed is not vehicle.true:
+            _fill(odometry, believed_before, vehicle.believed)
+        self._believed.publish(odometry)
+
+    def diagnose(self) -> tuple[str, dict[str, Any]]:
+        """Tell how long it has flown."""
+        return "", {"t_s": round(max(self._step, 0) * STEP_S, 1)}
+
+
+def _fill(odometry: Any, before: State, now: State) -> None:
+    """Set the pose, and the twist over the last step in the body frame."""
+    set_pose(odometry.pose.pose, *pose_of(now)[:2])
+    _, east, north, up, yaw_rate, roll_rate, *_ = (
+        (float(late) - float(early)) / STEP_S for early, late in zip(before, now, strict=True)
+    )
+    body = camera_axes(float(now.yaw_rad), float(now.roll_rad), 0.0, 0.0)
+    linear, angular = odometry.twist.twist.linear, odometry.twist.twist.angular
+    linear.x, linear.y, linear.z = map(float, into(body, (east, north, up)))
+    _, angular.y, angular.z = map(float, into(body, (0.0, 0.0, yaw_rate)))
+    angular.x = roll_rate
