@@ -5,7 +5,7 @@ This is RANSAC (Fischler and Bolles, 1981) with a fixed sequence of samples in p
 
 import numpy as np
 
-from bolo_ros.estimation.normals import back_substitute, factor, normals_of, with_prior
+from bolo_ros.estimation.normals import back_substitute, factor, with_prior
 from bolo_ros.estimation.window import Window
 from bolo_ros.model.arrays import Array, Mask, Value
 from bolo_ros.model.camera import bearing
@@ -18,15 +18,17 @@ _AGREES = 25.0
 _MAJORITY = 0.7
 #: A cue can be wrong: it costs no more than this, so two bearings that agree overrule it.
 _WRONG_CUE_COST = 15.0
+#: A detector that mistakes one object for another does so for many frames, and those agree too.
+#: Between such crowds, a bearing's vote halves at this chi-square from the cue, down to a floor.
+_CROWD, _HALF_VOTE, _LEAST_VOTE = 5, 12.0, 0.1
 #: Steps of the additive sequence whose pairs cover the unit square most evenly.
 _STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
 
 
 def find_starts(window: Window) -> tuple[Array, Mask]:
     """Return each track's best rough offset from its cue, and whether that refutes its past."""
-    offsets_m, past = window.past.offsets_m.copy(), window.past
-    counts = window.tails - window.heads
-    unsettled, tried = counts > past.support, 0
+    offsets_m, counts = window.past.offsets_m.copy(), window.tails - window.heads
+    unsettled, tried = counts > window.past.support * _vote(_cue_square(window, offsets_m)), 0
     for size in _ROUNDS:
         filters = np.bincount(window.owner, unsettled) > 0
         if not filters.any():
@@ -35,11 +37,11 @@ def find_starts(window: Window) -> tuple[Array, Mask]:
         axes = part.axes(part.past.bias[:, :: part.objects])
         drawn = _candidates(part, axes, np.arange(tried, tried + size))
         candidates = np.concatenate([offsets_m[:, None, tracks], drawn], axis=1)
-        costs, agreeing = _judge(part, axes, candidates)
-        best, each = costs.argmin(axis=0) * unsettled[tracks], np.arange(len(part.heads))
-        offsets_m[:, tracks] = candidates[:, best, each]
-        unsettled[tracks] &= agreeing[best, each] < _MAJORITY * counts[tracks]
+        best, votes = _elect(part, axes, candidates)
+        offsets_m[:, tracks] = candidates[:, best * unsettled[tracks], np.arange(len(best))]
         tried += size
+        unsettled[tracks] &= votes < _MAJORITY * counts[tracks]
+        unsettled &= (counts > _ROUNDS[0]) | ~window.has_elevation[window.tails]
     return offsets_m, _strain(window, offsets_m) > _AGREES
 
 
@@ -52,41 +54,64 @@ def _candidates(window: Window, axes: Axes, draws: Value) -> Array:
     cos, sin = np.cos(window.azimuth_rad), np.sin(window.azimuth_rad)
     level = mix(cos, forward, sin, left)
     tipped = mix(-np.sin(window.elevation_rad), level, np.cos(window.elevation_rad), up)
-    planes = np.array([mix(-sin, forward, cos, left), tipped])
-    range_m2 = (window.to_cue_m**2).sum(axis=0) + window.cue_variance_m2(window.start_s)[
-        window.track
-    ]
+    planes = np.array([mix(-sin, forward, cos, left), tipped]) * window.gains[:, None]
     planes[:, 2] = -(planes * window.to_cue_m).sum(axis=1)
-    planes *= (window.gains / np.sqrt(range_m2))[:, None]
 
-    counts = window.tails - window.heads
-    shares = (0.5 + _STRIDES[:, None] * draws) % 1
-    first, second = window.heads + np.ceil(shares[..., None] * counts).astype(np.intp)
-    # The first draws take bearings in turn, so that a short track has every one tried.
-    first = np.where(draws[:, None] < counts * (counts <= 4), window.tails - draws[:, None], first)
-    paired = ~window.has_elevation[first] | (draws[:, None] % 2 == 1) & (counts > 4)
-    rows = [planes[..., first.ravel()], planes[..., second.ravel()] * paired.ravel()]
-    variance_m2 = np.tile(window.cue_variance_m2(window.past.t_s), len(draws))
-    roots, _ = factor(with_prior(normals_of(np.concatenate(rows)), variance_m2))
-    return back_substitute(roots, roots[:, 2]).reshape(2, len(draws), -1)
+    counts, draws = window.tails - window.heads, draws[:, None]
+    shares = (0.5 + _STRIDES[:, None, None] * draws) % 1
+    rows = window.heads + np.ceil(shares * counts).astype(np.intp)
+    # The first round tries every bearing of a short track in turn.
+    short = counts <= _ROUNDS[0]
+    rows[0] = np.where(short & (draws < counts), window.tails - draws, rows[0])
+    paired = ~window.has_elevation[rows[0]] | (draws % 2 == 1) & ~short
+    picked = np.take(planes, rows, axis=-1)
+    picked[:, :, 1] *= paired
+    variance_m2 = window.cue_variance_m2(window.past.t_s)
+    offsets_m = np.zeros((2, *paired.shape))
+    # An error in angle moves a plane in proportion to the range, which the first pass finds.
+    for _ in range(2):
+        x_m, y_m, z_m = window.sight_lines(offsets_m, rows)
+        weighted = picked / np.sqrt(x_m**2 + y_m**2 + z_m**2 + 1e-6)
+        normals = np.einsum("iapdt,ibpdt->abdt", weighted, weighted)
+        roots, _ = factor(with_prior(normals, variance_m2))
+        offsets_m = back_substitute(roots, roots[:, 2])
+    return offsets_m
 
 
-def _judge(window: Window, axes: Axes, candidates: Array) -> tuple[Array, Array]:
-    """Return each candidate's heavy-tailed cost, and how many bearings agree with it."""
-    errors = window.errors(bearing(axes, window.sight_lines(candidates[..., window.track])))
+def _elect(window: Window, axes: Axes, candidates: Array) -> tuple[Value, Array]:
+    """Return each track's candidate of least heavy-tailed cost, and its bearings' votes."""
+    lines = window.sight_lines(np.take(candidates, window.track, axis=-1))
+    errors = window.errors(bearing(axes, lines))
     squares = errors[0] ** 2 + errors[1] ** 2
-    cue = (candidates**2).sum(axis=0) / (2 * window.cue_variance_m2(window.t_s[window.tails]))
-    past = window.past.support * _cost(_strain(window, candidates))
-    costs = window.total(_cost(squares)) + past + np.minimum(cue, _WRONG_CUE_COST + 1e-3 * cue)
-    return costs, window.total((squares < _AGREES) & window.is_bearing)
+    cue, strain = _cue_square(window, candidates), _strain(window, candidates)
+    costs = window.total(_cost(squares)) + window.past.support * _cost(strain)
+    costs += np.minimum(cue / 2, _WRONG_CUE_COST + 1e-3 * np.log1p(cue))
+
+    vote, each = _vote(cue), np.arange(len(window.heads))
+    present = window.total((squares < _AGREES) & window.is_bearing)
+    # A past that fits the cue keeps all its votes; one that does not has them worn away.
+    past = np.where(vote > 0.5, window.past.sightings, window.past.support)
+    agreeing = present + past * (strain < _AGREES)
+    leader = (agreeing * vote).argmax(axis=0), each
+    outvoted = (agreeing * vote < _MAJORITY * (agreeing * vote)[leader]) & (vote < vote[leader])
+    best = np.where(outvoted & (agreeing[leader] >= _CROWD), np.inf, costs).argmin(axis=0)
+    return best, (present * vote)[best, each]
 
 
 def _cost(squares: Array) -> Array:
     return 1.5 * np.log1p(squares / 4)
 
 
+def _cue_square(window: Window, offsets_m: Array) -> Array:
+    return (offsets_m**2).sum(axis=0) / window.cue_variance_m2(window.t_s[window.tails])
+
+
+def _vote(cue_square: Array) -> Array:
+    return np.maximum(1 / (1 + (cue_square / _HALF_VOTE) ** 2), _LEAST_VOTE)
+
+
 def _strain(window: Window, offsets_m: Array) -> Array:
-    """Return the mean chi-square that the folded bearings would have at these offsets."""
+    """Return the mean chi-square that a still object's folded bearings have at these offsets."""
     past = window.past
     x_m, y_m = offsets_m[0] - past.offsets_m[0], offsets_m[1] - past.offsets_m[1]
     normals = past.normals

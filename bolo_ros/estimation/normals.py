@@ -14,8 +14,8 @@ BIAS, VALUE = slice(2, 5), 5
 
 
 def normals_of(rows: Array) -> Array:
-    """Return the normal matrices (6, 6, batch) of rows (count, 6, batch)."""
-    return np.einsum("ian,ibn->abn", rows, rows)
+    """Return the normal matrices (size, size, batch) of rows (count, size, batch)."""
+    return np.einsum("ia...,ib...->ab...", rows, rows)
 
 
 def condense(normals: Array, firsts: Value, wander_m2: Array) -> tuple[Array, Array | None]:
