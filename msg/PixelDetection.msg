@@ -1,4 +1,4 @@
-# Where one vessel is in the raw image that camera_info describes.
+# Where one vessel is in the image that camera_info describes.
 
 string object  # A target's name, or "usv".
 float64 u      # Pixels to the right.

@@ -40,19 +40,19 @@ class Autopilot:
             mavlink.MAVLINK_MSG_ID_ATTITUDE: LOOP_MS,
         }
 
-    def receive(self, time_ms: int, state: NedState) -> None:
-        """Act on the messages that have arrived."""
+    def receive(self, time_ns: int, state: NedState) -> None:
+        """Act on the messages that have arrived by this time since boot."""
         own = self.port.mav
         for message in self.port.receive():
             if getattr(message, "target_system", 0) not in (0, own.srcSystem):
                 continue
             match message.get_type():
                 case "SET_ATTITUDE_TARGET" if self.mode == Mode.GUIDED:
-                    self._force(message, time_ms)
+                    self._force(message, time_ns // 10**6)
                 case "COMMAND_LONG":
                     own.command_ack_send(message.command, self._obey(message, state))
                 case "TIMESYNC" if not message.tc1:
-                    own.timesync_send(max(time_ms * 10**6, 1), message.ts1)
+                    own.timesync_send(max(time_ns, 1), message.ts1)
 
     def demand(self, time_ms: int, state: NedState) -> Demand:
         """Return what the loops are to hold now."""

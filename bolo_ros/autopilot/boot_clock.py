@@ -22,10 +22,17 @@ class BootClock:
             self._exchanges.clear()
         self._asked_ns.append(now_ns)
 
-    def answer(self, asked_ns: int, boot_ns: int, now_ns: int) -> None:
-        """Take a reply, unless it is to somebody else's request."""
-        if asked_ns in self._asked_ns and asked_ns <= now_ns:
-            self._exchanges.append((now_ns - asked_ns, (asked_ns + now_ns) // 2 - boot_ns))
+    def answer(self, asked_ns: int, boot_ns: int, now_ns: int) -> bool:
+        """Take a reply. Return False if it is to somebody else's request."""
+        if asked_ns not in self._asked_ns or asked_ns > now_ns:
+            return False
+        self._exchanges.append((now_ns - asked_ns, (asked_ns + now_ns) // 2 - boot_ns))
+        return True
+
+    @property
+    def settled(self) -> bool:
+        """Whether there are enough exchanges to choose from."""
+        return len(self._exchanges) == _EXCHANGES
 
     @property
     def boot_ns(self) -> int | None:

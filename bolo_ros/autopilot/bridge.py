@@ -9,7 +9,7 @@ import numpy as np
 
 from bolo_ros.autopilot.arduplane import ROLL_ONLY, Mode
 from bolo_ros.autopilot.boot_clock import BootClock
-from bolo_ros.autopilot.ned import NedState, Pose, pose_of
+from bolo_ros.autopilot.ned import NedState, Motion, motion_of
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, Port, dialect
 
 #: A position older than this is not carried forward to an attitude's time.
@@ -85,7 +85,7 @@ class Bridge:
         if self._heartbeat is not None:
             self._ask(now_ns)
 
-    def receive(self, now_ns: int) -> list[Pose]:
+    def receive(self, now_ns: int) -> list[Motion]:
         """Return a pose, from the autopilot's own origin, for each attitude that has arrived."""
         poses = []
         for message in self.port.receive():
@@ -96,7 +96,9 @@ class Bridge:
                 case "HEARTBEAT":
                     self._note_heartbeat(message, now_ns)
                 case "TIMESYNC" if message.tc1:
-                    self._clock.answer(message.ts1, message.tc1, now_ns)
+                    ours = self._clock.answer(message.ts1, message.tc1, now_ns)
+                    if ours and not self._clock.settled:
+                        self._ask_time(now_ns)
                 case "COMMAND_ACK" if message.command in self._attempts:
                     self._attempts[message.command] = 0
                 case "LOCAL_POSITION_NED":
@@ -146,8 +148,7 @@ class Bridge:
     def _ask(self, now_ns: int) -> None:
         mavlink, rate_hz = self._mavlink, self._settings.rate_hz
         if self._settings.timesync:
-            self._clock.ask(now_ns)
-            self.port.mav.timesync_send(0, now_ns)
+            self._ask_time(now_ns)
         # A ground station on the same link sets the rates back every few seconds.
         for stream in mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED, mavlink.MAVLINK_MSG_ID_ATTITUDE:
             if self._arrivals.pop(stream, 0) < 0.8 * rate_hz:
@@ -160,10 +161,14 @@ class Bridge:
                 self._attempts[command] -= 1
                 self._send(command, *values)
 
+    def _ask_time(self, now_ns: int) -> None:
+        self._clock.ask(now_ns)
+        self.port.mav.timesync_send(0, now_ns)
+
     def _send(self, command: int, *values: float) -> None:
         self.port.mav.command_long_send(*self._target, command, 0, *values, 0, 0, 0, 0, 0)
 
-    def _pair(self, attitude: Any) -> Pose | None:
+    def _pair(self, attitude: Any) -> Motion | None:
         """Return the pose at an attitude's time.
 
         The position is moved to the attitude, and not the other way round, since a roll turns a
@@ -189,8 +194,8 @@ class Bridge:
         if not np.isfinite(state).all():
             return self._drop("not finite")
         self.counts["poses"] += 1
-        return pose_of(self._boot_ns + attitude.time_boot_ms * 10**6, state)
+        return motion_of(self._boot_ns + attitude.time_boot_ms * 10**6, state)
 
-    def _drop(self, reason: str) -> Pose | None:
+    def _drop(self, reason: str) -> Motion | None:
         self.counts[f"poses dropped: {reason}"] += 1
         return None

@@ -21,15 +21,17 @@ _ENVELOPE = (
 )
 
 
-def fit_scenario(scenario: Scenario) -> Scenario:
+def fit_scenario(scenario: Scenario, source: str = "scenario") -> Scenario:
     """Return the scenario with the roll lag and rate that the aircraft really has."""
     require("jsbsim", "jsbsim")
+    require("pymavlink", "jsbsim")
     airframes = dict(scenario.airframes)
     for name, altitude_m in sorted({(uav.airframe, uav.altitude_m) for uav in scenario.uavs}):
         try:  # The highest UAV of a kind comes last, and rolls slowest.
             airframes[name] = measure(scenario.airframes[name], altitude_m)
         except InputError as error:
-            raise InputError(f"airframes.{name}.speed_mps: {error}; {_ENVELOPE}") from None
+            key = f"airframes.{name}.speed_mps"
+            raise InputError(f"{source}: {key}: {error}; {_ENVELOPE}") from None
     return scenario.model_copy(update={"airframes": airframes})
 
 

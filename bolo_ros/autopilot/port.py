@@ -1,18 +1,26 @@
 """A MAVLink connection that never blocks. The other end may start later, or go and come back."""
 
+import errno
+import random
 import re
 import select
 import socket
 import time
-from typing import Any
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import Field
 
 from bolo_ros.autopilot.extras import require
 from bolo_ros.model.errors import InputError
+
+SystemId: TypeAlias = Annotated[int, Field(ge=1, le=255)]
 
 #: Where ArduPilot's sim_vehicle.py sends a vehicle's MAVLink, on this machine only.
 DEFAULT_ADDRESS = "udpin:127.0.0.1:14550"
 _ADDRESS = re.compile(r"(udpin|udpout|tcp):([^:\s]+):([0-9]{1,5})")
 _RECONNECT_S = 1.0
+#: Below those that DDS and the kernel hand out, so that one found free stays free until it is used.
+_QUIET_PORTS = range(2000, 7400)
 
 
 def dialect() -> Any:
@@ -20,11 +28,19 @@ def dialect() -> Any:
     return require("pymavlink.dialects.v20.common", "mavlink")
 
 
-def free_udp_port() -> int:
-    """Return a port of the loopback interface that nothing listens on."""
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+def free_udp_ports(count: int) -> list[int]:
+    """Return ports of the loopback interface that nothing listens on."""
+    ports: set[int] = set()
+    while len(ports) < count:
+        port = random.SystemRandom().choice(_QUIET_PORTS)
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+                ports.add(port)
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:
+                    raise
+    return sorted(ports)
 
 
 def parse_address(address: str) -> tuple[str, tuple[str, int]]:

@@ -14,6 +14,9 @@ from bolo_ros.cli.options import Filter, Force, NoReplan, Output, ScenarioFile, 
 def mission(
     scenario_file: ScenarioFile,
     output: Output = None,
+    backend: Annotated[
+        str, typer.Option(metavar="sim|jsbsim", help="Kinematic vehicles, or JSBSim over MAVLink.")
+    ] = "sim",
     seed: Seed = 0,
     speed: Annotated[
         float, typer.Option(help="Simulated seconds per second. 0: as fast as the nodes keep up.")
@@ -35,6 +38,7 @@ def mission(
             "scenario": scenario_file,
             "output": output,
             "force": force,
+            "backend": backend,
             "seed": seed,
             "speed": speed,
             "replan": False if no_replan else None,

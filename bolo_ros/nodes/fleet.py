@@ -137,15 +137,20 @@ def on_own_odometry(node: Node) -> Node:
     return replace(node, remappings={name: topics.ODOMETRY.of(node.namespace).name})
 
 
-def mission_processes(fleet: Fleet, output: Path, speed: float = 0.0) -> list[Process]:
-    """Return a whole simulated mission."""
+def mission_processes(
+    fleet: Fleet,
+    output: Path,
+    speed: float = 0.0,
+    vehicles: Mapping[str, Sequence[Node]] | None = None,
+) -> list[Process]:
+    """Return a whole simulated mission. `vehicles` gives each UAV other nodes to fly it."""
     names = [uav.name for uav in fleet.scenario.uavs]
     world = [fleet.simulated("simulator", speed=speed), fleet.simulated("link")]
     ashore = [fleet.node("planner"), fleet.node("markers")]
     single = [fleet.fusion(), fleet.node("recorder", output=str(output))]
     flights = {
         uav: [
-            fleet.simulated("vehicle", uav),
+            *(vehicles[uav] if vehicles else [fleet.simulated("vehicle", uav)]),
             fleet.simulated("camera", uav),
             fleet.node("guidance", uav),
         ]

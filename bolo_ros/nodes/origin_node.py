@@ -8,17 +8,18 @@ from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import MAP
 
 
+def origin_parameter(node: BoloNode) -> Any:
+    """Declare the origin of a vehicle's own positions."""
+    description = "Where the vehicle's local origin is in the map: east, north, and above the sea."
+    return node.parameter("origin_m", tuple[Metres, Metres, Metres], [0.0, 0.0, 0.0], description)
+
+
 class OriginNode(BoloNode):
     """Takes odometry as MAVROS publishes it: best effort, with x east, y north and z up."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__("origin", **options)
-        self._origin_m = self.parameter(
-            "origin_m",
-            tuple[Metres, Metres, Metres],
-            [0.0, 0.0, 0.0],
-            "Where the vehicle's local origin is in the map: east, north, and above the sea.",
-        )
+        self._origin_m = origin_parameter(self)
         self._count, self._odometry = 0, self.publisher(topics.ODOMETRY)
         self.subscribe(topics.LOCAL_ODOMETRY, self._on_odometry)
 

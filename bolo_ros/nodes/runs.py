@@ -13,6 +13,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, ValidationError
 
+from bolo_ros.autopilot.handling import fit_scenario
+from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId, dialect, parse_address
 from bolo_ros.logs import topics
 from bolo_ros.logs.output import prepare_output
 from bolo_ros.logs.parameters import ParameterFile
@@ -22,6 +24,7 @@ from bolo_ros.model.scenario import Scenario
 from bolo_ros.model.scenario_file import load_scenario
 from bolo_ros.model.section import Metres, NotNegative, Section
 from bolo_ros.nodes import outcome
+from bolo_ros.nodes.aircraft import jsbsim_vehicles
 from bolo_ros.nodes.discovery import localhost_only, own_domain
 from bolo_ros.nodes.fleet import (
     Fleet,
@@ -104,6 +107,11 @@ class _Flying(Run):
     scenario: Path
     """The scenario's YAML file."""
 
+    def _load(self, backend: str) -> Scenario:
+        """Return the scenario, with the roll that the backend's aircraft really has."""
+        scenario = load_scenario(self.scenario)
+        return fit_scenario(scenario, str(self.scenario)) if backend == "jsbsim" else scenario
+
 
 class _Aboard(_Flying):
     state: Path | None = None
@@ -126,6 +134,8 @@ class _Aboard(_Flying):
 class MissionRun(_Filtering, _Writing, _Flying):
     """A whole mission, simulated in lockstep."""
 
+    backend: Literal["sim", "jsbsim"] = "sim"
+    """The vehicles: our kinematic ones, or JSBSim aircraft behind the MAVLink bridge."""
     seed: Seed = 0
     """The same seed gives the same result."""
     speed: Speed = 0.0
@@ -137,7 +147,7 @@ class MissionRun(_Filtering, _Writing, _Flying):
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the mission's nodes."""
-        scenario = load_scenario(self.scenario)
+        scenario = self._load(self.backend)
         if self.replan is not None:
             guidance = scenario.guidance.model_copy(update={"replan": self.replan})
             scenario = scenario.model_copy(update={"guidance": guidance})
@@ -145,7 +155,8 @@ class MissionRun(_Filtering, _Writing, _Flying):
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
         fleet = _lockstep_fleet(scenario, cleanup, filters, self.seed)
-        return Prepared(mission_processes(fleet, output, self.speed), environment, output)
+        vehicles = jsbsim_vehicles(fleet, list(filters)) if self.backend == "jsbsim" else None
+        return Prepared(mission_processes(fleet, output, self.speed, vehicles), environment, output)
 
 
 class ReplayRun(_Filtering, _Writing):
@@ -200,14 +211,24 @@ class UavRun(_Filtering, _Aboard):
 
     namespace: str | None = None
     """The UAV's name in the scenario. Default: the scenario's only UAV."""
-    backend: Literal["sim", "odometry"] = "sim"
-    """The vehicle: ours, or one that gives nav_msgs/Odometry as MAVROS does."""
+    backend: Literal["sim", "jsbsim", "mavlink", "odometry"] = "sim"
+    """The vehicle: ours, JSBSim, ArduPlane, or one that gives odometry as MAVROS does."""
     odometry_topic: str = "mavros/local_position/odom"
     """Where the backend `odometry` listens, in the UAV's namespace unless it starts with /."""
     origin_m: Annotated[tuple[Metres, Metres, Metres], BeforeValidator(_split)] = (0.0, 0.0, 0.0)
-    """Where that odometry's origin is in the map: [east, north, above the sea]."""
-    bearings: Literal["camera", "detector"] = "camera"
-    """Their source: our simulated camera, or a detector that publishes on `bearings`."""
+    """Where the vehicle's local origin is in the map: [east, north, above the sea]."""
+    address: str = DEFAULT_ADDRESS
+    """Where the backend `mavlink` listens (udpin:HOST:PORT) or calls (udpout:..., tcp:...)."""
+    system_id: SystemId = 1
+    """That vehicle's MAVLink system id."""
+    set_guided: bool = False
+    """Put that vehicle into GUIDED, once."""
+    arm: bool = False
+    """Arm that vehicle, once."""
+    bearings: Literal["camera", "detector", "pixels"] = "camera"
+    """Their source: our simulated camera, or a detector that gives `bearings` or `detections`."""
+    rectified: bool = False
+    """The pixels in `detections` are of the rectified image, and not the raw one."""
     link: Literal["simulated", "direct"] | None = None
     """Whether reports pass only near the simulated USV. Default: with the simulated camera."""
     seed: Seed = 0
@@ -215,7 +236,7 @@ class UavRun(_Filtering, _Aboard):
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the UAV's nodes."""
-        scenario = load_scenario(self.scenario)
+        scenario = self._load(self.backend)
         names = [uav.name for uav in scenario.uavs]
         uav = (self.namespace or (names[0] if len(names) == 1 else "")).strip("/")
         if uav not in names:
@@ -230,16 +251,25 @@ class UavRun(_Filtering, _Aboard):
     def _vehicle(self, fleet: Fleet, uav: str) -> list[Node]:
         if self.backend == "sim":
             return [fleet.simulated("vehicle", uav)]
+        if self.backend == "jsbsim":
+            return jsbsim_vehicles(fleet, [uav])[uav]
+        if self.backend == "mavlink":
+            dialect()
+            parse_address(self.address)
+            given = self.model_dump(include={"address", "system_id", "set_guided", "arm"})
+            return [fleet.node("bridge", uav, origin_m=self.origin_m, **given)]
         origin = fleet.node("origin", uav, origin_m=self.origin_m)
         return [replace(origin, remappings={topics.LOCAL_ODOMETRY.name: self.odometry_topic})]
 
     def _sight(self, fleet: Fleet, uav: str) -> list[Node]:
+        if self.bearings == "pixels":
+            return [fleet.node("pixels", uav, rectified=self.rectified)]
         return [self._truthful(fleet, "camera", uav)] if self.bearings == "camera" else []
 
     def _truthful(self, fleet: Fleet, executable: str, uav: str) -> Node:
         """Return a simulated part that needs the vehicle's true pose, or else makes do."""
         node = fleet.simulated(executable, uav)
-        return node if self.backend == "sim" else on_own_odometry(node)
+        return node if self.backend in ("sim", "jsbsim") else on_own_odometry(node)
 
 
 def _scratch_copy(scenario: Scenario, cleanup: ExitStack) -> Path:

@@ -11,7 +11,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
-from bolo_ros.autopilot.port import free_udp_port, parse_address
+from bolo_ros.autopilot.port import free_udp_ports, parse_address
 from bolo_ros.model.errors import InputError
 
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
@@ -21,7 +21,7 @@ SECOND = 10**9
 
 class Wire:
     def __init__(self, **settings):
-        port = free_udp_port()
+        (port,) = free_udp_ports(1)
         self.bridge = Bridge(BridgeSettings(address=f"udpin:127.0.0.1:{port}", **settings))
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         self.socket.connect(("127.0.0.1", port))
@@ -105,7 +105,7 @@ def test_poses_are_stamped_when_measured_and_not_when_received(connect):
     wire.heard()
     for second, out_ms, back_ms in (51, 3, 80), (52, 4, 4), (53, 60, 2):
         wire.bridge.beat(boot_ns + second * SECOND)
-        (request,) = (m for m in wire.heard() if m.get_type() == "TIMESYNC")
+        *_, request = (m for m in wire.heard() if m.get_type() == "TIMESYNC")
         wire.mav.timesync_send(second * SECOND + out_ms * 10**6, request.ts1)
         wire.mav.timesync_send(7, request.ts1 + (out_ms + back_ms - 1) * 10**6)  # Another's reply.
         wire.deliver(request.ts1 + (out_ms + back_ms) * 10**6)
