@@ -2,20 +2,18 @@
 
 import sys
 from collections.abc import Iterable
-from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bolo_ros.cli.options import Force, Output
+from bolo_ros.cli.options import Filter, Force, Output
 from bolo_ros.cli.progress import progress_bar
 from bolo_ros.model.errors import InputError
 
 if TYPE_CHECKING:
-    from bolo_ros.logs.replay import Replay
+    from bolo_ros.estimation.fusion import FusedEstimate
 
-_ESTIMATES = "estimates.csv"
 _MOST_PRINTED = 25
 
 Log = Annotated[
@@ -33,13 +31,6 @@ Remap = Annotated[
 ]
 
 
-class Kind(str, Enum):
-    """The local filters."""
-
-    robust = "robust"
-    ekf = "ekf"
-
-
 def replay(
     log: Log,
     output: Output = None,
@@ -50,9 +41,7 @@ def replay(
     params: Annotated[
         Path | None, typer.Option(metavar="YAML", help="A parameter file, as from bolo tune.")
     ] = None,
-    kind: Annotated[
-        Kind | None, typer.Option("--filter", help="ekf is the paper's filter.")
-    ] = None,
+    kind: Filter = None,
     scenario: BagScenario = None,
     remap: Remap = None,
     force: Force = False,
@@ -60,26 +49,28 @@ def replay(
     """Estimate and fuse from a bag or a bearing log. Options replace what a bag records."""
     from bolo_ros.logs import replay as logs
     from bolo_ros.logs.bag import parse_remap
+    from bolo_ros.logs.fused import ESTIMATES
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
-    from bolo_ros.logs.tables import write_estimates
 
     overrides: dict[str, Any] = {"kind": kind.value} if kind else {}
     if sigma_mrad is not None:
         if not sigma_mrad > 0:
             raise InputError(f"--sigma-mrad: {sigma_mrad} is not a finite number")
         overrides |= {"sigma_mrad": sigma_mrad, "elevation_sigma_mrad": None}
-    check_output(output, [_ESTIMATES], force)
+    check_output(output, [ESTIMATES], force)
     with logs.open_recording(log, priors, scenario, parse_remap(remap or ())) as recording:
         settings = logs.choose_settings(recording, params, **overrides)
         with progress_bar("Replaying") as progress:
-            result = logs.replay(recording, settings, progress)
+            fused, counts = logs.replay(recording, settings, progress)
     warn(recording.warnings)
-    fused = result.estimate
-    folder = prepare_output(output, "replay", [_ESTIMATES], force)
-    estimates = zip(fused.means_m, fused.covariances_m2, strict=True)
-    write_estimates(folder / _ESTIMATES, dict(zip(fused.names, estimates, strict=True)))
-    summary = {"log": str(log), **_summary(result), "warnings": recording.warnings}
-    summary["filter"] = {uav: own.model_dump() for uav, own in settings.items()}
+    folder = prepare_output(output, "replay", [ESTIMATES], force)
+    summary = {
+        "log": str(log),
+        **_write(folder, fused),
+        "bearings": dict(counts),
+        "filter": {uav: own.model_dump() for uav, own in settings.items()},
+        "warnings": recording.warnings,
+    }
     write_summary(folder, summary)
     _print(summary)
     print(f"Written to {folder}")
@@ -91,22 +82,20 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"bolo: warning: {warning}", file=sys.stderr)
 
 
-def _summary(result: "Replay") -> dict[str, Any]:
-    fused, objects = result.estimate, {}
-    for index, name in enumerate(fused.names):
-        objects[name] = {
-            "position_m": fused.means_m[index],
-            "covariance_m2": fused.covariances_m2[index],
-            "sightings": int(fused.sightings[index]),
-        }
-        if fused.relative_means_m is not None and fused.relative_covariances_m2 is not None:
-            objects[name]["relative_position_m"] = fused.relative_means_m[index]
-            objects[name]["relative_covariance_m2"] = fused.relative_covariances_m2[index]
+def _write(folder: Path, fused: "FusedEstimate") -> dict[str, Any]:
+    from bolo_ros.estimation.bearings import Estimate
+    from bolo_ros.logs.fused import write_objects
+
+    in_map = Estimate(fused.names, fused.means_m, fused.covariances_m2, fused.sightings)
+    relative = None
+    if (means_m := fused.relative_means_m) is not None:
+        assert fused.relative_covariances_m2 is not None
+        relative = Estimate(fused.names, means_m, fused.relative_covariances_m2, fused.sightings)
+    objects = write_objects(folder, in_map, relative)
     return {
         "t_s": fused.t_s,
         "reported": fused.reported,
         "missing": fused.missing,
-        "bearings": dict(result.counts),
         "objects": objects,
     }
 

@@ -45,11 +45,13 @@ def parse_remap(rules: Iterable[str]) -> dict[str, str]:
     """Return the new name by the old one, from rules written FROM:=TO."""
     remap: dict[str, str] = {}
     for rule in rules:
-        old, _, new = (part.strip().strip("/") for part in rule.partition(":="))
-        if not (old and new):
+        sides = [side.strip() for side in rule.split(":=")]
+        if len(sides) != 2 or not all(sides):
             raise InputError(f"remap: {rule!r} is not of the form /from:=/to")
-        if remap.setdefault(f"/{old}", f"/{new}") != f"/{new}":
-            raise InputError(f"remap: /{old} is given two new names")
+        # The root namespace becomes empty, so that a topic's name can follow it.
+        old, new = (f"/{side.lstrip('/')}".rstrip("/") for side in sides)
+        if remap.setdefault(old, new) != new:
+            raise InputError(f"remap: {sides[0]} is given two new names")
     return remap
 
 
@@ -97,15 +99,18 @@ class Bag:
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """Yield as `raw` does, but with each message as an object that has the ROS fields."""
-        types = {name: topic.type for name, topic in self.topics.items() if name in topics}
-        decoders = {name: self._store(kind).deserialize_cdr for name, kind in types.items()}
-        for topic, stamp_ns, data in self.raw(topics):
-            try:
-                message = decoders[topic](data, types[topic])
-            except SerdeError:
-                self._warn_undecodable(topic)
-            else:
+        for topic, stamp_ns, cdr in self.raw(topics):
+            if (message := self.decode(topic, cdr)) is not None:
                 yield topic, stamp_ns, message
+
+    def decode(self, topic: str, cdr: bytes) -> Any:
+        """Return a message of this topic or, with a warning, None if it is damaged."""
+        kind = self.topics[topic].type
+        try:
+            return self._store(kind).deserialize_cdr(cdr, kind)
+        except SerdeError:
+            self._warn_undecodable(topic)
+            return None
 
     def describe_topics(self) -> str:
         """Return the topics, one a line, for a message."""

@@ -9,9 +9,9 @@ from typing import Any
 from bolo_ros.estimation.bearings import Prior, priors_of
 from bolo_ros.estimation.intake import Intake
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.estimation.noise import noise_of_uav
 from bolo_ros.logs import message_fields as fields
 from bolo_ros.logs.bag import Bag
+from bolo_ros.logs.message_types import unpack_pose
 from bolo_ros.logs.recording import Progress, Recording
 from bolo_ros.logs.topics import BEARINGS, FILTER_SETTINGS, FUSED, GIMBAL, MISSION, ODOMETRY, Topic
 from bolo_ros.model.errors import InputError
@@ -36,7 +36,7 @@ class BagRecording(Recording):
         remap: Mapping[str, str] | None = None,
     ) -> None:
         self.path, self.bag = path, Bag(path, remap)
-        self.warnings = self.bag.warnings
+        self.warnings, self._whole = self.bag.warnings, not self.bag.warnings
         try:
             self.uavs = self._find_uavs()
             self._read_mission(scenario)
@@ -54,25 +54,14 @@ class BagRecording(Recording):
         """Return a UAV's filter, as its estimator node makes it if the scenario is known."""
         if self.scenario is None:
             return super().new_filter(uav, settings)
-        own = self.scenario.uav(uav)
-        noise = noise_of_uav(
-            settings, self.scenario.camera_of(own), self.scenario.navigation_of(own)
-        )
-        return LocalFilter(
-            self.priors,
-            uav,
-            settings,
-            noise,
-            start_s=None if self._start_ns is None else 0.0,
-            start_m=own.position_m,
-            fleet_size=len(self.scenario.uavs),
-        )
+        start_s = None if self.start_ns is None else 0.0
+        return LocalFilter.for_uav(self.scenario, uav, settings, "", start_s, self.priors)
 
     def feed(
         self, filters: Mapping[str, LocalFilter], progress: Progress, *, as_flown: bool
     ) -> tuple[dict[str, float], Counter[str]]:
         """Give each UAV's poses and frames to its filter, in the order of recording."""
-        until_s = self._report_times() if as_flown else dict.fromkeys(self.uavs, math.inf)
+        until_s = self.report_times() if as_flown else dict.fromkeys(self.uavs, math.inf)
         intakes = {uav: Intake(filters[uav], self._mounts_rad[uav]) for uav in until_s}
         routes = {
             topic.of(uav).name: (uav, topic)
@@ -82,13 +71,18 @@ class BagRecording(Recording):
         }
         total = sum(self.bag.topics[name].messages for name in routes)
         counts: Counter[str] = Counter()
-        start_ns, last_s, offered = self._start_ns or 0, dict.fromkeys(intakes, 0.0), 0
-        for number, (name, _, message) in enumerate(self.bag.messages(routes)):
+        start_ns, last_s, offered = self.start_ns or 0, dict.fromkeys(intakes, 0.0), 0
+        for number, (name, _, cdr) in enumerate(self.bag.raw(routes)):
+            if not number % 10_000:
+                progress(number / total)
             uav, topic = routes[name]
-            if topic is ODOMETRY:
-                paired_s = fields.add_odometry(intakes[uav], message, start_ns)
-            elif topic is GIMBAL:
-                paired_s = fields.add_gimbal(intakes[uav], message, start_ns)
+            if topic is ODOMETRY and (pose := unpack_pose(cdr)):
+                paired_s = intakes[uav].add_pose((pose[0] - start_ns) / 1e9, pose[1], pose[2])
+            elif (message := self.bag.decode(name, cdr)) is None:
+                continue
+            elif topic is not BEARINGS:
+                add = fields.add_gimbal if topic is GIMBAL else fields.add_odometry
+                paired_s = add(intakes[uav], message, start_ns)
             elif fields.mission_time_s(message.header.stamp, start_ns) > until_s[uav] + _SAME_S:
                 counts["after_report"] += len(message.bearings)
                 continue
@@ -97,14 +91,30 @@ class BagRecording(Recording):
                 paired_s = fields.add_bearings(intakes[uav], message, start_ns)
             if paired_s:
                 last_s[uav] = max(last_s[uav], *paired_s)
-            if not number % 10_000:
-                progress(number / total)
         used = sum((intake.counts for intake in intakes.values()), Counter[str]())
+        if unknown := used["unknown_object"]:
+            self.warnings.append(f"{self.path}: left out {unknown:,} bearings that have no prior")
         # Frames that still wait for their pose when the bag ends are counted nowhere else.
         settled = sum(n for why, n in used.items() if why not in ("bad_pose", "clock_resets"))
         counts += used + Counter(no_pose=offered - settled)
         end_s = max(last_s.values(), default=0.0)
         return {uav: end_s if t_s == math.inf else t_s for uav, t_s in until_s.items()}, counts
+
+    def report_times(self) -> dict[str, float]:
+        """Return when each UAV reported, or infinity for one whose every bearing is to count."""
+        fused = self._fused if self.start_ns is not None else None
+        heard = dict(zip(fused.uavs, map(float, fused.report_t_s), strict=True)) if fused else {}
+        # A bag that is cut short may have lost the news of later reports.
+        ended = bool(fused and heard and (fused.complete or self._whole))
+        for uav in heard.keys() - set(self.uavs):
+            self.warnings.append(f"{self.path}: lacks the bearings behind the report of {uav}")
+        if self.start_ns is not None and (unheard := [u for u in self.uavs if u not in heard]):
+            outcome = "left out, as in the mission" if ended else "used to the end of the bag"
+            self.warnings.append(
+                f"{self.path}: shows no fused report of {', '.join(unheard)}; "
+                f"their bearings are {outcome}"
+            )
+        return {uav: heard.get(uav, math.inf) for uav in self.uavs if uav in heard or not ended}
 
     def close(self) -> None:
         """Remove the scratch files."""
@@ -139,7 +149,8 @@ class BagRecording(Recording):
         wanted = [topic.name for topic in (MISSION, FUSED, *settings) if self._has(topic)]
         last: dict[str, Any] = {name: message for name, _, message in self.bag.messages(wanted)}
         mission, self._fused = last.get(MISSION.name), last.get(FUSED.name)
-        self._start_ns = fields.stamp_ns(mission.header.stamp) if mission else None
+        #: The stamp of mission time 0, if the bag states it.
+        self.start_ns = fields.stamp_ns(mission.header.stamp) if mission else None
         self._settings = {
             uav: parse_section(FilterSettings, last[topic.name].data, f"{self.path}: {topic.name}")
             for topic, uav in settings.items()
@@ -187,17 +198,8 @@ class BagRecording(Recording):
                 raise self._refusal(f"has bearings but no {topic.name}; {advice}")
         return mount_rad
 
-    def _report_times(self) -> dict[str, float]:
-        """Return when each UAV reported, or infinity for one whose every bearing is to count."""
-        fused = self._fused if self._start_ns is not None else None
-        heard = dict(zip(fused.uavs, map(float, fused.report_t_s), strict=True)) if fused else {}
-        ended = bool(fused and fused.complete and heard)
-        for uav in heard.keys() - set(self.uavs):
-            self.warnings.append(f"{self.path}: lacks the bearings behind the report of {uav}")
-        if self._start_ns is not None and (unheard := [u for u in self.uavs if u not in heard]):
-            outcome = "left out, as in the mission" if ended else "used to the end of the bag"
-            self.warnings.append(
-                f"{self.path}: shows no fused report of {', '.join(unheard)}; "
-                f"their bearings are {outcome}"
-            )
-        return {uav: heard.get(uav, math.inf) for uav in self.uavs if uav in heard or not ended}
+    _report_times = report_times
+
+    @property
+    def _start_ns(self) -> int | None:
+        return self.start_ns

@@ -1,5 +1,6 @@
 """The definitions of ROS messages, the package's own included, without importing ROS."""
 
+import struct
 from functools import cache
 from pathlib import Path
 
@@ -26,3 +27,20 @@ def typestore() -> Typestore:
         types.update(get_types_from_msg(path.read_text("utf-8"), f"bolo_ros/msg/{path.stem}"))
     store.register(types)
     return store
+
+
+def unpack_pose(cdr: bytes) -> tuple[int, tuple[float, ...], tuple[float, ...]] | None:
+    """Return the stamp in ns, position and quaternion of a little-endian nav_msgs/Odometry.
+
+    Odometry is most of a bag, and this is several times as quick as decoding all of its fields.
+    Any other bytes give None.
+    """
+    try:
+        encoding, sec, nanosec, frame_size = struct.unpack_from("<HxxiII", cdr)
+        # Each field is aligned to its own size, counted from the end of the first four bytes.
+        child = 16 + frame_size + -frame_size % 4
+        end = child + struct.unpack_from("<I", cdr, child)[0]
+        pose = struct.unpack_from("<7d624x", cdr, 4 + end + -end % 8)
+    except struct.error:
+        return None
+    return (sec * 10**9 + nanosec, pose[:3], pose[3:]) if encoding == 0x100 else None

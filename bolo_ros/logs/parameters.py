@@ -13,7 +13,7 @@ from bolo_ros.model.section_reader import SectionReader
 from bolo_ros.model.text import fold_key, fold_name, nearest, quoted
 from bolo_ros.model.yaml_tree import parse_yaml, read_yaml_text
 
-_NODE, _PARAMETERS, _GROUP = "estimator", "ros__parameters", "filter"
+_PARAMETERS, _GROUP = "ros__parameters", "filter"
 
 
 class ParameterFile:
@@ -38,13 +38,13 @@ class ParameterFile:
     def settings_for(self, uav: str, base: FilterSettings) -> FilterSettings:
         """Return `base` with the file's values for a UAV's estimator. Later sections win."""
         for pattern, group in self._groups:
-            if _matches(pattern, f"/{uav}/{_NODE}"):
+            if _matches(pattern, _node_of(uav)):
                 base = self._apply(base, group)
         return base
 
     def reaches(self, uav: str) -> bool:
         """Tell whether any section is for this UAV's estimator."""
-        return any(_matches(pattern, f"/{uav}/{_NODE}") for pattern, _ in self._groups)
+        return any(_matches(pattern, _node_of(uav)) for pattern, _ in self._groups)
 
     def _apply(self, base: FilterSettings, group: yaml.Node) -> FilterSettings:
         values = self._reader.values(group, FilterSettings)
@@ -79,6 +79,12 @@ class ParameterFile:
         return yaml.MappingNode("", found, parameters.start_mark, parameters.end_mark)
 
 
+def _node_of(uav: str) -> str:
+    """Return a UAV's estimator. A log may name a UAV as ROS cannot, so `7-b` is /uav7x2db."""
+    name = re.sub(r"[^A-Za-z0-9_]", lambda letter: f"x{ord(letter[0]):x}", uav)
+    return f"/{'uav' if name[0].isdigit() else ''}{name}/estimator"
+
+
 def _matches(pattern: str, node: str) -> bool:
     """Match as ROS does: /* stands for one name, and /** for any number of them."""
     wildcards = {"*": "/[^/]+", "**": "(/.+)?"}
@@ -97,7 +103,7 @@ def write_parameters(
     common = given(settings)
     sections = {"/**": common}
     for uav, own in (by_uav or {}).items():
-        sections[f"/{uav}/{_NODE}"] = {k: v for k, v in given(own).items() if v != common.get(k)}
+        sections[_node_of(uav)] = {k: v for k, v in given(own).items() if v != common.get(k)}
     with open(path, "w", encoding="utf-8") as file:
         file.write("# Load with `bolo replay --params FILE`, or as the nodes' params_file.\n")
         document = {node: {_PARAMETERS: {_GROUP: keys}} for node, keys in sections.items() if keys}

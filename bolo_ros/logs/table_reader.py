@@ -176,12 +176,19 @@ def _find_header(
     for column in columns:
         if keys.count(column) > 1:
             raise InputError(f"{path}, line {number}: the column {column} is repeated")
-        similar = nearest(column, others, likeness=0.6) if column not in keys else None
+        if column in keys:
+            continue
+        cut_short = (
+            key
+            for key in others
+            if len(stem := key.partition("_")[0]) > 1 and column.startswith(stem)
+        )
+        similar = nearest(column, others, likeness=0.6) or next(cut_short, None)
         if similar and similar.endswith("_deg"):
             hint = f"; convert {quoted(similar)} from degrees to radians and rename it"
         else:
             hint = f"; is {quoted(similar)} meant?" if similar else ""
-        if column not in keys and (similar or column in required):
+        if similar or column in required:
             raise InputError(f"{path}, line {number}: the column {column} is missing{hint}")
     return number, separator, header
 

@@ -27,8 +27,8 @@ _BYTE_ORDER_MARKS = (
 _NOT_TEXT = {b"PK\x03\x04": "a workbook or a zip archive", b"\x1f\x8b": "compressed with gzip"}
 #: Another code page, read as Windows-1252, gives long runs of non-ASCII characters, and signs
 #: beside accented letters. Western names have neither.
-_HIGH, _SIGN = "[\x80-\xffŒœŠšŸŽžƒˆ˜‚„†‡‰‹›€™]", "[¢-¨¬¯±´¶¸¹¼-¾ƒˆ˜†‡‰]"
-_GARBLED = re.compile(f"{_HIGH}{{4}}|{_HIGH}{_SIGN}|{_SIGN}{_HIGH}|\ufffd")
+_HIGH, _SIGN = "[\x80-\xffŒœŠšŸŽžƒˆ˜‚„†‡‰‹›•€™]", "[¢-¨¬¯±´¶¸¹¼-¾ˆ˜†‡‰]"
+_GARBLED = re.compile(f"{_HIGH}{{4}}|{_HIGH}{_SIGN}|{_SIGN}{_HIGH}|[ƒ\ufffd]")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

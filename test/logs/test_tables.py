@@ -1,0 +1,179 @@
+import csv
+import json
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+from bolo_ros.cli.main import app
+from bolo_ros.estimation.bearings import Prior
+from bolo_ros.logs import bearing_log, table_reader
+from bolo_ros.logs.bearing_log import BearingLog
+from bolo_ros.logs.positions import read_priors, read_truth
+from bolo_ros.logs.replay import paired_bearings
+from bolo_ros.logs.tables import plain_name, text_cell, write_plan, write_truth
+from bolo_ros.model.airframe import State
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.trajectory import Trajectory
+
+PRIORS = "object,x_m,y_m,z_m,sigma_m\nbøje,11.5,-1.125,0,50\nusv,0,12,0.25,50\n"
+CUES = (Prior("bøje", (11.5, -1.125), 0, 50), Prior("usv", (0, 12), 0.25, 50))
+# The buoy is at (10, 0), and each camera is turned a quarter or not at all.
+LOG = """\
+t_s,uav,object,x_m,y_m,z_m,qx,qy,qz,qw,azimuth_rad,elevation_rad
+1,a,bøje,0,0,10,0,0,0,1,0,-0.785398
+2,a,bøje,10,-10,0,0,0,0.707107,0.707107,0,
+3,b,bøje,0,10,0,0,0,0,1,-0.785398,0
+"""
+
+
+def european(text):
+    return text.replace(",", ";").replace(".", ",")
+
+
+def reversed_columns(text):
+    return "\n".join(",".join(line.split(",")[::-1]) for line in text.splitlines())
+
+
+SPELLINGS = {
+    "plain": str.encode,
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "unicode text": lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "european excel": lambda text: ("sep=;\n" + european(text) + ";;;\n").encode("cp1252"),
+    "old mac": lambda text: text.replace("\n", "\r").encode(),
+    "title": lambda text: ('Trial 3, "x_m\nobject: boat\n\n' + text).encode(),
+    "spaces": lambda text: text.replace(",", " , ").replace("\n", "\n \n").encode(),
+    "words": lambda text: re.sub("(?<=[xyz])_m", " (M)", text).replace("obj", "OBJ").encode(),
+    "reversed": lambda text: reversed_columns(text).encode(),
+    "more columns": lambda text: text.replace("\n", ",note,\n").encode(),
+    "quoted commas": lambda text: re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', text).encode(),
+    "exponents": lambda text: text.replace(",50", ",5e1").replace(",10,", ",1E+1,").encode(),
+    "typeset minus": lambda text: text.replace("-", "−").encode(),
+}
+
+
+def bearings_in(path):
+    with BearingLog(path, CUES) as log:
+        return {uav: own.table() for uav, own in paired_bearings(log).items()}, log.warnings
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="t.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save
+
+
+@pytest.mark.parametrize("spell", SPELLINGS.values(), ids=SPELLINGS)
+def test_every_spelling_gives_the_same_values(save, spell):
+    assert read_priors(save(spell(PRIORS))) == CUES
+    assert read_truth(save(spell(PRIORS))) == {"bøje": (11.5, -1.125), "usv": (0, 12)}
+    np.testing.assert_equal(bearings_in(save(spell(LOG))), bearings_in(save(LOG)))
+
+
+def test_rows_may_come_in_any_order_case_and_block(save, monkeypatch):
+    header, *rows = LOG.splitlines()
+    wanted = bearings_in(save(LOG))
+    monkeypatch.setattr(table_reader, "_BLOCK_ROWS", 1)
+    monkeypatch.setattr(bearing_log, "_ROWS_AT_ONCE", 2)
+    mixed = "\n".join([header, rows[2], rows[1], header, rows[0].upper()])
+    np.testing.assert_equal(bearings_in(save(mixed)), wanted)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            PRIORS + "BØJE,0,0,0,1",
+            "line 4: object: the name 'BØJE' is repeated; it is also on line 2",
+        ),
+        (PRIORS.replace("11.5", "NaN"), "line 2: x_m: 'NaN' is not a finite number"),
+        (PRIORS.replace("11.5", ""), "line 2: x_m: the number is missing"),
+        (PRIORS.replace("0.25,50", "0.25,0"), "line 3: sigma_m: '0' must be greater than 0"),
+        (PRIORS.replace("11.5", "11,5"), "line 2: has 6 cells, but the header has 5; decimal"),
+        (PRIORS.replace("11.5", '"1,150"'), "line 2: x_m: '1,150' may mean 1.150 or 1150"),
+        (european(PRIORS).replace("11,5", "1.150"), "'1.150' may mean 1.150 or 1150"),
+        (european(PRIORS).replace("11,5", "1.150,5"), "leave out the thousands separator"),
+        (PRIORS.replace("sigma_m", "sigam_m"), "sigma_m is missing; is 'sigam_m' meant?"),
+        (PRIORS.replace("sigma_m", "sigma_m,X_M"), "line 1: the column x_m is repeated"),
+        (PRIORS.partition("\n")[2], "has no header"),
+        (PRIORS.partition("\n")[0], "has no rows"),
+        ("\n", "is empty"),
+        (PRIORS.replace("bøje", "船舶ブイ").encode("cp932"), "save the file as UTF-8"),
+        (b"PK\x03\x04", "is a workbook"),
+        ("x" * 200_000, "line 1: is longer than the limit"),
+        ("\n" * 10_000_001, "larger than the limit of 10 MB"),
+        (PRIORS + "".join(f"n{n},0,0,0,1\n" for n in range(999)), "more than the limit of 1000"),
+    ],
+    ids=lambda text: ascii(text[-20:]),
+)
+def test_refused_priors(save, text, message):
+    with pytest.raises(InputError, match=f"t.csv.*{re.escape(message)}"):
+        read_priors(save(text))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("-0.785398,0", "-45,0", "line 4: azimuth_rad: '-45' is beyond a whole turn, and can only"),
+        (",0,-0.785398", ",0,-4.5", "line 2: elevation_rad: '-4.5' is beyond a quarter turn"),
+        ("elevation_rad", "elevation_deg", "convert 'elevation_deg' from degrees"),
+        ("elevation_rad", "elev", "is 'elev' meant?"),
+        ("\n3,", "\n1.7e18,", "line 4: t_s: '1.7e18' is too large for seconds"),
+        ("0.707107,0.707107", "0,0", "line 3: qx,qy,qz,qw: the quaternion's length is 0"),
+        ("0.707107,0,", "0.707107,0,5,", "line 3: has 13 cells"),
+        ("1,-0.785398,0\n", "1", "line 4: azimuth_rad: the number is missing"),
+        ("bøje", "buoy", "no bearings that can be used (3 unknown_object)"),
+    ],
+)
+def test_refused_logs(save, old, new, message):
+    with pytest.raises(InputError, match=f"t.csv.*{re.escape(message)}"):
+        bearings_in(save(LOG.replace(old, new)))
+
+
+def test_replay_finds_the_buoy_and_tells_what_it_left_out(save, tmp_path):
+    log = save(LOG + "4,b,bøje,0,0,0,0,0,0,1,nan,0\n4,b,boje,0,0,0,0,0,0,1,0,0\n")
+    arguments = ["replay", log, "--priors", save(PRIORS, "p.csv"), "-o", tmp_path / "out"]
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert read_truth(tmp_path / "out" / "estimates.csv") == {
+        "bøje": pytest.approx((10, 0), abs=1e-3),
+        "usv": pytest.approx((0, 12)),
+    }
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["bearings"] == {"accepted": 3, "not_finite": 1, "unknown_object": 1}
+    for warning in ("line 5: holds NaN", "line 6: left out the bearings of 'boje'", "is assumed"):
+        assert warning in result.stderr
+    with pytest.raises(InputError, match="--force"):
+        CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+@given(st.text("'=+-@ a1", max_size=5))
+def test_no_cell_is_a_formula_and_every_name_comes_back(name):
+    assert not text_cell(name).strip().startswith(tuple("=+-@"))
+    assert plain_name(text_cell(name)) == name
+
+
+def test_names_and_numbers_read_back_exactly(tmp_path):
+    truth = {"=1+1": (0.1 + 0.2, -1e-17), 'a, "b"; c': (1 / 3, 2), "'=x": (0, 0), "#7": (1, 1)}
+    write_truth(tmp_path / "t.csv", truth)
+    assert read_truth(tmp_path / "t.csv") == truth
+    assert "\n'=1+1," in (tmp_path / "t.csv").read_text()
+
+
+def test_a_plan_runs_from_zero_to_its_end_at_50_hz_or_more(tmp_path):
+    level = np.zeros((1, 2))
+    straight = Trajectory("a", np.array([0, 1.01]), level, level, level, (0, 0, 90), 0, 20)
+    sampled = State(np.array([0, 0.02]), 1, 2, 3, 4, 5, 6, 7)
+    write_plan(tmp_path / "plan.csv", {"a": straight, "b": sampled})
+    header, *rows = csv.reader((tmp_path / "plan.csv").read_text().splitlines())
+    assert ",".join(header) == "uav,t_s,x_m,y_m,z_m,yaw_rad,roll_rad,pan_rad,tilt_rad"
+    t_s, x_m = np.array([row[1:3] for row in rows if row[0] == "a"], float).T
+    assert (t_s[0], t_s[-1]) == (0, 1.01)
+    assert np.diff(t_s).max() <= 0.02
+    assert x_m == pytest.approx(20 * t_s)
+    assert rows[-1] == ["b", "0.02", *(f"{n}.0" for n in range(1, 8))]
