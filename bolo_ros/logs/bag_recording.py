@@ -197,9 +197,3 @@ class BagRecording(Recording):
                 advice = f"name a topic of type {topic.type} with --remap TOPIC:={topic.name}"
                 raise self._refusal(f"has bearings but no {topic.name}; {advice}")
         return mount_rad
-
-    _report_times = report_times
-
-    @property
-    def _start_ns(self) -> int | None:
-        return self.start_ns
