@@ -30,6 +30,7 @@ def montecarlo(
     from bolo_ros.logs.tables import ESTIMATE_COLUMNS, write_table
     from bolo_ros.model.scenario_file import load_scenario
     from bolo_ros.planning.planner import plan
+    from bolo_ros.report.montecarlo import write_campaign_report
     from bolo_ros.simulation.montecarlo import run_campaign
 
     scenario = override(load_scenario(scenario_file), "filter", kind=kind and kind.value)
@@ -44,6 +45,7 @@ def montecarlo(
     settings = {"seed": seed, "replan": scenario.guidance.replan, "filter": scenario.filter.kind}
     summary = {**settings, **campaign.summary(scenario), "plan": made.summary()}
     write_summary(folder, summary)
+    write_campaign_report(folder / _REPORT, scenario, campaign)
     _print(summary)
     print(f"Written to {folder}")
 

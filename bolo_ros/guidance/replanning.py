@@ -42,7 +42,9 @@ def solve(request: Request) -> tuple[Trajectory, Trajectory] | None:
         complex(*request.estimate.means_m[-1]),
     )
     warm_start = [each for each in request.route.legs[:-1] if each.end_s > start.t_s]
-    survey = replan(leg, warm_start[-1] if warm_start else None, search=bool(request.places))
+    # A target that has moved often calls for another shape or length of flight, which only the
+    # global search finds.
+    survey = replan(leg, warm_start[-1] if warm_start else None, search=True)
     if survey is None:
         return None
     way, depth_m = continue_safely(

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from bolo_ros.estimation.consistency import ELLIPSE_95, nees
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.scenario import Scenario
 
-#: The squared Mahalanobis radius of a 95% ellipse: chi-square with two degrees of freedom.
-_ELLIPSE_95 = -2 * math.log(0.05)
 #: Limits are checked at steps, and a plan may touch them: less than this beyond one is no breach.
 _BREACH_M = 0.05
 
@@ -85,16 +84,11 @@ class Campaign:
         }
 
 
-def nees(errors_m: Array, covariances_m2: Array) -> Array:
-    """Return each normalized estimation error squared, e' P^-1 e, whose mean should be 2."""
-    return np.sum(errors_m * np.linalg.solve(covariances_m2, errors_m[..., None])[..., 0], axis=-1)
-
-
 def accuracy(errors_m: Array, covariances_m2: Array) -> dict[str, float]:
     """Return the RMSE, the share of errors within their 95% ellipse, and the median NEES."""
     squared = nees(errors_m, covariances_m2)
     return {
         "rmse_m": math.sqrt(np.mean(np.sum(errors_m**2, axis=-1))),
-        "coverage_95": float(np.mean(squared <= _ELLIPSE_95)),
+        "coverage_95": float(np.mean(squared <= ELLIPSE_95)),
         "median_nees": float(np.median(squared)),
     }
