@@ -36,8 +36,8 @@ class Line:
     opacity: float = 1.0
     #: Whether the axes stretch to hold it.
     framed: bool = True
-    #: When each point is reached, for a line that grows with the slider.
-    times_s: Array | None = None
+    #: For a line that grows with the slider, the index of its last point from each time on.
+    reached: Mapping[float, int] = field(default_factory=dict)
     changes: Mapping[float, Value] = field(default_factory=dict)
 
 
@@ -51,8 +51,6 @@ class Dots:
     shape: Literal["dot", "plus", "diamond"] = "dot"
     size: float = 7.0
     opacity: float = 1.0
-    framed: bool = True
-    changes: Mapping[float, Value] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +105,11 @@ class Chart:
 
     def spans(self) -> Array:
         """Return the scaled limits, x then y."""
-        framed = [np.ravel(m.points) for m in self.marks if not isinstance(m, Label) and m.framed]
+        framed = [
+            np.ravel(mark.points)
+            for mark in self.marks
+            if isinstance(mark, Dots) or (isinstance(mark, Line) and mark.framed)
+        ]
         points = np.concatenate([[], *framed]).astype(complex)
         spans = np.array([self.x.span(points.real), self.y.span(points.imag)])
         if self.equal:

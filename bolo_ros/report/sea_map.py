@@ -46,12 +46,14 @@ def sea_map(
     title: str,
     marks: Sequence[Mark],
     size: tuple[int, int] = (800, 480),
-    truth_m: Array | None = None,
+    vessels: tuple[str, Array] | None = None,
 ) -> Chart:
-    """Return a map with these marks on it. The vessels are at their cues, unless at `truth_m`."""
-    cued = truth_m is None
-    places_m = np.array([v.position_m for v in scenario.vessels.values()]) if cued else truth_m
-    assert places_m is not None
+    """Return a map with these marks on it.
+
+    `vessels` puts the vessels elsewhere than at their cues, and says what those places are.
+    """
+    cues_m = np.array([vessel.position_m for vessel in scenario.vessels.values()])
+    places_m = vessels[1] if vessels else cues_m
     (west, east), (south, north) = scenario.area.x_m, scenario.area.y_m
     edge = xy([(west, south), (east, south), (east, north), (west, north), (west, south)])
     under: list[Mark] = [Line(edge, GREY, "area's edge", width=2.5, opacity=0.6, framed=False)]
@@ -66,9 +68,9 @@ def sea_map(
         over.append(Label(complex(*zone.centre_m), zone.name, GREY))
     reach = circle(places_m[-1], scenario.usv.comm_range_m)
     under.append(Line(reach, BLUE, "radio range", width=0.8, fill=0.09, framed=False))
-    over.append(
-        Dots(xy(places_m), INK, "cue" if cued else "truth", "diamond" if cued else "plus", 9)
-    )
+    over.append(Dots(xy(cues_m), GREY if vessels else INK, "cue", "diamond", 9))
+    if vessels:
+        over.append(Dots(xy(places_m), INK, vessels[0], "plus", 9))
     for name, place in zip(scenario.vessels, xy(places_m), strict=True):
         over.append(Label(place, name, vessel_colour(name)))
     axes = Axis("east, m"), Axis("north, m")

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bolo_ros.model.arrays import Value
+from bolo_ros.model.arrays import Array, Value
 from bolo_ros.report.chart import GREY, GRID, Axis, Chart, Dots, Label, Line, Mark
 from bolo_ros.report.page import Html, tag
 
@@ -42,10 +42,8 @@ def figure(chart: Chart) -> Html:
     box, axes = (-1, -1, width + 2, height + 2), []
     if chart.x.label:
         box = -_LEFT, -_TOP, _LEFT + width + _RIGHT, _TOP + height + _BOTTOM
-        columns = {float(column(x)): x for x in _ticks(chart.x, *across, width / 60)}
-        rows = {
-            float(row(y)): y for y in _ticks(chart.y, *up, height / (60 if chart.equal else 36))
-        }
+        columns = {float(column(x)): x for x in _ticks(chart.x, across, width / 60)}
+        rows = {float(row(y)): y for y in _ticks(chart.y, up, height / (60 if chart.equal else 36))}
         axes = _axes(chart, columns, rows)
     picture = tag(
         "svg",
@@ -62,10 +60,11 @@ def figure(chart: Chart) -> Html:
     return tag("figure", caption, picture, legend, class_="wide" if width > _WIDE else None)
 
 
-def _ticks(axis: Axis, low: float, high: float, most: float) -> list[float]:
+def _ticks(axis: Axis, span: Array, most: float) -> list[float]:
     """Return round values between scaled limits: as many as possible, up to about `most`."""
     if axis.ticks is not None:
         return list(axis.ticks)
+    low, high = span
     if axis.log and high - low > 0.7:
         leads = (1, 2, 5) if 3 * (high - low) <= most + 1 else (1,)
         powers = range(math.floor(low), math.ceil(high), math.ceil((high - low) / (most + 1)))
@@ -112,17 +111,16 @@ def _mark(mark: Mark, project: _Projection) -> Html:
         changes = _changes("text", mark.changes)
         return tag("text", mark.text, **place, fill=mark.colour, class_="label", **changes)
 
-    def outline(points: Value) -> str:
-        pixels = project(points)
-        return _symbols(mark, pixels) if isinstance(mark, Dots) else _polyline(pixels)
-
-    changes = _changes("d", {t_s: outline(points) for t_s, points in mark.changes.items()})
-    if isinstance(mark, Line) and mark.times_s is not None:
+    pixels, tooltip = project(mark.points), [tag("title", mark.label)] if mark.label else []
+    if isinstance(mark, Dots):
+        return tag("path", *tooltip, d=_symbols(mark, pixels), **_paint(mark))
+    changes = _changes("d", {t_s: _polyline(project(own)) for t_s, own in mark.changes.items()})
+    if mark.reached:
         # The line grows as one dash that gets longer.
-        lengths = zip(mark.times_s.tolist(), _lengths(project(mark.points)), strict=True)
-        changes = _changes("stroke-dasharray", {t: f"{length:.0f} 1e6" for t, length in lengths})
-    tooltip = [tag("title", mark.label)] if mark.label else []
-    return tag("path", *tooltip, d=outline(mark.points), **_paint(mark), **changes)
+        lengths = _lengths(pixels)
+        dashes = {t_s: f"{lengths[index]:.1f} 1e6" for t_s, index in mark.reached.items()}
+        changes = _changes("stroke-dasharray", dashes)
+    return tag("path", *tooltip, d=_polyline(pixels), **_paint(mark), **changes)
 
 
 def _paint(mark: Line | Dots) -> dict[str, object]:

@@ -1,0 +1,225 @@
+"""What a mission's bag tells of the flight, however early the mission ended."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bolo_ros.estimation.bearings import Estimate
+from bolo_ros.logs import message_fields as fields
+from bolo_ros.logs import topics
+from bolo_ros.logs.bag import Bag
+from bolo_ros.model.arrays import Array, Mask, Value
+from bolo_ros.model.pose import Pose, interpolate, pose_of
+from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.model.scenario_file import parse_scenario
+from bolo_ros.model.trajectory import Trajectory
+
+
+def latest(times_s: Array, t_s: Value) -> Value:
+    """Return the index of the last time at or before each `t_s`, or 0 if there is none."""
+    return np.maximum(np.searchsorted(times_s, np.asarray(t_s) + 1e-6) - 1, 0)
+
+
+class Estimates(NamedTuple):
+    """Estimates of every vessel, by the time from which each was held and then by vessel."""
+
+    t_s: Array
+    means_m: Array
+    covariances_m2: Array
+
+    def sampled(self, times_s: Array) -> "Estimates":
+        """Return only those that are held at one of these times."""
+        kept = np.unique(latest(self.t_s, times_s))
+        return Estimates(*(field[kept] for field in self))
+
+
+class Fused(NamedTuple):
+    """A fused estimate. It holds at `t_s`, and the USV has had it since `known_s`."""
+
+    t_s: float
+    known_s: float
+    vessels: Estimate
+    relative: Estimate
+    #: When each of the reports in it holds, by UAV.
+    reports_s: dict[str, float]
+    complete: bool
+
+
+@dataclass(frozen=True, eq=False)
+class UavLog:
+    """One UAV's flight. Its poses are the true ones if the bag has those."""
+
+    times_s: Array
+    poses: Pose
+    frames_s: Array
+    #: By frame and vessel, whether the frame gave a bearing.
+    seen: Mask
+    estimates: Estimates
+    survey_end_s: float | None
+    delivered_s: float | None
+
+    def pose_at(self, t_s: Array) -> Pose:
+        """Return the poses at these times. Times outside the flight give the nearer end."""
+        place = np.interp(t_s, self.times_s, np.arange(len(self.times_s)))
+        before, after = (
+            Pose(*(part[index.astype(int)] for part in self.poses))
+            for index in (np.floor(place), np.ceil(place))
+        )
+        return interpolate(before, after, place % 1)
+
+
+@dataclass(frozen=True, eq=False)
+class MissionLog:
+    """A mission in its own time, which starts at 0."""
+
+    scenario: Scenario
+    plan: list[Trajectory]
+    #: The limit at fault, if no plan was feasible.
+    failure: str
+    uavs: dict[str, UavLog]
+    fused: list[Fused]
+    truth_s: Array
+    #: By time and vessel. It is empty if the sea was not simulated.
+    truth_m: Array
+
+    @property
+    def end_s(self) -> float:
+        """The time of the last thing that happened."""
+        ends_s = (own.times_s[-1] for own in self.uavs.values())
+        return float(max([*ends_s, *(fused.known_s for fused in self.fused)]))
+
+    @property
+    def has_truth(self) -> bool:
+        """Whether errors can be told."""
+        return bool(len(self.truth_s))
+
+    @property
+    def fused_estimates(self) -> Estimates:
+        """The fused estimates that rest on a report."""
+        return _estimates([(f.known_s, f.vessels) for f in self.fused], len(self.scenario.vessels))
+
+    def vessels_m(self, t_s: Value) -> Array:
+        """Return where the vessels were or, without the truth, the best estimate of that."""
+        if self.has_truth:
+            return self.truth_m[latest(self.truth_s, t_s)]
+        own = (each.estimates for each in self.uavs.values())
+        best = min(own, key=lambda each: np.linalg.det(each.covariances_m2[-1]).prod())
+        means_m = self.fused[-1].vessels.means_m if self.fused else best.means_m[-1]
+        return np.broadcast_to(means_m, (*np.shape(t_s), *means_m.shape))
+
+
+def read_mission(bag: Bag) -> MissionLog | None:
+    """Return the mission in a bag, or None if the bag ends before the mission was announced."""
+    missions = [message for _, _, message in bag.messages([topics.MISSION.name])]
+    if not missions:
+        return None
+    return _Reader(bag, missions[-1]).mission()
+
+
+class _Reader:
+    """Sorts a bag's messages by topic, keeping of each only what a report draws."""
+
+    def __init__(self, bag: Bag, mission: Any) -> None:
+        self.scenario = parse_scenario(mission.scenario, f"{bag.path}: {topics.MISSION.name}")
+        self._id, self._start_ns = mission.id, fields.stamp_ns(mission.header.stamp)
+        readers: dict[str, Any] = {
+            topics.PLAN.name: lambda plan: plan,
+            topics.FUSED.name: lambda fused: fused,
+            topics.USV_ACKNOWLEDGEMENTS.name: self._acknowledged,
+            topics.TRUE_VESSELS.name: lambda truth: [each.position_m for each in truth.vessels],
+        }
+        self._pose_topics = {}
+        for name in (uav.name for uav in self.scenario.uavs):
+            true = bag.topics.get(topics.TRUE_ODOMETRY.of(name).name)
+            poses = topics.TRUE_ODOMETRY if true and true.messages else topics.ODOMETRY
+            self._pose_topics[name] = poses.of(name)
+            readers |= {
+                poses.of(name).name: lambda odometry: sum(fields.body_pose(odometry), ()),
+                topics.GIMBAL.of(name).name: fields.gimbal_angles,
+                topics.BEARINGS.of(name).name: lambda frame: [b.object for b in frame.bearings],
+                topics.ESTIMATE.of(name).name: lambda own: fields.estimate_of(own.vessels),
+                topics.SURVEY_END.of(name).name: lambda _: None,
+            }
+        self._read: dict[str, list[tuple[float, Any]]] = defaultdict(list)
+        for topic, _, message in bag.messages(readers):
+            t_s = fields.mission_time_s(getattr(message, "header", message).stamp, self._start_ns)
+            self._read[topic].append((t_s, readers[topic](message)))
+        for series in self._read.values():
+            series.sort(key=lambda item: item[0])
+        acknowledged = reversed(self._read[topics.USV_ACKNOWLEDGEMENTS.name])
+        self._delivered_s = {uav: t_s for t_s, uav in acknowledged if uav}
+
+    def mission(self) -> MissionLog:
+        plans = [plan for _, plan in self._read[topics.PLAN.name][-1:]]
+        fused = [self._fused(t_s, each) for t_s, each in self._read[topics.FUSED.name] if each.uavs]
+        return MissionLog(
+            self.scenario,
+            [fields.trajectory_of(each) for plan in plans for each in plan.trajectories],
+            "".join(plan.failure for plan in plans),
+            {uav.name: self._uav(uav) for uav in self.scenario.uavs},
+            sorted(fused, key=lambda each: (len(each.reports_s), each.t_s, each.complete)),
+            *self._columns(topics.TRUE_VESSELS),
+        )
+
+    def _acknowledged(self, answer: Any) -> str | None:
+        return answer.uav if answer.mission_id == self._id and not answer.refusal else None
+
+    def _columns(self, topic: topics.Topic) -> tuple[Array, Array]:
+        """Return a numeric topic's times and values, without those that are not finite."""
+        rows = [row for row in self._read[topic.name] if np.isfinite(row[1]).all()]
+        return np.array([t_s for t_s, _ in rows]), np.array([values for _, values in rows])
+
+    def _fused(self, t_s: float, message: Any) -> Fused:
+        return Fused(
+            t_s,
+            max(t_s, *(self._delivered_s.get(uav, t_s) for uav in message.uavs)),
+            fields.estimate_of(message.vessels),
+            fields.estimate_of(message.relative),
+            dict(zip(message.uavs, map(float, message.report_t_s), strict=True)),
+            message.complete,
+        )
+
+    def _uav(self, uav: Uav) -> UavLog:
+        vessels, name = self.scenario.vessels, uav.name
+        frames = self._read[topics.BEARINGS.of(name).name]
+        seen = np.array([[vessel in names for vessel in vessels] for _, names in frames], bool)
+        cue = Estimate(
+            tuple(vessels),
+            np.array([vessel.position_m for vessel in vessels.values()]),
+            np.array([vessel.sigma_m**2 * np.eye(2) for vessel in vessels.values()]),
+            np.zeros(len(vessels), int),
+        )
+        estimates = [(t, own) for t, own in self._read[topics.ESTIMATE.of(name).name] if t > 0]
+        return UavLog(
+            *self._poses(uav),
+            np.array([t_s for t_s, _ in frames]),
+            seen.reshape(-1, len(vessels)),
+            _estimates([(0.0, cue), *estimates], len(vessels)),
+            next((t_s for t_s, _ in self._read[topics.SURVEY_END.of(name).name]), None),
+            self._delivered_s.get(name),
+        )
+
+    def _poses(self, uav: Uav) -> tuple[Array, Pose]:
+        """Return a UAV's poses from time 0 on, or its start alone if it has none."""
+        start = pose_of(self.scenario.start_of(uav))
+        times_s, rows = self._columns(self._pose_topics[uav.name])
+        rows = rows.reshape(-1, 7)
+        usable = (times_s >= 0) & rows[:, 3:].any(axis=1)
+        times_s, rows = times_s[usable], rows[usable]
+        if not len(rows):
+            times_s, rows = np.zeros(1), np.r_[start.position_m, start.quaternion][None]
+        gimbal_s, angles = self._columns(topics.GIMBAL.of(uav.name))
+        if not len(angles):
+            gimbal_s, angles = np.zeros(1), np.array([[start.pan_rad, start.tilt_rad]])
+        pan, tilt = (np.interp(times_s, gimbal_s, angle) for angle in angles.T)
+        return times_s, Pose(rows[:, :3], rows[:, 3:], pan, tilt)
+
+
+def _estimates(series: list[tuple[float, Estimate]], vessels: int) -> Estimates:
+    return Estimates(
+        np.array([t_s for t_s, _ in series]),
+        np.reshape([each.means_m for _, each in series], (-1, vessels, 2)),
+        np.reshape([each.covariances_m2 for _, each in series], (-1, vessels, 2, 2)),
+    )
