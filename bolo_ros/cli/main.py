@@ -15,6 +15,7 @@ from bolo_ros.cli.mission import mission
 from bolo_ros.cli.montecarlo import montecarlo
 from bolo_ros.cli.plan import plan
 from bolo_ros.cli.replay import replay
+from bolo_ros.cli.study import study
 from bolo_ros.cli.tune import tune
 from bolo_ros.model.errors import InfeasibleError, InputError
 
@@ -37,6 +38,7 @@ app.command()(montecarlo)
 app.command()(plan)
 app.command()(replay)
 app.command()(tune)
+app.command()(study)
 
 
 def main() -> None:

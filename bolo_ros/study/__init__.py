@@ -1,0 +1,1 @@
+"""The case studies of the paper, and the same comparison for any scenario."""
