@@ -113,7 +113,7 @@ class GuidanceNode(BoloNode):
 
     def _state(self, odometry: Any, t_s: float) -> State | None:
         """Return the believed state, or None if the odometry cannot be used."""
-        position_m, quaternion = body_pose(odometry)
+        (x_m, y_m, z_m), quaternion = body_pose(odometry)
         ahead_s = 0.0 if self.lockstep else (stamp_ns(odometry.header.stamp) - self.now_ns) / 1e9
         if not has_pose(odometry):
             self._trouble = "the odometry's pose is not valid"
@@ -123,7 +123,7 @@ class GuidanceNode(BoloNode):
             self._trouble, rotation = "", rotation_of(np.array(quaternion))
             yaw, roll = math.atan2(*rotation[1::-1, 0]), math.atan2(*rotation[2, 1:])
             # The pilot takes a gimbal's angles from its route, and never from the state.
-            return State(t_s, *position_m, yaw, roll, 0.0, 0.0)
+            return State(t_s, x_m, y_m, z_m, yaw, roll, 0.0, 0.0)
         return None
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:

@@ -30,7 +30,7 @@ class Ending(NamedTuple):
 def executables_folder() -> Path:
     """Return the installed lib/bolo_ros, of a pip environment or of a colcon workspace."""
     workspaces = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    for prefix in (*Path(__file__).parents, sys.prefix, *filter(None, workspaces)):
+    for prefix in (*map(str, Path(__file__).parents), sys.prefix, *filter(None, workspaces)):
         if (folder := Path(prefix, "lib", "bolo_ros")).joinpath("group").is_file():
             return folder
     raise InputError("the nodes are not installed: install bolo_ros with pip or with colcon")
