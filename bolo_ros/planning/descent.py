@@ -97,17 +97,16 @@ class Descent:
         hessian = np.diag(np.r_[np.zeros(size), 1e-4, 0.01 * prices])
         hessian[:size, :size] = model.hessian + self.damping * model.metric
         gradient = np.r_[model.gradient, leg.time_weight / point.cost, prices]
-        rows = np.zeros((count + 1 + len(program.rate_rows), size + 3))
-        rows[:count, :size], rows[count + 1 :, :size] = model.rows, program.rate_rows
+        rate_rows, rate_limits, bounds = program.near_limits(point.unknowns)
+        rows = np.zeros((count + 1 + len(rate_rows), size + 3))
+        rows[:count, :size], rows[count + 1 :, :size] = model.rows, rate_rows
         rows[np.arange(count), size + 1 + (model.active >= program.path_rows)] = 1.0
         rows[count, size - 1 : size + 1] = -1.0, 1.0
         paid = max(end, leg.free_until_s)
         limits = np.full((2, len(rows)), 1e20)
         limits[0, :count], limits[0, count] = -point.room[model.active], end - paid
-        limits[:, count + 1 :] = program.rate_limits - program.rate_rows @ point.unknowns
-        bounds = np.c_[
-            program.bounds - point.unknowns, [[leg.free_until_s - paid, 0, 0], [1e20] * 3]
-        ]
+        limits[:, count + 1 :] = rate_limits
+        bounds = np.column_stack([bounds, [[leg.free_until_s - paid, 0, 0], [1e20] * 3]])
         bounds[0, size - 1] = max(bounds[0, size - 1], earliest_s - end)
         solution = kernels.solve_quadratic(hessian, gradient, rows, limits, bounds)
         if solution is None:

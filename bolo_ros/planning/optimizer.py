@@ -7,6 +7,7 @@ seed, so the result depends neither on the clock nor on the number of workers.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.fleet import Fleet, Lineup, end_of
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.lineup import choose
-from bolo_ros.planning.polish import Flight, polish
+from bolo_ros.planning.polish import Flight, Schedule, polish
 from bolo_ros.planning.route import step_s
 from bolo_ros.planning.search import Beam, Sketch, search
 from bolo_ros.planning.solo import alike, any_flight, best_flight, hoped_gain
@@ -24,6 +25,8 @@ from bolo_ros.planning.workers import Workers
 
 #: Polishing adds about this factor to a sketch's information.
 _PROMISE = 1.25
+_SHAKE = Schedule((0.13, 0.035), 5, fine=True)
+_FINISH = Schedule((0.03, 0.008), 6, fine=True)
 
 
 class Optimizer:
@@ -40,6 +43,8 @@ class Optimizer:
         self.fleet, self.settings, self.workers, self._tell = fleet, settings, workers, tell
         self.best: list[Flight] = []
         self.cost = math.inf
+        self.winner: list[Flight] = []
+        self.least_cost = math.inf
         self.stuck: Leg | None = None
         """The leg for which no flight was found, if there is no plan."""
         self._random = np.random.default_rng(settings.seed)
@@ -51,20 +56,30 @@ class Optimizer:
     def run(self) -> None:
         """Search for as long as the effort says."""
         effort, count = self.settings.effort, len(self._uavs)
-        cycles = max(1, round(effort**0.75))
-        width = effort / cycles * (1500 if count == 1 else 800)
-        copies, lineups = math.ceil(2 / count), max(1, round(6 / count**0.7))
-        stages: list[Callable[[], None]] = [lambda: self._explore(300, 1, math.ceil(2 / count))]
+        cycles = max(1, round(effort**0.6))
+        depth = effort / cycles
+        width = depth**0.5 * (1200 if count == 1 else 700)
+        copies, lineups = math.ceil(2 / count), max(1, round(6 / count**0.6))
+        stages: list[Callable[[], None]] = []
         for _ in range(cycles):
-            stages.append(lambda: self._explore(width, copies, lineups))
-            stages.append(lambda: self._respond(width, copies))
-            stages.append(self._retime)
+            stages += [self._restart, lambda: self._explore(300, copies, math.ceil(2 / count))]
+            for _ in range(max(1, round(depth**0.75))):
+                stages.append(lambda: self._explore(width, copies, lineups))
+                stages.append(lambda: self._respond(width, copies))
+            for turn in range(max(1, round(depth)) * (2 if count < 4 else 1)):
+                stages.append(partial(self._shake, 2 * copies if turn == 0 else 2))
+            stages.append(lambda: self._refine([0.0], _FINISH))
         for index, stage in enumerate(stages):
             stage()
-            if not self.best:
+            if self.stuck and not self.winner:
                 return
             self._done = (index + 1) / len(stages)
             self._tell(self._done)
+
+    def _restart(self) -> None:
+        self.best, self.cost = [], math.inf
+        self._sketches = [[] for _ in self._uavs]
+        self._flights = [[] for _ in self._uavs]
 
     def _map(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
         return self.workers.map(function, tasks, lambda: self._tell(self._done))
@@ -77,6 +92,8 @@ class Optimizer:
         cost = self.fleet.cost(lineup)
         if better := cost < self.cost * (1 - 1e-6):
             self.best, self.cost = list(lineup), cost
+        if cost < self.least_cost:
+            self.winner, self.least_cost = list(lineup), cost
         return better
 
     def _explore(self, width: float, copies: int, lineups: int) -> None:
@@ -164,6 +181,7 @@ class Optimizer:
                     self.stuck = leg
                     return
                 self._tell(self._done)
+                self._flights[uav].append(flight)
             lineup[uav], claimed[uav] = flight, flight.trajectory
             flights.append(flight)
             if fleet.cost(lineup) > self.cost:
@@ -183,7 +201,7 @@ class Optimizer:
 
     def _respond(self, width: float, copies: int) -> None:
         """Let each UAV search for its best answer to the others, often from part way along."""
-        uavs = [uav for uav in self._uavs for _ in range(copies)]
+        uavs = [uav for uav in self._uavs for _ in range(copies * bool(self.best))]
         tasks = []
         for uav in uavs:
             leg, own = self._in_traffic(uav), self.best[uav]
@@ -198,31 +216,38 @@ class Optimizer:
             if flight:
                 self._flights[uav].append(flight)
 
-    def _retime(self) -> None:
-        """Polish every flight for an earlier and for a later common end, and then for the best."""
+    def _shake(self, tries: int) -> None:
+        """Polish every flight afresh for other common ends, which also moves its frames."""
         step = min(step_s(leg) for leg in self.fleet.legs)
-        if len(self._uavs) > 1:
-            self._refine([-step, step], (0.01,), 5)
-        self._refine([0.0], (0.01, 0.004), 8)
+        sizes = self._random.uniform(0.3, 1.5, tries) * (1 + np.arange(tries) // 2)
+        self._refine((step * sizes * (-1) ** np.arange(tries)).tolist(), _SHAKE)
 
-    def _refine(self, shifts_s: list[float], blurs: tuple[float, ...], iterations: int) -> None:
-        start, end = self.best, end_of(self.best)
-        ends = [max(end + shift, 0.1) for shift in shifts_s]
+    def _refine(self, shifts_s: list[float], schedule: Schedule) -> None:
+        if not (start := self.best):
+            return
+        end, latest = end_of(start), self.fleet.legs[0].end_by_s
+        scales = [min(max(1 + shift / end, 0.5), latest / end) for shift in shifts_s]
         tasks = [
-            (
-                self._in_traffic(uav, until),
-                own.route.until(min(own.end_s, until)),
-                blurs,
-                iterations,
-            )
-            for until in ends
+            (self._in_traffic(uav, scale * end), own.route.stretched(scale * own.end_s), schedule)
+            for scale in scales
             for uav, own in enumerate(start)
         ]
         results = iter(self._map(polish, tasks))
-        for _ in ends:
+        for _ in scales:
             lineup, flights = start, [next(results) for _ in self._uavs]
             for uav, flight in enumerate(flights):
                 lineup = self._swap_in(lineup, uav, flight)
             self._offer(lineup)
             for uav, flight in enumerate(flights):
                 self._offer(self._swap_in(self.best, uav, flight))
+                if flight:
+                    self._flights[uav].append(flight)
+        self._harvest()
+
+    def _harvest(self) -> None:
+        """Offer the best combination of all the flights polished so far."""
+        if (
+            len(self._uavs) > 1
+            and self.fleet.cost(draft := self._choose(self._flights)) < self.cost
+        ):
+            self._settle(draft)

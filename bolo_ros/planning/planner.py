@@ -6,17 +6,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeAlias
 
+from threadpoolctl import threadpool_limits
+
 from bolo_ros.model.errors import InfeasibleError, InputError
 from bolo_ros.model.scenario import Scenario
+from bolo_ros.planning.collocation import collocate
 from bolo_ros.planning.feasibility import comes_back, diagnose, refuse_the_impossible
 from bolo_ros.planning.fleet import Fleet
 from bolo_ros.planning.optimizer import Optimizer
+from bolo_ros.planning.racetrack import racetracks
 from bolo_ros.planning.result import Plan, judge
 from bolo_ros.planning.workers import Workers, usable_cores
 
 __all__ = ["METHODS", "Plan", "Progress", "plan"]
 
 METHODS = ("bernstein", "collocation", "racetrack")
+_MOST_WORKERS = 8
 
 #: Is given the fraction done and the least cost so far (infinite until there is a valid plan).
 Progress: TypeAlias = Callable[[float, float], bool | None]
@@ -42,30 +47,40 @@ def plan(
     """
     if method not in METHODS:
         raise InputError(f"method: {method!r} is not one of {', '.join(METHODS)}")
-    return _optimize(scenario, progress or (lambda *_: None), workers)
-
-
-def _optimize(scenario: Scenario, progress: Progress, workers: int | None) -> Plan:
     deadline = time.monotonic() + (scenario.planner.time_limit_s or math.inf)
-    refuse_the_impossible(scenario)
     asked_to_stop = False
 
-    def tell(fraction: float) -> None:
+    def keep_going(fraction: float = 0.0, cost: float = math.inf) -> bool:
         nonlocal asked_to_stop
-        asked_to_stop |= bool(progress(fraction, optimizer.cost))
-        if optimizer.best and (asked_to_stop or time.monotonic() > deadline):
+        asked_to_stop |= bool(progress and progress(fraction, cost))
+        return not asked_to_stop and time.monotonic() < deadline
+
+    # The matrices are small, so BLAS threads only contend, and their number could change a sum.
+    with threadpool_limits(1):
+        if method == "racetrack":
+            return judge(scenario, method, racetracks(scenario))
+        if method == "collocation":
+            return collocate(scenario, keep_going)
+        return _optimize(scenario, keep_going, workers)
+
+
+def _optimize(
+    scenario: Scenario, keep_going: Callable[[float, float], bool], workers: int | None
+) -> Plan:
+    refuse_the_impossible(scenario)
+
+    def tell(fraction: float) -> None:
+        if not keep_going(fraction, optimizer.least_cost) and optimizer.winner:
             raise _Enough
 
     fleet = Fleet(scenario)
-    with (
-        Workers(workers or min(usable_cores(), max(2, len(fleet.legs)))) as pool,
-        suppress(_Enough),
-    ):
+    count = workers or min(usable_cores(), max(2, len(fleet.legs)), _MOST_WORKERS)
+    with Workers(count) as pool, suppress(_Enough):
         optimizer = Optimizer(fleet, scenario.planner, pool, tell)
         optimizer.run()
-    if not optimizer.best:
+    if not optimizer.winner:
         raise diagnose(optimizer.stuck or fleet.legs[0])
-    flights = zip(fleet.legs, optimizer.best, strict=True)
+    flights = zip(fleet.legs, optimizer.winner, strict=True)
     result = judge(scenario, "bernstein", {leg.uav: flight.trajectory for leg, flight in flights})
     if not any(result.sightings.values()) and not any(map(comes_back, fleet.legs)):
         raise diagnose(fleet.legs[0])

@@ -15,7 +15,7 @@ from bolo_ros.planning.program import Point, Program
 from bolo_ros.planning.route import Route, step_s
 from bolo_ros.planning.view import View
 
-_WINDOW_STEPS = 130
+_WINDOW_STEPS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +33,29 @@ class Flight:
         return self.route.end_s
 
 
-def polish(
-    leg: Leg, route: Route, blurs: tuple[float, ...] = (0.03, 0.01), iterations: int = 8
-) -> Flight | None:
-    """Solve with a field of view that sharpens through `blurs` (rad), and then with hard edges.
+@dataclass(frozen=True)
+class Schedule:
+    """How thoroughly to polish."""
 
-    Each stage takes at most `iterations`. Returns None if the result breaks a limit.
-    """
-    length = _WINDOW_STEPS * step_s(leg)
+    blurs_rad: tuple[float, ...]
+    """The widths through which the field of view sharpens, before its edges become hard."""
+    iterations: int
+    """The most that each of those stages takes."""
+    fine: bool = False
+    """Whether roll gets knots half a step apart."""
+
+
+ROUGH = Schedule((0.13, 0.035), 5)
+
+
+def polish(leg: Leg, route: Route, schedule: Schedule = ROUGH) -> Flight | None:
+    """Return the locally best flight near a route, or None if the result breaks a limit."""
+    length = (_WINDOW_STEPS // 2 if leg.camera.gimbal else _WINDOW_STEPS) * step_s(leg)
     opening = leg.start.t_s
     while route.end_s > opening + length:
-        route = _solve(Program(leg, route, (opening, opening + length)), blurs, iterations)
+        route = _solve(Program(leg, route, (opening, opening + length), False), schedule)
         opening += 0.75 * length
-    return certify(leg, _solve(Program(leg, route, (opening, np.inf)), blurs, iterations))
+    return certify(leg, _solve(Program(leg, route, (opening, np.inf), schedule.fine), schedule))
 
 
 def certify(leg: Leg, route: Route) -> Flight | None:
@@ -60,13 +70,14 @@ def certify(leg: Leg, route: Route) -> Flight | None:
     return Flight(route, trajectory, known, float(objective.cost(known, route.end_s)))
 
 
-def _solve(program: Program, blurs: tuple[float, ...], iterations: int) -> Route:
+def _solve(program: Program, schedule: Schedule) -> Route:
+    blurs, iterations = schedule.blurs_rad, schedule.iterations
     descent = Descent(program, program.first)
     narrowness = min(1.0, min(program.leg.half_view_rad) / 0.25)
     reach = 0.0
     for blur in blurs:
         reach = blur * narrowness
-        view = _view(descent, 0.3 + 6 * reach, np.inf)
+        view = _view(descent, 0.25 + 4 * reach, np.inf)
         descent.run(replace(view, blur_rad=reach), iterations, 3e-4)
     view = _view(descent, 0.5 * reach, 0.2 * bool(blurs) / program.leg.camera.rate_hz)
     point = descent.run(view, iterations, 1e-4, _last_frame(view))

@@ -16,7 +16,7 @@ from bolo_ros.planning.obstacles import SPARE_M, Obstacles
 from bolo_ros.planning.route import Route, even_knots, follow, step_s, travel
 from bolo_ros.planning.view import Look, View
 
-_MOST_PIECES = 100
+_MOST_PIECES = 130
 _MOST_ROWS = 60
 
 
@@ -52,34 +52,37 @@ class Program:
     Only coefficients whose knots lie in `window_s` move, which bounds the work on a long flight.
     """
 
-    def __init__(self, leg: Leg, route: Route, window_s: tuple[float, float]) -> None:
+    def __init__(self, leg: Leg, route: Route, window_s: tuple[float, float], fine: bool) -> None:
+        """Roll has a knot every step, or if `fine` and the flight is not too long, every half."""
         self.leg, self.objective = leg, Objective(leg)
         start, step = leg.start.t_s, step_s(leg)
-        duration = route.end_s - start
-        self.piece_s = step / 2 if duration <= _MOST_PIECES * step / 2 else step
+        halved = fine and route.end_s - start <= _MOST_PIECES * step / 2
+        self.piece_s = step / 2 if halved else step
         self.latest_s = min(leg.end_by_s, route.end_s + 3 * step)
         coarse = even_knots(start, self.latest_s, step)
         self._knots = even_knots(start, coarse[-1], self.piece_s)
+        slow = leg.camera.slew_rate_radps * step < min(leg.half_view_rad) / 2
+        gimbal = np.r_[coarse[:-1:2], coarse[-1]] if slow else coarse
         self._base = follow(leg, self._knots, route.at(self._knots)).angles_rad
-        self.frames_s, self.stride = thinned_frames(leg, self.latest_s, step / 2)
-        span = step / 4
+        self.frames_s, self.stride = thinned_frames(leg, self.latest_s, self.piece_s / 2)
+        span = self.piece_s / 2
         nodes = np.r_[even_knots(start, coarse[-1], span)[1:], self._knots[1:], self.frames_s]
         self.times_s = np.r_[start, np.unique(nodes.round(9))]
         self.frame_nodes = np.searchsorted(self.times_s, self.frames_s - 1e-8)
         self._obstacles = Obstacles(leg, self.times_s, span)
         self.path_rows = self._obstacles.clearances(self.times_s, self.times_s).size + 1
         self.window_s = window_s
-        self._lay_out([self._knots, *[coarse] * (2 if leg.camera.gimbal else 0)], route.end_s)
+        self._lay_out([self._knots, *[gimbal] * (2 if leg.camera.gimbal else 0)], route.end_s)
 
     def _lay_out(self, knots: list[Array], end_s: float) -> None:
-        """Place the moving coefficients of each angle, then the end time, in one vector."""
+        """Place the moving coefficients of tilt, pan and roll, then the end time, in one vector."""
         low, high, rates = travel(self.leg)
         self._channels, values, bounds, steps, limits = [], [], [], [], []
-        for angle, own in enumerate(knots):
+        for angle, own in reversed(list(enumerate(knots))):
             base = np.interp(own, self._knots, self._base[angle])
             free = np.flatnonzero((own > max(own[0], self.window_s[0])) & (own <= self.window_s[1]))
             first = sum(map(len, values))
-            self._channels.append((own, base, free, slice(first, first + len(free))))
+            self._channels.append((angle, own, base, free, slice(first, first + len(free))))
             values.append(base[free])
             bounds.append([np.minimum(low[angle], base[free]), np.maximum(high[angle], base[free])])
             difference = np.diff(np.eye(len(own))[:, free], axis=0)
@@ -94,17 +97,19 @@ class Program:
         size = len(self.first)
         self.rate_limits = np.concatenate(limits, axis=1)
         self.rate_rows = np.zeros((self.rate_limits.shape[1], size))
-        self._bases = np.zeros((3, len(self.times_s), size))
+        self._frame_bases = np.zeros((len(self.frames_s), 3, size))
         row = 0
-        for angle, (own, _, free, place) in enumerate(self._channels):
-            self.rate_rows[row : row + len(steps[angle]), place] = steps[angle]
-            row += len(steps[angle])
+        for (angle, own, _, free, place), block in zip(self._channels, steps, strict=True):
+            self.rate_rows[row : row + len(block), place] = block
+            row += len(block)
             position = np.interp(self.times_s, own, np.arange(len(own)))
-            self._bases[angle, :, place] = np.maximum(1 - np.abs(position[:, None] - free), 0)
+            basis = np.maximum(1 - np.abs(position[:, None] - free), 0)
+            self._frame_bases[:, angle, place] = basis[self.frame_nodes]
+        self._roll_basis, self._steering = basis, slice(place.start, None)
 
     def _route(self, unknowns: Array) -> Route:
         angles = self._base.copy()
-        for angle, (own, base, free, place) in enumerate(self._channels):
+        for angle, own, base, free, place in self._channels:
             values = base.copy()
             values[free] = unknowns[place]
             angles[angle] = np.interp(self._knots, own, values)
@@ -118,6 +123,18 @@ class Program:
     def path(self, unknowns: Array) -> State:
         """Return the state at each node. Nodes after the end all hold the last state."""
         return self._route(unknowns).states(self.leg, np.minimum(self.times_s, unknowns[-1]))
+
+    def near_limits(self, unknowns: Array) -> tuple[Array, Array, Array]:
+        """Return the rows of the rate limits that are near, their room, and the room of a step.
+
+        The other rate limits are kept by giving each of their two coefficients half of the room.
+        """
+        room = self.rate_limits - self.rate_rows @ unknowns
+        least = np.minimum(-room[0], room[1])
+        near = least < 0.3
+        crowding = (np.abs(self.rate_rows[~near]) / least[~near, None]).max(axis=0, initial=1e-9)
+        bounds = np.clip(self.bounds - unknowns, -0.5 / crowding, 0.5 / crowding)
+        return self.rate_rows[near], room[:, near], bounds
 
     def evaluate(self, unknowns: Array, view: View) -> Point:
         """Return the cost and the room to every limit."""
@@ -138,7 +155,10 @@ class Program:
         speed, spans = leg.airframe.speed_mps, np.diff(path.t_s)
         by_yaw, by_x, by_y = self._sensitivities(path, spans)
         nodes = self.frame_nodes
-        by_frame = np.stack([by_x[nodes], by_y[nodes], by_yaw[nodes], *self._bases[:, nodes]], 1)
+        by_frame = np.zeros((len(nodes), 6, len(self.first)))
+        by_frame[:, 3:] = self._frame_bases
+        for index, by_state in enumerate((by_x, by_y, by_yaw)):
+            by_frame[:, index, self._steering] = by_state[nodes]
         active = self._active(point.room)
         on_path = active[active < self.path_rows - 1]
         obstacle, node = np.divmod(on_path, len(self.times_s))
@@ -146,7 +166,8 @@ class Program:
         slopes = self._obstacles.slopes(path.x_m, path.y_m)[:, obstacle, node]
         slopes = np.c_[slopes, homeward / np.hypot(*homeward)]
         node = np.r_[node, len(self.times_s) - 1]
-        rows = slopes[0, :, None] * by_x[node] + slopes[1, :, None] * by_y[node]
+        rows = np.zeros((len(node), len(self.first)))
+        rows[:, self._steering] = slopes[0, :, None] * by_x[node] + slopes[1, :, None] * by_y[node]
         edges = active[len(node) :] - self.path_rows
         gradient, hessian, edge_rows, pull = view.model(point.look, by_frame, edges)
         gradient, hessian = gradient / point.cost, hessian / point.cost
@@ -158,30 +179,32 @@ class Program:
         later = np.cumsum(forces[::-1], axis=0)[::-1]
         weights = (np.r_[spans, 0] + np.r_[0, spans]) / 2
         tension = -speed * (later[:, 0] * np.cos(path.yaw_rad) + later[:, 1] * np.sin(path.yaw_rad))
-        hessian += (by_yaw.T * (weights * np.maximum(tension, 0))) @ by_yaw
+        steering = self._steering, self._steering
+        hessian[steering] += (by_yaw.T * (weights * np.maximum(tension, 0))) @ by_yaw
         across = (homeward[0] * by_y[-1] - homeward[1] * by_x[-1]) / np.hypot(*homeward)
         reach = max(np.hypot(*homeward), leg.home_range_m)
-        hessian += multipliers[self.path_rows - 1] / reach * np.outer(across, across)
+        hessian[steering] += multipliers[self.path_rows - 1] / reach * np.outer(across, across)
 
         duration = weights.sum() + self.piece_s
-        metric = (by_yaw.T * (weights / duration)) @ by_yaw
         diagonal = np.full(len(gradient), 0.15 * self.piece_s / duration)
         diagonal[-1] = 0.01 / self.piece_s**2 / 4
-        return Model(gradient, hessian, metric + np.diag(diagonal), active, np.r_[rows, edge_rows])
+        metric = np.diag(diagonal)
+        metric[steering] += (by_yaw.T * (weights / duration)) @ by_yaw
+        return Model(gradient, hessian, metric, active, np.r_[rows, edge_rows])
 
     def _sensitivities(self, path: State, spans: Array) -> tuple[Array, Array, Array]:
-        """Return the derivatives of heading, x and y at each node with respect to the unknowns."""
-        leg, place = self.leg, self._channels[0][3]
-        speed, basis, roll = leg.airframe.speed_mps, self._bases[0, :, place], path.roll_rad
+        """Return the derivatives of heading, x and y at each node in the roll and the end."""
+        leg, basis = self.leg, self._roll_basis
+        speed, roll = leg.airframe.speed_mps, path.roll_rad
         ends, middle = 1 / np.cos(roll) ** 2, 2 / np.cos((roll[:-1] + roll[1:]) / 2) ** 2
         scale = yaw_rate(spans / 6, speed)
-        result = np.zeros((3, *self._bases.shape[1:]))
+        result = np.zeros((3, len(basis), basis.shape[1] + 1))
         turned = (scale * (ends[:-1] + middle))[:, None] * basis[:-1]
         turned += (scale * (ends[1:] + middle))[:, None] * basis[1:]
-        result[0, 1:, place] = np.cumsum(turned, axis=0)
+        result[0, 1:, :-1] = np.cumsum(turned, axis=0)
         for axis, sideways in ((1, -np.sin(path.yaw_rad)), (2, np.cos(path.yaw_rad))):
-            rate = (speed * sideways)[:, None] * result[0, :, place]
-            result[axis, 1:, place] = np.cumsum((rate[:-1] + rate[1:]) * (spans / 2)[:, None], 0)
+            rate = (speed * sideways)[:, None] * result[0, :, :-1]
+            result[axis, 1:, :-1] = np.cumsum((rate[:-1] + rate[1:]) * (spans / 2)[:, None], 0)
         last = np.searchsorted(self.times_s, path.t_s[-1] - 1e-9)
         last += self.times_s[last] < path.t_s[-1] + 1e-9 and last < len(self.times_s) - 1
         result[0, last:, -1] = yaw_rate(np.tan(roll[-1]), speed)

@@ -5,13 +5,13 @@ import numpy as np
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import check
 from bolo_ros.planning.leg import Leg
-from bolo_ros.planning.polish import Flight, polish
+from bolo_ros.planning.polish import Flight, Schedule, polish
 from bolo_ros.planning.route import Route, even_knots, follow, step_s
 from bolo_ros.planning.search import Beam
 from bolo_ros.planning.solo import best_flight, hop, hoped_gain
 
 _WIDTH = 400
-_ITERATIONS = 5
+_WARM = Schedule((0.015,), 5)
 
 
 def replan(leg: Leg, warm_start: Trajectory | None, search: bool = False) -> Trajectory | None:
@@ -24,9 +24,9 @@ def replan(leg: Leg, warm_start: Trajectory | None, search: bool = False) -> Tra
         return None
     flights: list[Flight | None] = []
     if warm_start and warm_start.end_s > leg.start.t_s + 0.1:
-        flights.append(polish(leg, _rest_of(leg, warm_start), (0.015,), _ITERATIONS))
+        flights.append(polish(leg, _rest_of(leg, warm_start), _WARM))
     if search or not any(flights):
-        flights.append(best_flight(leg, Beam(_WIDTH, (0,), hoped_gain(leg)), 1, _ITERATIONS))
+        flights.append(best_flight(leg, Beam(_WIDTH, (0,), hoped_gain(leg)), 1))
     if not any(flights):
         flights.append(hop(leg))
     best = min(filter(None, flights), key=lambda flight: flight.cost, default=None)

@@ -11,7 +11,8 @@ import numpy as np
 
 from bolo_ros.model import bernstein
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Value, Vector
+from bolo_ros.model.frames import camera_axes, into, wrap
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.leg import Leg
 
@@ -43,6 +44,13 @@ class Route:
         """Return the route cut short, or drawn out, to this end."""
         knots = np.r_[self.knots_s[0], self.knots_s[1:][self.knots_s[1:] < end_s - 1e-4], end_s]
         return Route(knots, self.at(knots))
+
+    def stretched(self, end_s: float) -> "Route":
+        """Return a route of the same shape, grown or shrunk to this end. It may break limits."""
+        start = self.knots_s[0]
+        scale = (end_s - start) / (self.end_s - start)
+        roll = np.arctan(np.tan(self.angles_rad[0]) / scale)
+        return Route(start + (self.knots_s - start) * scale, np.array([roll, *self.angles_rad[1:]]))
 
     def states(self, leg: Leg, times_s: Array) -> State:
         """Fly the route. The times ascend from the start, and include every knot among them."""
@@ -79,7 +87,9 @@ class Route:
 
 def turns(leg: Leg, roll: Value, next_roll: Value, span_s: Value) -> tuple[Value, Value]:
     """Return the change of heading half way and all the way along a ramp of roll (Boole's rule)."""
-    a, b, c, d, e = (np.tan(roll + (next_roll - roll) * s) for s in (0.0, 0.25, 0.5, 0.75, 1.0))
+    change = next_roll - roll
+    rolls = np.array([roll + change * share for share in (0.0, 0.25, 0.5, 0.75, 1.0)])
+    a, b, c, d, e = np.sin(rolls) / np.cos(rolls)  # NumPy vectorizes these two, and not tan
     scale = yaw_rate(span_s, leg.airframe.speed_mps)
     return scale / 12 * (a + 4 * b + c), scale / 90 * (7 * (a + e) + 32 * (b + d) + 12 * c)
 
@@ -122,10 +132,28 @@ def follow(leg: Leg, knots_s: Array, wanted_rad: Array) -> Route:
     return Route(knots_s, np.array(rows))
 
 
+def slew(leg: Leg, attitude: Array, sight: Vector, span_s: float) -> tuple[Array, Array]:
+    """Return pan and tilt after turning for a span towards a direction in the map.
+
+    `attitude` holds yaw and roll at the end of the span, and pan and tilt at its start.
+    """
+    (yaw, roll, pan, tilt), zero = attitude, attitude.dtype.type(0)
+    low, high, rates = (limit.tolist() for limit in travel(leg))
+    x, y, z = into(camera_axes(yaw, roll, zero, zero), sight)
+    middle, reach = (low[1] + high[1]) / 2, rates[1] * span_s
+    wanted = np.clip(middle + wrap(np.arctan2(y, x) - middle), low[1], high[1])
+    pan = np.clip(wanted, pan - reach, pan + reach)
+    wanted = np.clip(np.arctan2(-z, x * np.cos(pan) + y * np.sin(pan)), low[2], high[2])
+    return pan, np.clip(wanted, tilt - reach, tilt + reach)
+
+
 def step_s(leg: Leg) -> float:
-    """Return the round time in which the airframe turns by about a third of a radian."""
-    ideal = 0.3 * leg.airframe.turn_radius_m / leg.airframe.speed_mps
-    return min(_STEPS_S, key=lambda step: abs(math.log(step / ideal)))
+    """Return the round time nearest a second in which the airframe turns by 0.15 to 1.1 rad."""
+    per_rad = leg.airframe.turn_radius_m / leg.airframe.speed_mps
+    return min(
+        _STEPS_S,
+        key=lambda step: (max(step / per_rad / 1.1, 0.15 * per_rad / step, 1), abs(step - 1)),
+    )
 
 
 def even_knots(start_s: float, end_s: float, spacing_s: float) -> Array:

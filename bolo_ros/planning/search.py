@@ -13,7 +13,7 @@ import numpy as np
 from bolo_ros.model.airframe import yaw_rate
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.camera import bearing, information
-from bolo_ros.model.frames import camera_axes, into, wrap
+from bolo_ros.model.frames import camera_axes, dot, wrap
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.objective import Objective, forget, thinned_frames, trace_of_inverse
 from bolo_ros.planning.obstacles import Obstacles
@@ -21,6 +21,7 @@ from bolo_ros.planning.route import (
     Route,
     displacement,
     even_knots,
+    slew,
     start_angles,
     step_s,
     travel,
@@ -70,6 +71,14 @@ class _Flights(NamedTuple):
         return _Flights(*(field.take(index, axis=-1) for field in self))
 
 
+class _Arrival(NamedTuple):
+    step: int
+    angles_rad: Array
+    parent: int
+    end_s: float
+    known: Array
+
+
 def search(leg: Leg, beam: Beam) -> list[Sketch]:
     """Return the best routes home that were found, a few for each duration."""
     return _Search(leg, beam).run()
@@ -92,15 +101,16 @@ class _Search:
         self.low, self.high, self.rates = (limit.tolist() for limit in travel(leg))
         self.cell_m = 0.1 * leg.airframe.speed_mps * self.step_s
         self.history: list[tuple[Array, Array]] = []
+        self.arrivals: list[_Arrival] = []
 
     def run(self) -> list[Sketch]:
         leg = self.leg
         pose = np.r_[0, 0, wrap(leg.start.yaw_rad), start_angles(leg)].astype(_REAL)[:, None]
         known = self.objective.prior.astype(_REAL)[..., None]
         flights = _Flights(pose, known, np.zeros((2, 1), int), np.zeros(1, int))
-        sketches, least_cost = [], np.inf
+        least_cost = np.inf
         for step in range(1, len(self.knots)):
-            self.history.append((flights.pose[3:], flights.parent))
+            self.history.append((flights.pose[3:].copy(), flights.parent))
             now = float(self.knots[step])
             latest = leg.end_by_s
             if leg.time_weight > 0:
@@ -108,11 +118,9 @@ class _Search:
             flights, to_go = self._branch(flights, step, latest - now)
             if not len(to_go):
                 break
-            for cost, sketch in self._arrivals(flights, to_go, step):
-                sketches.append(sketch)
-                least_cost = min(least_cost, cost)
+            least_cost = min(least_cost, self._arrive(flights, to_go, step))
             flights = flights.take(self._survivors(flights, to_go, now, latest))
-        return sketches
+        return self._sketches()
 
     def _branch(self, flights: _Flights, step: int, left_s: float) -> tuple[_Flights, Array]:
         """Fly one more step with several commands each, and keep those that stay within limits."""
@@ -188,47 +196,58 @@ class _Search:
         height = float(self.leg.start.z_m)
         scale = 1 / np.sqrt(east * east + north * north + height**2)
         sight = (east * scale).sum(axis=0), (north * scale).sum(axis=0), -height * scale.sum(axis=0)
-        x, y, z = into(camera_axes(pose[2], pose[3], _REAL(0), _REAL(0)), sight)
-        middle = (self.low[1] + self.high[1]) / 2
-        pan = np.clip(middle + wrap(np.arctan2(y, x) - middle), self.low[1], self.high[1])
-        pose[4] += np.clip(pan - pose[4], -self.rates[1] * span, self.rates[1] * span)
-        tilt = np.arctan2(-z, x * np.cos(pose[4]) + y * np.sin(pose[4]))
-        tilt = np.clip(tilt, self.low[2], self.high[2])
-        pose[5] += np.clip(tilt - pose[5], -self.rates[2] * span, self.rates[2] * span)
+        pose[4:] = slew(self.leg, pose[2:], sight, span)
 
     def _expose(self, pose: Array, known: Array) -> None:
         """Add one frame. A point just outside it counts in part, as polishing can bring it in."""
         axes, height = camera_axes(*pose[2:]), -float(self.leg.start.z_m)
         half = self.leg.half_view_rad
         blur = min(0.04, 0.5 * min(half))
-        for index, (east, north) in enumerate(self.points.T):
-            offset = east - pose[0], north - pose[1], height
-            azimuth, elevation = bearing(axes, offset)
-            excess = np.maximum(np.abs(azimuth) - half[0], np.abs(elevation) - half[1])
-            share = self.stride * np.clip(1 - excess / blur, 0, 1) ** 2
-            for entry, gain in enumerate(information(axes, offset, self.leg.camera.sigma_rad)):
-                known[entry, index] += share * gain
+        east, north = self.points[0, :, None] - pose[0], self.points[1, :, None] - pose[1]
+        ahead = dot(axes[0], (east, north, height))
+        cos_wide, cos_high = np.cos(np.minimum(np.add(half, blur), (np.pi, np.pi / 2))).tolist()
+        corner = min(cos_wide * cos_high, cos_wide)
+        near = np.flatnonzero(ahead > corner * np.sqrt(east * east + north * north + height**2))
+        forward, left, up = np.array(axes).take(near % pose.shape[1], axis=-1)
+        offset = east.take(near), north.take(near), height
+        azimuth, elevation = bearing((forward, left, up), offset)
+        excess = np.maximum(np.abs(azimuth) - half[0], np.abs(elevation) - half[1])
+        share = self.stride * np.clip(1 - excess / blur, 0, 1) ** 2
+        gains = information((forward, left, up), offset, self.leg.camera.sigma_rad)
+        for entry, gain in zip(known.reshape(3, -1), gains, strict=True):
+            entry[near] += share * gain
 
-    def _arrivals(self, flights: _Flights, to_go: Array, step: int) -> list[tuple[float, Sketch]]:
-        """Return the best of the flights that are all but home, and the best for each aim."""
+    def _arrive(self, flights: _Flights, to_go: Array, step: int) -> float:
+        """Note the best of the flights that are all but home, and the best for each aim.
+
+        Returns the least of their costs.
+        """
         home = np.flatnonzero(to_go < 0.7 * self.step_s)
         if not len(home) or self._led(float(self.knots[step])):
-            return []
+            return np.inf
         known = flights.known.take(home, axis=2).transpose(0, 2, 1).astype(float)
         ends = np.minimum(self.knots[step] + to_go[home], self.leg.end_by_s)
         costs = self.objective.cost(known, ends)
         by_aim = trace_of_inverse(known) @ self.objective.averaging
-        found = []
-        for best in dict.fromkeys(
-            [costs.argmin(), *(by_aim * costs[:, None] ** 0.3).argmin(axis=0)[:4]]
-        ):
-            angles, index = [flights.pose[3:, home[best]]], flights.parent[home[best]]
-            for earlier, parent in reversed(self.history):
-                angles.append(earlier[:, index])
-                index = parent[index]
-            route = Route(self.knots[: step + 1], np.array(angles[::-1], float).T)
-            found.append((float(costs[best]), Sketch(route.until(ends[best]), known[:, best])))
-        return found
+        specialists = (by_aim * costs[:, None] ** 0.3).argmin(axis=0)[:4]
+        for best in dict.fromkeys([costs.argmin(), *specialists]):
+            last = flights.pose[3:, home[best]].copy(), flights.parent[home[best]]
+            self.arrivals.append(_Arrival(step, *last, ends[best], known[:, best].copy()))
+        return float(costs.min())
+
+    def _sketches(self) -> list[Sketch]:
+        """Trace every arrival back to the start."""
+        steps = np.array([arrival.step for arrival in self.arrivals], int)
+        index = np.array([arrival.parent for arrival in self.arrivals], int)
+        angles = np.zeros((3, len(steps), len(self.history)))
+        for step, (earlier, parent) in reversed(list(enumerate(self.history))):
+            later = slice(np.searchsorted(steps, step, side="right"), None)
+            angles[:, later, step], index[later] = earlier[:, index[later]], parent[index[later]]
+        sketches = []
+        for row, (step, last, _, end_s, known) in enumerate(self.arrivals):
+            route = Route(self.knots[: step + 1], np.column_stack([angles[:, row, :step], last]))
+            sketches.append(Sketch(route.until(end_s), known))
+        return sketches
 
     def _survivors(self, flights: _Flights, to_go: Array, now: float, latest: float) -> Array:
         """Return the best flight of each cell, with cells sized so that about `width` are left."""

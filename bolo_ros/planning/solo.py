@@ -7,18 +7,18 @@ import numpy as np
 from bolo_ros.model.arrays import Array
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.objective import Objective
-from bolo_ros.planning.polish import Flight, certify, polish
+from bolo_ros.planning.polish import ROUGH, Flight, Schedule, certify, polish
 from bolo_ros.planning.route import Route, follow, start_angles, step_s
 from bolo_ros.planning.search import Beam, Sketch, search
 
 
-def best_flight(leg: Leg, beam: Beam, tries: int, iterations: int = 8) -> Flight | None:
+def best_flight(leg: Leg, beam: Beam, tries: int, schedule: Schedule = ROUGH) -> Flight | None:
     """Search, and return the best of the `tries` most promising routes once they are polished."""
     objective = Objective(leg)
     sketches = sorted(search(leg, beam), key=lambda s: objective.cost(s.known, s.end_s))
     flights: list[Flight] = []
     for sketch in _unlike(sketches, step_s(leg))[: tries + 2]:
-        if len(flights) < tries and (flight := polish(leg, sketch.route, iterations=iterations)):
+        if len(flights) < tries and (flight := polish(leg, sketch.route, schedule)):
             flights.append(flight)
     return min(flights, key=lambda flight: flight.cost, default=None)
 

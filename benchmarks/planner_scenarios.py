@@ -1,0 +1,149 @@
+"""Seeded scenarios that nobody tuned the planner for."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bolo_ros.model.airframe import turn_radius
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.scenario import Scenario
+
+Keys = dict[str, Any]
+
+
+def random_scenario(seed: int) -> Scenario:
+    """Return a scenario in which every UAV has room to turn and time to return.
+
+    Origin, headings, airframes and cameras (forward, side-looking, narrow, slow gimbals) vary. Some
+    have several targets or UAVs, a start far from the USV with a zone in the way, or a narrow area.
+    """
+    random = np.random.default_rng(seed)
+    count = random.choice([1, 2, 3, 4], p=[0.5, 0.25, 0.15, 0.1])
+    airframes = {f"airframe{i}": _airframe(random) for i in range(count)}
+    radius = max(
+        turn_radius(a["speed_mps"], math.radians(a["max_roll_deg"])) for a in airframes.values()
+    )
+    usv = random.uniform(-5000, 5000, 2)
+    narrow = random.random() < 0.25
+    course = random.integers(4) * np.pi / 2 if narrow else random.uniform(0, 2 * np.pi)
+    targets = []
+    for index in range(random.choice([1, 2, 3], p=[0.55, 0.3, 0.15])):
+        zone = random.uniform(50, 140)
+        distance = random.uniform(zone + 2.3 * radius + 20, zone + 2.3 * radius + 400)
+        place = usv + distance * _towards(course + random.normal(0, 0.1 if narrow else 0.9))
+        targets.append(
+            {
+                "name": f"target{index}",
+                "position_m": place.tolist(),
+                "sigma_m": random.uniform(20, 80),
+                "weight": random.uniform(0.2, 0.9),
+                "no_fly_radius_m": zone,
+            }
+        )
+    starts = _starts(random, count, usv, targets, radius)
+    places = np.array([usv, *starts, *(target["position_m"] for target in targets)])
+    border = 2.3 * radius + (0 if narrow else random.uniform(50, 300))
+    low, high = places.min(axis=0) - border, places.max(axis=0) + border
+    slowest = min(airframe["speed_mps"] for airframe in airframes.values())
+    needed_s = (np.linalg.norm(starts - usv, axis=1).max() + 10 * radius) / slowest
+    shared_height = random.random() < 0.4
+    heights = random.uniform(60, 150) + (0 if shared_height else 20) * np.arange(count)
+    keys = {
+        "format": 1,
+        "area": {"x_m": [low[0], high[0]], "y_m": [low[1], high[1]]},
+        "mission": {
+            "time_weight": math.exp(random.uniform(math.log(0.006), math.log(0.04))),
+            "max_time_s": max(random.uniform(60, 150), needed_s),
+            "min_separation_m": random.uniform(10, 25),
+        },
+        "usv": {
+            "position_m": usv.tolist(),
+            "sigma_m": 10,
+            "weight": random.uniform(0.1, 0.5),
+            "comm_range_m": random.uniform(15, 80),
+        },
+        "targets": targets,
+        "airframes": airframes,
+        "cameras": {f"camera{i}": _camera(random) for i in range(count)},
+        "uavs": [
+            {
+                "name": f"uav{i}",
+                "airframe": f"airframe{i}",
+                "camera": f"camera{i}",
+                "position_m": starts[i].tolist(),
+                "altitude_m": heights[i],
+                "yaw_deg": random.uniform(-180, 180),
+            }
+            for i in range(count)
+        ],
+    }
+    return Scenario.model_validate(keys)
+
+
+def fleet_of(scenario: Scenario, count: int, levels: int | None = None) -> Scenario:
+    """Return the scenario with copies of its first UAV, fanned out, 10 m apart in height.
+
+    With `levels`, the UAVs share that many heights, and those at one height start 30 m apart.
+    """
+    first, levels = scenario.uavs[0], levels or count
+    (x, y), rows = first.position_m, math.ceil(count / levels)
+    uavs = tuple(
+        first.model_copy(
+            update={
+                "name": f"uav{i + 1}",
+                "altitude_m": first.altitude_m + 10 * (i % levels),
+                "position_m": (x, y + 30 * (i // levels - (rows - 1) / 2)),
+                "yaw_deg": first.yaw_deg + 15 * ((i % levels + 2) % 5 - 2),
+            }
+        )
+        for i in range(count)
+    )
+    return scenario.model_copy(update={"uavs": uavs})
+
+
+def _towards(angle: float) -> Array:
+    return np.array([math.cos(angle), math.sin(angle)])
+
+
+def _airframe(random: np.random.Generator) -> Keys:
+    return {
+        "speed_mps": random.uniform(16, 30),
+        "max_roll_deg": random.uniform(33, 55),
+        "max_roll_rate_dps": random.uniform(30, 90),
+    }
+
+
+def _camera(random: np.random.Generator) -> Keys:
+    kind = random.choice(["wide", "side", "narrow", "gimbal"])
+    width = random.uniform(*{"wide": (60, 100), "narrow": (18, 40)}.get(kind, (35, 80)))
+    camera: Keys = {
+        "fov_deg": [width, width * random.uniform(0.7, 1.0)],
+        "rate_hz": random.choice([1, 2, 5], p=[0.45, 0.4, 0.15]),
+        "sigma_mrad": random.uniform(2, 6),
+    }
+    if kind == "gimbal":
+        pan = random.uniform(45, 170)
+        rate = random.choice([5, 10, 30, 120])
+        return {
+            **camera,
+            "gimbal": {"pan_deg": [-pan, pan], "tilt_deg": [0, 90], "max_rate_dps": rate},
+        }
+    pan = random.choice([-1, 1]) * random.uniform(60, 100) if kind == "side" else 0.0
+    return {**camera, "pan_deg": pan, "tilt_deg": random.uniform(15, 45)}
+
+
+def _starts(
+    random: np.random.Generator, count: int, usv: Array, targets: list[Keys], radius: float
+) -> Array:
+    """Place each UAV beside the USV, or beyond a target so that its zone is in the way home."""
+    starts: list[Array] = []
+    while len(starts) < count:
+        start = usv + random.normal(0, 12 * count, 2)
+        if random.random() < 0.3:
+            target = np.array(targets[0]["position_m"])
+            start = target + (target - usv) * random.uniform(-0.5, 0.8) + random.normal(0, 200, 2)
+        room = min(math.dist(start, t["position_m"]) - t["no_fly_radius_m"] for t in targets)
+        if room > 1.6 * radius and all(math.dist(start, other) > 70 for other in starts):
+            starts.append(start)
+    return np.array(starts)
