@@ -16,6 +16,7 @@ from bolo_ros.logs.mcap_salvage import MCAP_MAGIC, salvage_mcap, zstd
 from bolo_ros.logs.sqlite_salvage import SQLITE_MAGIC, page_size, salvage_sqlite
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_MESSAGES_IN_MEMORY = 10_000
 
 
 def first_bytes(path: Path) -> bytes:
@@ -34,7 +35,6 @@ class BagFile:
         self._path, self._warnings = path, warnings
         self._plain = _plain_copy(path, scratch)
         self._is_sqlite = first_bytes(self._plain).startswith(SQLITE_MAGIC)
-        self._indexed = True
         try:
             self._read_index()
         except Exception:  # A damaged file fails in the library's parsers in every way.
@@ -46,7 +46,7 @@ class BagFile:
             )
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
-        """Yield the topic, stamp and stored bytes of these topics' messages, in time order."""
+        """Yield the topic, stamp and stored bytes of these topics' messages, as recorded."""
         stamp_ns = -1
         if self._indexed:
             try:
@@ -70,6 +70,8 @@ class BagFile:
         if self._is_sqlite and self._plain.stat().st_size % page_size(first_bytes(self._plain)):
             raise EOFError("SQLite would fill the rest of the last page with zeros")
         with closing(self._open()) as reader:
+            # The library refuses an MCAP without chunks if its stamps are slightly out of order.
+            self._indexed = not isinstance(reader, McapReader) or bool(reader.chunks)
             for connection in reader.connections:
                 self.types[connection.topic] = connection.msgtype
                 self.counts[connection.topic] += connection.msgcount
@@ -82,7 +84,11 @@ class BagFile:
                 open(self._plain, "rb") as file,
                 mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
             ):
-                yield from (salvage_sqlite if self._is_sqlite else salvage_mcap)(data, self.types)
+                salvage = salvage_sqlite if self._is_sqlite else salvage_mcap
+                for number, message in enumerate(salvage(data, self.types)):
+                    if not number % _MESSAGES_IN_MEMORY:
+                        data.madvise(mmap.MADV_DONTNEED)
+                    yield message
 
 
 def _plain_copy(path: Path, scratch: Path) -> Path:

@@ -2,6 +2,7 @@ import os
 import shutil
 import signal
 import sqlite3
+import struct
 import subprocess
 import sys
 
@@ -96,6 +97,25 @@ def test_a_damaged_chunk_costs_only_its_own_messages(tmp_path):
     assert (texts[0], texts[-1]) == (TEXTS[0], TEXTS[-1])
     assert texts == [text for text in TEXTS if text in texts] != TEXTS
     assert "damaged" in warning
+
+
+def test_an_mcap_without_chunks_may_be_out_of_order(tmp_path):
+    def record(opcode, *parts):
+        body = b"".join(
+            struct.pack("<I", len(p)) + p.encode() if type(p) is str else p for p in parts
+        )
+        return struct.pack("<BQ", opcode, len(body)) + body
+
+    records = [
+        record(1, "ros2", ""),
+        record(3, b"\1\0", STRING, "ros2msg", "string data"),
+        record(4, b"\1\0\1\0", "/chat", "cdr", ""),
+        *(record(5, struct.pack("<HIQQ", 1, 0, t, t), bytes(cdr(str(t)))) for t in (1, 3, 2)),
+        record(15, bytes(4)),
+        record(2, bytes(20)),
+    ]
+    (tmp_path / "a.mcap").write_bytes(b"\x89MCAP0\r\n".join([b"", b"".join(records), b""]))
+    assert read(tmp_path / "a.mcap") == (["1", "3", "2"], [])
 
 
 def test_messages_still_in_the_write_ahead_log_are_read(tmp_path):
