@@ -53,3 +53,9 @@ def test_the_shipped_scenarios_fit_the_schema(root):
     validator = jsonschema.Draft202012Validator(json.loads(scenario_schema()))
     for path in (root / "config" / "scenarios").glob("*.yaml"):
         assert not list(validator.iter_errors(yaml.safe_load(path.read_text())))
+
+
+def test_the_page_on_the_scenario_names_every_key(root):
+    page, schema = (root / "docs" / "scenario.md").read_text(), json.loads(scenario_schema())
+    keys = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
+    assert {key for key in keys if f"`{key}`" not in page} == set()
