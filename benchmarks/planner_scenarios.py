@@ -1,6 +1,7 @@
-"""Seeded scenarios that nobody tuned the planner for."""
+"""Scenarios for the planner's benchmarks: shipped, random and large."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,14 @@ import numpy as np
 from bolo_ros.model.airframe import turn_radius
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.scenario import Scenario
+from bolo_ros.model.scenario_file import load_scenario
 
 Keys = dict[str, Any]
+
+
+def shipped(name: str) -> Scenario:
+    """Return one of the scenarios in config/scenarios."""
+    return load_scenario(Path(__file__).parents[1] / "config" / "scenarios" / f"{name}.yaml")
 
 
 def random_scenario(seed: int) -> Scenario:

@@ -1,20 +1,17 @@
 """`bolo plan`: plan a mission at the cue."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import math
 from enum import Enum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bolo_ros.cli.options import Force, Output, ScenarioFile
-from bolo_ros.model.errors import InfeasibleError, InputError
-
-if TYPE_CHECKING:
-    from bolo_ros.model.scenario import Scenario
+from bolo_ros.cli.overrides import override
+from bolo_ros.cli.progress import progress_bar
+from bolo_ros.model.errors import InfeasibleError
 
 _PLAN, _PLOT = "plan.csv", "plan.png"
-_FLAGS = {"required_accuracy_m": "--accuracy-m"}
 
 
 class Method(str, Enum):
@@ -52,28 +49,36 @@ def plan(
     force: Force = False,
 ) -> None:
     """Plan each UAV's flight at the cue. Options replace the scenario's own settings."""
-    from bolo_ros.logs.output import prepare_output, write_summary
-    from bolo_ros.logs.tables import write_plan
-    from bolo_ros.model.scenario_file import load_scenario
-    from bolo_ros.planning import planner
+    from bolo_ros.planning.workers import Workers, worth_starting
 
-    scenario = _with(load_scenario(scenario_file), "mission", required_accuracy_m=accuracy_m)
-    scenario = _with(
-        scenario,
-        "planner",
-        over_cue=over_cue or None,
-        frame_margin_deg=frame_margin_deg,
-        effort=effort,
-        time_limit_s=time_limit_s,
-        seed=seed,
-    )
-    folder = prepare_output(output, "plan", [_PLAN, _PLOT], force)
-    try:
-        with _progress_bar() as progress:
-            result = planner.plan(scenario, method.value, progress, workers)
-    except InfeasibleError as error:
-        write_summary(folder, {"method": method.value, "broken": [str(error)]})
-        raise
+    # The helpers start first, so that they import while this process does.
+    with Workers((workers or worth_starting()) if method is Method.bernstein else 1) as pool:
+        from bolo_ros.logs.output import prepare_output, write_summary
+        from bolo_ros.logs.tables import write_plan
+        from bolo_ros.model.scenario_file import load_scenario
+        from bolo_ros.planning import planner
+
+        scenario = override(load_scenario(scenario_file), "mission", required_accuracy_m=accuracy_m)
+        scenario = override(
+            scenario,
+            "planner",
+            over_cue=over_cue or None,
+            frame_margin_deg=frame_margin_deg,
+            effort=effort,
+            time_limit_s=time_limit_s,
+            seed=seed,
+        )
+        folder = prepare_output(output, "plan", [_PLAN, _PLOT], force)
+        with progress_bar("Planning") as show:
+
+            def progress(fraction: float, cost: float) -> None:
+                show(fraction, f", best cost {cost:.4f}" if math.isfinite(cost) else "")
+
+            try:
+                result = planner.plan(scenario, method.value, progress, pool)
+            except InfeasibleError as error:
+                write_summary(folder, {"method": method.value, "broken": [str(error)]})
+                raise
     write_plan(folder / _PLAN, result.drawn or result.trajectories)
     write_summary(folder, result.summary())
     if plot:
@@ -86,41 +91,3 @@ def plan(
     print(f"Written to {folder}")
     if result.broken:
         raise InfeasibleError("the plan breaks these limits:\n  " + "\n  ".join(result.broken))
-
-
-def _with(scenario: "Scenario", section: str, **options: Any) -> "Scenario":
-    """Return the scenario with those options that were given put into one of its sections."""
-    from pydantic import ValidationError
-
-    old = getattr(scenario, section)
-    given = {key: value for key, value in options.items() if value is not None}
-    try:
-        new = type(old).model_validate({**old.model_dump(), **given})
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = str(first["loc"][0])
-        raise InputError(
-            f"{_FLAGS.get(key, '--' + key.replace('_', '-'))}: {first['msg']}"
-        ) from None
-    return scenario.model_copy(update={section: new})
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[float, float], None] | None]:
-    """Show the search's progress, if standard error is a terminal."""
-    import sys
-
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Planning", total=1.0)
-
-        def show(fraction: float, cost: float) -> None:
-            best = f", best cost {cost:.4f}" if cost < float("inf") else ""
-            bar.update(task, completed=fraction, description=f"Planning{best}")
-
-        yield show

@@ -1,8 +1,8 @@
 """The paper's transcription, as a baseline.
 
 States and controls are Bernstein polynomials of degree 30. The dynamics, relaxed, and every limit
-are imposed on their control points, and IPOPT solves the whole fleet at once from one guess. Control
-points are not points of the curve, so the planned path is not the one that its roll would fly.
+are imposed on their control points, and IPOPT solves the whole fleet at once from one guess.
+Control points are not points of the curve, so the planned path is not the one its roll would fly.
 """
 
 import itertools

@@ -17,7 +17,7 @@ from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.fleet import Fleet, Lineup, end_of
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.lineup import choose
-from bolo_ros.planning.polish import Flight, Schedule, polish
+from bolo_ros.planning.polish import FROM_AFAR, FROM_NEAR, Flight, Schedule, polish
 from bolo_ros.planning.route import step_s
 from bolo_ros.planning.search import Beam, Sketch, search
 from bolo_ros.planning.solo import alike, any_flight, best_flight, hoped_gain
@@ -25,8 +25,6 @@ from bolo_ros.planning.workers import Workers
 
 #: Polishing adds about this factor to a sketch's information.
 _PROMISE = 1.25
-_SHAKE = Schedule((0.13, 0.035), 5, fine=True)
-_FINISH = Schedule((0.03, 0.008), 6, fine=True)
 
 
 class Optimizer:
@@ -58,8 +56,10 @@ class Optimizer:
         effort, count = self.settings.effort, len(self._uavs)
         cycles = max(1, round(effort**0.6))
         depth = effort / cycles
-        width = depth**0.5 * (1200 if count == 1 else 700)
-        copies, lineups = math.ceil(2 / count), max(1, round(6 / count**0.6))
+        width = depth**0.5 * (1200 if count == 1 else 800)
+        copies, lineups = math.ceil(2 / count), max(1, round(7 / count**0.6))
+        if count == 1:  # a gimbal doubles the work of polishing
+            lineups = 2 if self.fleet.legs[0].camera.gimbal else 6
         stages: list[Callable[[], None]] = []
         for _ in range(cycles):
             stages += [self._restart, lambda: self._explore(300, copies, math.ceil(2 / count))]
@@ -68,7 +68,7 @@ class Optimizer:
                 stages.append(lambda: self._respond(width, copies))
             for turn in range(max(1, round(depth)) * (2 if count < 4 else 1)):
                 stages.append(partial(self._shake, 2 * copies if turn == 0 else 2))
-            stages.append(lambda: self._refine([0.0], _FINISH))
+            stages.append(lambda: self._refine([0.0], FROM_NEAR))
         for index, stage in enumerate(stages):
             stage()
             if self.stuck and not self.winner:
@@ -82,7 +82,7 @@ class Optimizer:
         self._flights = [[] for _ in self._uavs]
 
     def _map(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
-        return self.workers.map(function, tasks, lambda: self._tell(self._done))
+        return self.workers.map(function, tasks, lambda _: self._tell(self._done))
 
     def _seed(self) -> tuple[int]:
         return (int(self._random.integers(2**62)),)
@@ -210,7 +210,7 @@ class Optimizer:
             kept_s = step * round(self._random.uniform(-0.3, 0.6) * own.end_s / step)
             lead = own.route.until(kept_s) if kept_s > 0 else None
             beam = Beam(round(width), self._seed(), self._hope(own.known), end, lead)
-            tasks.append((leg, beam, copies))
+            tasks.append((leg, beam, 1 if leg.camera.gimbal else copies))
         for uav, flight in zip(uavs, self._map(best_flight, tasks), strict=True):
             self._offer(self._swap_in(self.best, uav, flight))
             if flight:
@@ -220,7 +220,7 @@ class Optimizer:
         """Polish every flight afresh for other common ends, which also moves its frames."""
         step = min(step_s(leg) for leg in self.fleet.legs)
         sizes = self._random.uniform(0.3, 1.5, tries) * (1 + np.arange(tries) // 2)
-        self._refine((step * sizes * (-1) ** np.arange(tries)).tolist(), _SHAKE)
+        self._refine((step * sizes * (-1) ** np.arange(tries)).tolist(), FROM_AFAR)
 
     def _refine(self, shifts_s: list[float], schedule: Schedule) -> None:
         if not (start := self.best):

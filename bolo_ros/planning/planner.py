@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import TypeAlias
 
 from threadpoolctl import threadpool_limits
@@ -16,12 +16,11 @@ from bolo_ros.planning.fleet import Fleet
 from bolo_ros.planning.optimizer import Optimizer
 from bolo_ros.planning.racetrack import racetracks
 from bolo_ros.planning.result import Plan, judge
-from bolo_ros.planning.workers import Workers, usable_cores
+from bolo_ros.planning.workers import Workers, worth_starting
 
 __all__ = ["METHODS", "Plan", "Progress", "plan"]
 
 METHODS = ("bernstein", "collocation", "racetrack")
-_MOST_WORKERS = 8
 
 #: Is given the fraction done and the least cost so far (infinite until there is a valid plan).
 Progress: TypeAlias = Callable[[float, float], bool | None]
@@ -35,7 +34,7 @@ def plan(
     scenario: Scenario,
     method: str = "bernstein",
     progress: Progress | None = None,
-    workers: int | None = None,
+    workers: int | Workers | None = None,
 ) -> Plan:
     """Return the best plan that a method finds. It does not depend on the number of `workers`.
 
@@ -65,7 +64,7 @@ def plan(
 
 
 def _optimize(
-    scenario: Scenario, keep_going: Callable[[float, float], bool], workers: int | None
+    scenario: Scenario, keep_going: Callable[[float, float], bool], workers: int | Workers | None
 ) -> Plan:
     refuse_the_impossible(scenario)
 
@@ -74,8 +73,12 @@ def _optimize(
             raise _Enough
 
     fleet = Fleet(scenario)
-    count = workers or min(usable_cores(), max(2, len(fleet.legs)), _MOST_WORKERS)
-    with Workers(count) as pool, suppress(_Enough):
+    with (
+        nullcontext(workers)
+        if isinstance(workers, Workers)
+        else Workers(workers or worth_starting()) as pool,
+        suppress(_Enough),
+    ):
         optimizer = Optimizer(fleet, scenario.planner, pool, tell)
         optimizer.run()
     if not optimizer.winner:

@@ -41,21 +41,20 @@ class Schedule:
     """The widths through which the field of view sharpens, before its edges become hard."""
     iterations: int
     """The most that each of those stages takes."""
-    fine: bool = False
-    """Whether roll gets knots half a step apart."""
 
 
-ROUGH = Schedule((0.13, 0.035), 5)
+#: Wide sigmoids pull in frames from afar; narrow ones only adjust those that a flight has.
+FROM_AFAR, FROM_NEAR = Schedule((0.13, 0.035), 5), Schedule((0.03, 0.008), 6)
 
 
-def polish(leg: Leg, route: Route, schedule: Schedule = ROUGH) -> Flight | None:
+def polish(leg: Leg, route: Route, schedule: Schedule = FROM_AFAR) -> Flight | None:
     """Return the locally best flight near a route, or None if the result breaks a limit."""
     length = (_WINDOW_STEPS // 2 if leg.camera.gimbal else _WINDOW_STEPS) * step_s(leg)
     opening = leg.start.t_s
     while route.end_s > opening + length:
-        route = _solve(Program(leg, route, (opening, opening + length), False), schedule)
+        route = _solve(Program(leg, route, (opening, opening + length)), schedule)
         opening += 0.75 * length
-    return certify(leg, _solve(Program(leg, route, (opening, np.inf), schedule.fine), schedule))
+    return certify(leg, _solve(Program(leg, route, (opening, np.inf)), schedule))
 
 
 def certify(leg: Leg, route: Route) -> Flight | None:

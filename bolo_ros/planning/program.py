@@ -16,7 +16,7 @@ from bolo_ros.planning.obstacles import SPARE_M, Obstacles
 from bolo_ros.planning.route import Route, even_knots, follow, step_s, travel
 from bolo_ros.planning.view import Look, View
 
-_MOST_PIECES = 130
+_MOST_PIECES = 110
 _MOST_ROWS = 60
 
 
@@ -52,11 +52,11 @@ class Program:
     Only coefficients whose knots lie in `window_s` move, which bounds the work on a long flight.
     """
 
-    def __init__(self, leg: Leg, route: Route, window_s: tuple[float, float], fine: bool) -> None:
-        """Roll has a knot every step, or if `fine` and the flight is not too long, every half."""
+    def __init__(self, leg: Leg, route: Route, window_s: tuple[float, float]) -> None:
+        """Roll has a knot every step, or every half step if the flight is not too long."""
         self.leg, self.objective = leg, Objective(leg)
         start, step = leg.start.t_s, step_s(leg)
-        halved = fine and route.end_s - start <= _MOST_PIECES * step / 2
+        halved = route.end_s - start <= _MOST_PIECES * step / 2
         self.piece_s = step / 2 if halved else step
         self.latest_s = min(leg.end_by_s, route.end_s + 3 * step)
         coarse = even_knots(start, self.latest_s, step)

@@ -148,7 +148,7 @@ def _fly(leg: Leg, targets: list[Target]) -> list[Route]:
 def _turn_rate(
     leg: Leg, track: _Tracks, place: Array, yaw: Array, returning: Array
 ) -> tuple[Array, Array]:
-    """Return the rate of turn that follows a track or heads home, and whether it is on the track."""
+    """Return the rate of turn that follows a track or heads home, and whether it has joined."""
     east, north = ground_velocity(yaw, leg.airframe.speed_mps, leg.wind_mps)
     course, speed, tightest = np.arctan2(north, east), np.hypot(east, north), _tightest_m(leg)
     axis = track.far - track.near

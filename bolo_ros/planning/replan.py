@@ -1,17 +1,19 @@
 """Replanning one UAV in flight."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import check
 from bolo_ros.planning.leg import Leg
-from bolo_ros.planning.polish import Flight, Schedule, polish
+from bolo_ros.planning.polish import Schedule, polish
 from bolo_ros.planning.route import Route, even_knots, follow, step_s
 from bolo_ros.planning.search import Beam
 from bolo_ros.planning.solo import best_flight, hop, hoped_gain
 
-_WIDTH = 400
-_WARM = Schedule((0.015,), 5)
+_WIDTH = 300
+_QUICK = Schedule((0.1, 0.03), 4)
 
 
 def replan(leg: Leg, warm_start: Trajectory | None, search: bool = False) -> Trajectory | None:
@@ -22,14 +24,16 @@ def replan(leg: Leg, warm_start: Trajectory | None, search: bool = False) -> Tra
     """
     if leg.end_by_s < leg.start.t_s + 0.01 or not _starts_clear(leg):
         return None
-    flights: list[Flight | None] = []
+    warm = None
     if warm_start and warm_start.end_s > leg.start.t_s + 0.1:
-        flights.append(polish(leg, _rest_of(leg, warm_start), _WARM))
-    if search or not any(flights):
-        flights.append(best_flight(leg, Beam(_WIDTH, (0,), hoped_gain(leg)), 1))
-    if not any(flights):
-        flights.append(hop(leg))
-    best = min(filter(None, flights), key=lambda flight: flight.cost, default=None)
+        warm = polish(leg, _rest_of(leg, warm_start), _QUICK)
+    flights = [warm]
+    if search or not warm:
+        if warm and leg.time_weight > 0:
+            worth_s = max(leg.start.t_s + warm.cost / leg.time_weight, warm.end_s)
+            leg = replace(leg, end_by_s=min(leg.end_by_s, worth_s))
+        flights.append(best_flight(leg, Beam(_WIDTH, (0,), hoped_gain(leg)), 1, _QUICK, warm))
+    best = min(filter(None, flights), key=lambda flight: flight.cost, default=None) or hop(leg)
     return best.trajectory if best else None
 
 

@@ -7,19 +7,31 @@ import numpy as np
 from bolo_ros.model.arrays import Array
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.objective import Objective
-from bolo_ros.planning.polish import ROUGH, Flight, Schedule, certify, polish
+from bolo_ros.planning.polish import FROM_AFAR, Flight, Schedule, certify, polish
 from bolo_ros.planning.route import Route, follow, start_angles, step_s
-from bolo_ros.planning.search import Beam, Sketch, search
+from bolo_ros.planning.search import Beam, search
+
+_GAIN_OF_POLISHING = 1.12
 
 
-def best_flight(leg: Leg, beam: Beam, tries: int, schedule: Schedule = ROUGH) -> Flight | None:
-    """Search, and return the best of the `tries` most promising routes once they are polished."""
-    objective = Objective(leg)
-    sketches = sorted(search(leg, beam), key=lambda s: objective.cost(s.known, s.end_s))
-    flights: list[Flight] = []
-    for sketch in _unlike(sketches, step_s(leg))[: tries + 2]:
-        if len(flights) < tries and (flight := polish(leg, sketch.route, schedule)):
-            flights.append(flight)
+def best_flight(
+    leg: Leg, beam: Beam, tries: int, schedule: Schedule = FROM_AFAR, rival: Flight | None = None
+) -> Flight | None:
+    """Search, and return the best of the `tries` most promising routes once they are polished.
+
+    Routes that are like the `rival`, or too dear to beat it, are passed over.
+    """
+    objective, step = Objective(leg), step_s(leg)
+    costs = {s: objective.cost(s.known, s.end_s) for s in search(leg, beam)}
+    tried, flights = [rival.route] if rival else [], list[Flight]()
+    for sketch in sorted(costs, key=costs.__getitem__):
+        if len(flights) == tries or len(tried) > tries + 1:
+            break
+        if rival and costs[sketch] > _GAIN_OF_POLISHING * rival.cost:
+            break
+        if not any(alike(sketch.route, route, step) for route in tried):
+            tried.append(sketch.route)
+            flights += filter(None, [polish(leg, sketch.route, schedule)])
     return min(flights, key=lambda flight: flight.cost, default=None)
 
 
@@ -49,15 +61,6 @@ def hoped_gain(leg: Leg) -> Array:
     range_m = 2.5 * leg.start.z_m
     gain = 4 * leg.camera.rate_hz / (leg.camera.sigma_rad * range_m) ** 2 / 2
     return np.outer([gain, 0.0, gain], np.ones(sum(len(aim.points_m) for aim in leg.aims)))
-
-
-def _unlike(sketches: list[Sketch], step: float) -> list[Sketch]:
-    """Keep the order, but drop each sketch that flies much like an earlier one."""
-    kept: list[Sketch] = []
-    for sketch in sketches[:40]:
-        if not any(alike(sketch.route, other.route, step) for other in kept):
-            kept.append(sketch)
-    return kept
 
 
 def alike(a: Route, b: Route, step: float) -> bool:

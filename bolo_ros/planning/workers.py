@@ -29,6 +29,11 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def worth_starting() -> int:
+    """Return how many processes a plan can keep busy here."""
+    return min(usable_cores(), 6)
+
+
 class Workers:
     """A context in which `map` uses `count` processes, this one included."""
 
@@ -66,9 +71,9 @@ class Workers:
         self,
         function: Callable[..., Result],
         arguments: Sequence[tuple[Any, ...]],
-        between: Callable[[], None] = lambda: None,
+        between: Callable[[float], None] = lambda _: None,
     ) -> list[Result]:
-        """Return the results in order. `between` runs after each of this process's own calls."""
+        """Return the results in order. `between` gets the share done after each call made here."""
         futures: list[Future[Result]] = [Future() for _ in arguments]
         for future, own in zip(futures, arguments, strict=True):
             self._tasks.put((future, function, own))
@@ -76,7 +81,7 @@ class Workers:
             while True:
                 future, _, own = self._tasks.get_nowait()
                 future.set_result(function(*own))
-                between()
+                between(sum(each.done() for each in futures) / len(futures))
         # What a helper failed at is done again here, where its error, if any, is raised as usual.
         return [
             function(*own) if future.exception() else future.result()
