@@ -45,14 +45,8 @@ def run_campaign(
     size = _BATCH_WITH_REPLANNING if scenario.guidance.replan else _BATCH
     size = min(size, math.ceil(_BATCH_POINTS / points))
     batches = [(briefings, seed, range(i, min(i + size, runs))) for i in range(0, runs, size)]
-    count, done = min(workers or usable_cores(), len(batches)), itertools.count(1)
-
-    def tell() -> None:
-        if progress:
-            progress(min(next(done) * count / len(batches), 1.0))
-
-    with Workers(count) as pool:
-        return Campaign.joined(pool.map(fly_batch, batches, tell))
+    with Workers(min(workers or usable_cores(), len(batches))) as pool:
+        return Campaign.joined(pool.map(fly_batch, batches, progress or (lambda _: None)))
 
 
 def fly_batch(briefings: Sequence[Briefing], seed: int, runs: Sequence[int]) -> Campaign:
