@@ -9,7 +9,7 @@ import numpy as np
 
 from bolo_ros.autopilot.arduplane import ROLL_ONLY, Mode
 from bolo_ros.autopilot.boot_clock import BootClock
-from bolo_ros.autopilot.ned import NedState, Motion, motion_of
+from bolo_ros.autopilot.ned import Motion, NedState, motion_of
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, Port, dialect
 
 #: A position older than this is not carried forward to an attitude's time.
