@@ -1,3 +1,4 @@
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,7 @@ from hypothesis import settings
 
 from bolo_ros.model.scenario import Scenario
 from bolo_ros.model.scenario_file import load_scenario
+from bolo_ros.planning.planner import plan
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -36,3 +38,9 @@ def scenario():
         return Scenario.model_validate(keys)
 
     return load
+
+
+@pytest.fixture(scope="session")
+def planned(scenario):
+    """Return a function that gives a shipped scenario's trajectories, from a brief search."""
+    return cache(lambda name: plan(scenario(name, planner={"effort": 0.3}), workers=1).trajectories)

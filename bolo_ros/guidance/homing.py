@@ -16,7 +16,7 @@ from bolo_ros.model.arrays import Value
 _AIM_SHARE, _KEEP_SHARE = 0.3, 0.65
 #: The chance that a pass within range brings no acknowledgement.
 _SILENT_PASS = 0.1
-#: A route is renewed while this much of it is left; it covers the time between decisions.
+#: A route is renewed while this much of it is left; a decision always falls within it.
 _LEAST_AHEAD_S = 1.5
 
 

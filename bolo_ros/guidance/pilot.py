@@ -14,7 +14,8 @@ from bolo_ros.guidance.survey import Survey
 from bolo_ros.model.airframe import State
 from bolo_ros.model.frames import wrap
 
-_DECISION_STEPS = 10
+#: Steps between decisions in the survey, and on the way home.
+_DECISION_STEPS, _HOMING_STEPS = 10, 25
 #: A heading error up to this is the follower crabbing, and a new route need not start from it.
 _CRAB_RAD = 0.3
 
@@ -57,6 +58,8 @@ class Pilot:
         if self._homing:
             start, strayed = self._predict(state, 0.0)
             self.route = self._homing.revise(self.route, start, strayed, estimate)
+            last_step = step_before(self.route.end_s) - _DECISION_STEPS
+            self.due_step = min(step + _HOMING_STEPS, last_step)
         elif not self._survey or not self._goes_on(self._survey, state, estimate):
             self.report_s, self.due_step = step * STEP_S, step + 1
             self._homing = Homing(self._briefing, self.report_s)

@@ -67,7 +67,7 @@ def _leg(request: Request) -> Leg:
         time_weight = _implied_time_weight(briefing)
     if briefing.cell:  # it must be back in the timetable when its plan would have ended
         rejoin = briefing.route.at(briefing.plan_end_s)
-        home_m, home_range_m = [rejoin.x_m, rejoin.y_m], briefing.flyer.airframe.turn_radius_m / 6
+        home_m, home_range_m = [rejoin.x_m, rejoin.y_m], briefing.flyer.radius_m / 6
         end_by_s, time_weight = briefing.plan_end_s, 0.0
     limits = briefing.limits(request.estimate, request.target_margins_m)
     limits = replace(limits, keep_outs=(*limits.keep_outs, *_zones_at_places(request)))
@@ -121,7 +121,7 @@ def _zones_at_places(request: Request) -> list[KeepOut]:
 
 def _frame_margin_rad(briefing: Briefing) -> float:
     """Return the plan's margin, plus the angle that straying makes from a turn away."""
-    range_m = math.hypot(briefing.uav.altitude_m, 2 * briefing.flyer.airframe.turn_radius_m)
+    range_m = math.hypot(briefing.uav.altitude_m, 2 * briefing.flyer.radius_m)
     planned = math.radians(briefing.scenario.planner.frame_margin_deg)
     return min(planned + briefing.margin_m / range_m, min(briefing.camera.half_fov_rad) / 3)
 

@@ -6,6 +6,7 @@ It always returns a path: if none respects the limits, the one that breaks them 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -32,12 +33,17 @@ class Flyer:
     airframe: Airframe
     wind_mps: tuple[float, float]
 
-    @property
+    @cached_property
+    def radius_m(self) -> float:
+        """The radius of the tightest turn."""
+        return self.airframe.turn_radius_m
+
+    @cached_property
     def turn_time_s(self) -> float:
         """The time to turn one radian, which scales every horizon."""
-        return self.airframe.turn_radius_m / self.airframe.speed_mps
+        return self.radius_m / self.airframe.speed_mps
 
-    @property
+    @cached_property
     def piece_s(self) -> float:
         """How long each roll command of the search lasts: a whole number of steps."""
         return STEP_S * round(min(max(0.4 * self.turn_time_s, 0.5), 5.0) / STEP_S)
@@ -84,7 +90,7 @@ class PassOver:
     def running(self, t_s: Array, position: Value) -> Value:
         """Return a heavy cost too near to traffic, and a light one within a turn of that."""
         cost: Value = np.zeros(position.shape)
-        room_m = 1.5 * self.flyer.airframe.turn_radius_m
+        room_m = 1.5 * self.flyer.radius_m
         for route, distance_m in self.traffic:
             if t_s[0] <= route.end_s:
                 gap = np.abs(position - route.at(t_s).position) - distance_m
@@ -99,7 +105,7 @@ class PassOver:
         for _ in range(2 if any(self.flyer.wind_mps) else 1):
             through_air = offset - complex(*self.flyer.wind_mps) * time_s
             path_m = distance_to_reach(
-                through_air.real, through_air.imag, yaw, 1.1 * airframe.turn_radius_m
+                through_air.real, through_air.imag, yaw, 1.1 * self.flyer.radius_m
             )
             time_s = path_m / airframe.speed_mps
         return time_s
@@ -124,11 +130,11 @@ class KeepPace:
     def running(self, t_s: Array, position: Value) -> Value:
         """Return the squared distance from the route, in tenths of a turn radius."""
         apart = np.abs(position - self.route.at(t_s).position - self.shift)
-        return 0.1 * (apart / (0.1 * self.flyer.airframe.turn_radius_m)) ** 2
+        return 0.1 * (apart / (0.1 * self.flyer.radius_m)) ** 2
 
     def remaining(self, t_s: float, position: Value, yaw: Array) -> Value:
         """Return the cost of the distance to which the present headings lead."""
-        reach_m = 0.7 * self.flyer.airframe.turn_radius_m
+        reach_m = 0.7 * self.flyer.radius_m
         veer = reach_m * (np.exp(1j * yaw) - np.exp(1j * self.route.at(t_s).yaw_rad))
         return self.flyer.turn_time_s * self.running(np.array(t_s), position + veer)
 
@@ -156,6 +162,7 @@ def find_way(
     """
     airframe, piece_s = flyer.airframe, flyer.piece_s
     choices = math.tan(airframe.max_roll_rad) * _ROLL_CHOICES
+    reach = airframe.max_roll_rate_radps * piece_s
     t_s, position = float(start.t_s), np.array([complex(start.x_m, start.y_m)])
     yaw, rolls = np.array([start.yaw_rad], float), np.array([[math.tan(start.roll_rad)]])
     cost, arrival = np.zeros(1), np.full(1, np.inf)
@@ -164,8 +171,7 @@ def find_way(
     while True:
         parent = np.arange(len(cost)).repeat(len(choices))
         roll = rolls[parent, -1]
-        reach = airframe.max_roll_rate_radps * piece_s
-        change = np.clip(np.tile(choices, len(cost)) - roll, -reach, reach)
+        change = np.minimum(np.maximum(choices - rolls[:, -1:], -reach), reach).ravel()
         points, heading, yaw = _fly(flyer, position[parent], yaw[parent], roll, change)
         times, t_s, position = t_s + piece_s * _CHECKS, t_s + piece_s, points[:, -1]
         rate = _SECONDS_PER_TRESPASS * limits.trespass(times, points.real, points.imag)
@@ -205,19 +211,23 @@ def _lack_of_room(
     steepest = math.tan(airframe.max_roll_rad) * _SIDES.imag
     roll_in_s = np.abs(tan_roll[:, None] + steepest) / airframe.max_roll_rate_radps
     centres = position[:, None] + heading[:, None] * (
-        airframe.speed_mps / 2 * roll_in_s + airframe.turn_radius_m * _SIDES
+        airframe.speed_mps / 2 * roll_in_s + flyer.radius_m * _SIDES
     )
     centres = centres + complex(*flyer.wind_mps) * 2 * flyer.turn_time_s
     room = limits.clearance(centres.real, centres.imag).max(axis=1)
-    return np.maximum(airframe.turn_radius_m - room, 0.0)
+    return np.maximum(flyer.radius_m - room, 0.0)
 
 
 def _best_and_varied(
     flyer: Flyer, rank: Array, position: Value, yaw: Array, arrived: Value, width: int
 ) -> Value:
     """Return the indices of the best paths, at most one from each cell of position and yaw."""
-    order = np.argsort(rank, kind="stable")
-    cell = np.round((position - position[order[0]]) / (0.15 * flyer.airframe.turn_radius_m))
-    key = ((cell.real * 4096 + cell.imag) * 4096 + np.round(yaw / 0.12)) * 2 + arrived
-    firsts = np.unique(key[order], return_index=True)[1]
-    return order[np.sort(firsts)[:width]]
+    order = rank.argsort(kind="stable")
+    cell = np.rint((position - position[order[0]]) / (0.15 * flyer.radius_m))
+    keys = ((cell.real * 4096 + cell.imag) * 4096 + np.rint(yaw / 0.12)) * 2 + arrived
+    firsts: dict[float, int] = {}
+    for key, index in zip(keys[order].tolist(), order.tolist(), strict=True):
+        firsts.setdefault(key, index)
+        if len(firsts) == width:
+            break
+    return np.array(list(firsts.values()))

@@ -41,8 +41,8 @@ class Whereabouts:
         weights, centres, shares = self._weights + 1e-300, [], []
         for _ in range(count):
             options = self.points[np.argsort(-weights, kind="stable")[:120]]
-            holds = np.abs(options[:, None] - self.points) <= radius_m
-            best = holds[np.argmax(holds @ weights)]
+            depths = np.maximum(1 - (np.abs(options[:, None] - self.points) / radius_m) ** 2, 0)
+            best = depths[np.argmax(depths @ weights)] > 0
             shares.append(weights[best].sum())
             centres.append(weights[best] @ self.points[best] / shares[-1])
             weights = np.where(best, 1e-300, weights)

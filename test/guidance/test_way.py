@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from bolo_ros.guidance.limits import Limits, attainable
+from bolo_ros.guidance.way import Flyer, PassOver, find_way
+from bolo_ros.guidance.whereabouts import Whereabouts
+from bolo_ros.model.airframe import State
+from bolo_ros.model.airspace import KeepOut
+from bolo_ros.model.disturbances import Wind
+from bolo_ros.model.scenario import Airframe, Area
+
+SMALL = Airframe(speed_mps=25, max_roll_deg=45, max_roll_rate_dps=60)
+OPEN_SEA = Area(x_m=(-2000, 2000), y_m=(-2000, 2000))
+
+
+def state(x, y, yaw, roll=0.0):
+    return State(10.0, x, y, 100.0, yaw, roll, 0.0, 0.5)
+
+
+def way_to_origin(start, limits, airframe=SMALL, wind=(0.0, 0.0), width=30):
+    flyer = Flyer("a", airframe, wind)
+    way = find_way(flyer, start, limits, PassOver(flyer, 0j, 5.0), 1.0, width)
+    return way, way.trajectory.sample_evenly(50)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_way_passes_its_goal_within_the_airframes_limits(seed):
+    random = np.random.default_rng(seed)
+    airframe = Airframe(
+        speed_mps=random.uniform(15, 35),
+        max_roll_deg=random.uniform(25, 55),
+        max_roll_rate_dps=random.uniform(20, 90),
+    )
+    start = state(*random.normal(size=2) * 150, random.uniform(-9, 9), random.uniform(-0.4, 0.4))
+    way, path = way_to_origin(
+        start, Limits(OPEN_SEA, ()), airframe, tuple(random.normal(size=2) * 3)
+    )
+    assert way.clean
+    assert np.abs(path.position).min() < 5.5
+    assert np.abs(path.roll_rad).max() <= airframe.max_roll_rad + 1e-9
+    assert np.abs(np.diff(path.roll_rad) / np.diff(path.t_s)).max() <= airframe.max_roll_rate_radps
+
+
+def test_coming_round_takes_little_more_than_one_circle():
+    way, _ = way_to_origin(state(12.0, 0.0, 0.0), Limits(OPEN_SEA, ()))
+    assert way.arrival_s - 10 < 1.15 * 2 * np.pi * SMALL.turn_radius_m / 25
+
+
+def test_a_way_goes_round_a_zone():
+    _, path = way_to_origin(
+        state(600.0, 0.0, np.pi), Limits(OPEN_SEA, (KeepOut("z", (300, 0), 120),))
+    )
+    assert np.abs(path.position - 300).min() > 119.8
+    assert np.abs(path.position).min() < 5.5
+
+
+def test_a_way_turns_round_in_a_corridor_little_wider_than_a_turn():
+    corridor = Limits(Area(x_m=(-900, 900), y_m=(-75, 75)), ())
+    _, path = way_to_origin(state(50.0, 0.0, 0.0), corridor, width=100)
+    assert np.abs(path.y_m).max() < 75.1
+    assert np.abs(path.position).min() < 5.5
+
+
+def test_a_margin_that_cannot_be_kept_is_eased_to_what_a_hard_turn_gives():
+    zones = KeepOut("near", (200, 0), 180), KeepOut("far", (0, 900), 100)
+    eased = attainable(Limits(OPEN_SEA, zones), SMALL, Wind(), state(0.0, 0.0, 0.0), (-500, 0))
+    instant_turn_m = np.hypot(200, SMALL.turn_radius_m) - SMALL.turn_radius_m
+    assert instant_turn_m - 20 < eased.keep_outs[0].radius_m < instant_turn_m
+    assert eased.keep_outs[1] == zones[1]
+
+
+def test_the_likeliest_place_is_the_cue_until_that_has_been_searched():
+    whereabouts = Whereabouts(100 + 50j, 10.0)
+    assert abs(whereabouts.likeliest(1, 10.0)[0][0] - (100 + 50j)) < 2
+    whereabouts.discount((whereabouts.points.real > 100).astype(float))
+    assert whereabouts.remaining == pytest.approx(0.5, abs=0.02)
+    assert (whereabouts.likeliest(3, 10.0)[0].real > 100).all()

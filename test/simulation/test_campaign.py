@@ -1,0 +1,137 @@
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import yaml
+
+from bolo_ros.logs.tables import write_plan
+from bolo_ros.planning.planner import plan
+from bolo_ros.simulation.montecarlo import run_campaign
+
+AS_MADE = {"replan": False}
+TARGET = {"name": "target", "position_m": (500, 0), "sigma_m": 50, "weight": 0.9}
+TARGET |= {"no_fly_radius_m": 100}
+
+
+def summary(world, trajectories, runs):
+    return run_campaign(world, trajectories, runs, workers=1).summary(world)
+
+
+def test_with_the_truth_at_the_cue_the_bound_is_the_referees(scenario, planned, shared, tmp_path):
+    write_plan(tmp_path / "plan.csv", planned("fixed_2"))
+    files = shared / "referee.py", shared / "scenarios/fixed_2.yaml", tmp_path / "plan.csv"
+    verdict = json.loads(subprocess.check_output([sys.executable, *files]))
+    world = scenario(
+        "fixed_2",
+        guidance=AS_MADE,
+        usv={"true_position_m": (0, 0)},
+        targets=[{**TARGET, "true_position_m": (500, 0)}],
+    )
+    campaign = run_campaign(world, planned("fixed_2"), 1, workers=1)
+    assert campaign.bounds_m[0] == pytest.approx(list(verdict["bound_m"].values()), rel=0.005)
+    path = np.concatenate([t.sample_evenly(100).position for t in planned("fixed_2").values()])
+    assert campaign.nearest_m[0, 0] == pytest.approx(np.abs(path - 500).min(), abs=0.1)
+
+
+def test_errors_are_at_the_bound_where_the_papers_filter_is_overconfident(scenario, planned):
+    ours = summary(scenario("fixed_2", guidance=AS_MADE), planned("fixed_2"), 250)
+    assert ours["delivered_share"] == 1
+    for figures in ours["objects"].values():
+        assert figures["rmse_m"] == pytest.approx(figures["bound_m"], rel=0.12)
+        assert 0.91 <= figures["coverage_95"] <= 0.99
+    ekf = scenario("fixed_2", guidance=AS_MADE, filter={"kind": "ekf"})
+    theirs = summary(ekf, planned("fixed_2"), 250)["objects"]["target"]
+    assert theirs["coverage_95"] < ours["objects"]["target"]["coverage_95"] - 0.03
+
+
+def test_replanning_keeps_out_of_a_zone_that_the_plan_enters(scenario, planned):
+    targets = [{**TARGET, "true_position_m": (400, 10)}]
+    blind = summary(scenario("fixed_1", targets=targets, guidance=AS_MADE), planned("fixed_1"), 2)
+    closed = summary(scenario("fixed_1", targets=targets), planned("fixed_1"), 2)
+    assert blind["least_margin_m"]["zone"] < -20
+    assert closed["least_margin_m"]["zone"] > 0
+    assert closed["delivered_share"] == 1
+
+
+def test_the_loop_holds_in_wind_gusts_and_roll_lag(scenario):
+    airframe = {"speed_mps": 25, "max_roll_deg": 45, "max_roll_rate_dps": 60, "roll_lag_s": 0.5}
+    wind = {"velocity_mps": (3, -4), "gust_sigma_mps": 1.5}
+    world = scenario("fixed_1", wind=wind, airframes={"small": airframe}, planner={"effort": 0.3})
+    figures = summary(world, plan(world, workers=1).trajectories, 6)
+    assert figures["delivered_share"] == 1
+    assert min(figures["least_margin_m"].values()) > 0
+
+
+def test_uavs_that_replan_apart_keep_separation_and_the_zones(scenario, planned):
+    north, south = (target.model_dump() for target in scenario("mixed").targets)
+    targets = [{**north, "true_position_m": (350, 220)}, {**south, "true_position_m": (420, -140)}]
+    world = scenario("mixed", targets=targets, usv={"true_position_m": (-25, 5)})
+    figures = summary(world, planned("mixed"), 2)
+    assert figures["delivered_share"] == 1
+    assert min(figures["least_margin_m"].values()) > 0
+
+
+def test_a_narrow_lens_searches_for_a_target_that_is_far_from_its_cue(scenario):
+    lens = {"fov_deg": (24, 18), "tilt_deg": 25, "rate_hz": 2, "sigma_mrad": 2}
+    target = {**TARGET, "no_fly_radius_m": 0, "true_position_m": (560, 170)}
+    keys = {"cameras": {"fixed": lens}, "targets": [target], "planner": {"effort": 0.3}}
+    trajectories = plan(scenario("fixed_1", **keys), workers=1).trajectories
+    figures = summary(scenario("fixed_1", **keys), trajectories, 1)
+    assert figures["guidance"]["searches"] > 0
+    assert figures["objects"]["target"]["rmse_m"] < 2
+
+
+def test_a_usv_far_from_its_cue_still_gets_the_report(scenario, planned):
+    world = scenario("fixed_1", guidance=AS_MADE, usv={"true_position_m": (-10, 45)})
+    assert summary(world, planned("fixed_1"), 5)["delivered_share"] == 1
+
+
+def test_a_bad_link_gives_the_clean_links_result(scenario, planned):
+    link = {"loss_share": 0.5, "repeat_share": 0.3, "delay_s": 0.5, "jitter_s": 1.5}
+    clean, bad = (
+        run_campaign(scenario("fixed_2", guidance=AS_MADE, link=own), planned("fixed_2"), 10)
+        for own in ({}, link)
+    )
+    assert bad.means_m == pytest.approx(clean.means_m, abs=1e-9)
+    assert bad.flight_s.mean() > clean.flight_s.mean()
+
+
+@pytest.mark.parametrize("lost_s", [0, 12])
+def test_a_lost_uav_leaves_an_honest_estimate_from_the_others(scenario, planned, lost_s):
+    world = scenario("fixed_2", guidance=AS_MADE, faults={"lost_at_s": {"uav2": lost_s}})
+    figures = summary(world, planned("fixed_2"), 100)
+    assert figures["delivered_share"] == 0.5
+    assert figures["objects"]["target"]["coverage_95"] >= 0.88
+
+
+def test_the_command_writes_the_contracts_files_and_repeats_itself(root, tmp_path):
+    keys = yaml.safe_load((root / "config/scenarios/retask.yaml").read_text())
+    (tmp_path / "s.yaml").write_text(yaml.safe_dump({**keys, "planner": {"effort": 0.1}}))
+    for folder, runs in (("few", "3"), ("many", "260")):
+        command = [
+            "montecarlo",
+            "s.yaml",
+            "--runs",
+            runs,
+            "--seed",
+            "4",
+            "--no-replan",
+            "-o",
+            folder,
+        ]
+        subprocess.run([sys.executable, "-m", "bolo_ros", *command], cwd=tmp_path, check=True)
+    few, many = (
+        list(csv.reader((tmp_path / name / "runs.csv").read_text().splitlines()))
+        for name in ("few", "many")
+    )
+    assert ",".join(few[0]) == (
+        "run,object,x_m,y_m,var_x_m2,cov_xy_m2,var_y_m2,true_x_m,true_y_m,bound_m,nearest_m,reports"
+    )
+    assert len(many) == 1 + 2 * 260
+    numbers = [np.array([row[2:] for row in rows[1:7]], float) for rows in (few, many)]
+    assert numbers[0] == pytest.approx(numbers[1], abs=1e-6)
+    assert json.loads((tmp_path / "many/summary.json").read_text())["runs"] == 260
+    assert "<svg" in (tmp_path / "many/report.html").read_text()
