@@ -5,7 +5,7 @@ This is RANSAC (Fischler and Bolles, 1981) with a fixed sequence of samples in p
 
 import numpy as np
 
-from bolo_ros.estimation.normals import back_substitute, factor, with_prior
+from bolo_ros.estimation.normals import back_substitute, factor, normals_of, widened, with_prior
 from bolo_ros.estimation.window import Window
 from bolo_ros.model.arrays import Array, Mask, Value
 from bolo_ros.model.camera import bearing
@@ -16,8 +16,8 @@ _ROUNDS = (4, 12, 32)
 #: A bearing within this chi-square of a rough position agrees with it.
 _AGREES = 25.0
 _MAJORITY = 0.7
-#: A cue can be wrong: it costs no more than this, so two bearings that agree overrule it.
-_WRONG_CUE_COST = 15.0
+#: The most that a wrong bearing and a wrong cue cost: one bearing cannot overrule a cue, but two can.
+_WRONG_BEARING_COST, _WRONG_CUE_COST = 12.0, 15.0
 #: A detector that mistakes one object for another does so for many frames, and those agree too.
 #: Between such crowds, a bearing's vote halves at this chi-square from the cue, down to a floor.
 _CROWD, _HALF_VOTE, _LEAST_VOTE = 5, 12.0, 0.1
@@ -72,8 +72,8 @@ def _candidates(window: Window, axes: Axes, draws: Value) -> Array:
     for _ in range(2):
         x_m, y_m, z_m = window.sight_lines(offsets_m, rows)
         weighted = picked / np.sqrt(x_m**2 + y_m**2 + z_m**2 + 1e-6)
-        normals = np.einsum("iapdt,ibpdt->abdt", weighted, weighted)
-        roots, _ = factor(with_prior(normals, variance_m2))
+        normals = normals_of(weighted).sum(axis=2)
+        roots, _ = factor(with_prior(normals, widened(variance_m2, offsets_m)))
         offsets_m = back_substitute(roots, roots[:, 2])
     return offsets_m
 
@@ -92,14 +92,15 @@ def _elect(window: Window, axes: Axes, candidates: Array) -> tuple[Value, Array]
     # A past that fits the cue keeps all its votes; one that does not has them worn away.
     past = np.where(vote > 0.5, window.past.sightings, window.past.support)
     agreeing = present + past * (strain < _AGREES)
-    leader = (agreeing * vote).argmax(axis=0), each
-    outvoted = (agreeing * vote < _MAJORITY * (agreeing * vote)[leader]) & (vote < vote[leader])
+    votes = agreeing * vote
+    leader = votes.argmax(axis=0), each
+    outvoted = (votes < _MAJORITY * votes[leader]) & (vote < _MAJORITY * vote[leader])
     best = np.where(outvoted & (agreeing[leader] >= _CROWD), np.inf, costs).argmin(axis=0)
     return best, (present * vote)[best, each]
 
 
 def _cost(squares: Array) -> Array:
-    return 1.5 * np.log1p(squares / 4)
+    return np.minimum(1.5 * np.log1p(squares / 4), _WRONG_BEARING_COST)
 
 
 def _cue_square(window: Window, offsets_m: Array) -> Array:

@@ -16,7 +16,7 @@ def fold(source: Source) -> tuple[Array, Past]:
     """
     window = Window([source])
     solution = solve(window)
-    best = posterior(window, solution.normals)
+    best = posterior(window, solution)
     counts = window.tails - window.heads
     folded = counts - np.minimum(counts, _common_limit(counts, len(source.table) // 2))
     ends = window.heads + folded

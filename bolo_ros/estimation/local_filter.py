@@ -14,7 +14,7 @@ from bolo_ros.estimation.folding import fold
 from bolo_ros.estimation.noise import Noise, noise_of_log, noise_of_uav
 from bolo_ros.estimation.report import Report, fixes_of, pack_fixes
 from bolo_ros.estimation.screen import Screen
-from bolo_ros.estimation.smoother import posterior, solve
+from bolo_ros.estimation.smoother import Solution, posterior, solve
 from bolo_ros.estimation.window import Past, Source, Window
 from bolo_ros.model.arrays import Value
 from bolo_ros.model.errors import InputError
@@ -186,11 +186,10 @@ def estimate_many(filters: Sequence[LocalFilter], times_s: Value = None) -> list
         if kind == "ekf":
             past = run_ekf(window)
             window = _window_of(window, past)
-            normals, sightings = past.normals, past.sightings
+            solution = Solution(past.normals, past.sightings, np.zeros_like(past.offsets_m))
         else:
-            normals, each_row = solve(window)
-            sightings = window.total(each_row)
-        best = posterior(window, normals)
+            solution = solve(window)
+        best, sightings = posterior(window, solution), window.total(solution.sightings)
         now_s = last_s.reshape(len(indices), -1).max(axis=1)
         if times_s is not None:
             now_s = np.asarray(times_s, float)[indices]

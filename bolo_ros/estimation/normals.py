@@ -81,6 +81,14 @@ def with_prior(normals: Array, variance_m2: Array) -> Array:
     return total
 
 
+def widened(variance_m2: Array, offsets_m: Array) -> Array:
+    """Return a cue's variance, raised where need be to put these offsets within five sigmas.
+
+    A cue that is plainly wrong then barely pulls on the estimate.
+    """
+    return np.maximum(variance_m2, (offsets_m**2).sum(axis=0) / 25)
+
+
 def bias_posterior(rests: Array) -> tuple[Array, Array]:
     """Return the mean (3, batch) of u and a root L (3, 3, batch) of its covariance L L'.
 

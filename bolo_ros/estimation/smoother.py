@@ -14,6 +14,7 @@ from bolo_ros.estimation.normals import (
     condense,
     factor,
     normals_of,
+    widened,
     with_prior,
 )
 from bolo_ros.estimation.window import Window
@@ -34,6 +35,8 @@ class Solution(NamedTuple):
     """Each row's weighted normal matrix; a head's is its track's past, without the cue."""
     sightings: Array
     """How many trusted bearings each row stands for."""
+    offsets_m: Array
+    """(2, rows): where each row is linearized."""
 
 
 class Posterior(NamedTuple):
@@ -56,9 +59,10 @@ class Posterior(NamedTuple):
         return np.einsum("ian,jan->nij", spread, spread)
 
 
-def posterior(window: Window, normals: Array) -> Posterior:
+def posterior(window: Window, solution: Solution) -> Posterior:
     """Solve the linearized problem: remove each walk, then each position, and then the bias."""
-    cue_m2 = window.cue_variance_m2(window.past.t_s)
+    normals = solution.normals
+    cue_m2 = widened(window.cue_variance_m2(window.past.t_s), solution.offsets_m[:, window.heads])
     if window.wander_m2ps.any():
         normals = normals.copy()
         normals[..., window.heads] = with_prior(normals[..., window.heads], cue_m2)
@@ -94,10 +98,8 @@ def solve(window: Window) -> Solution:
         rows, offsets_m, bias = rows[kept], offsets_m[:, kept], bias[:, moving]
         refuted, window = refuted[moving[window.owner]], window.select(moving)
         part, offsets_m, bias, moving = _step(window, refuted, offsets_m, bias)
-        if len(rows) == len(whole.sightings):
-            whole = part
-        else:
-            whole.normals[..., rows], whole.sightings[rows] = part
+        for field, values in zip(whole, part, strict=True):
+            field[..., rows] = values
     return whole
 
 
@@ -117,7 +119,8 @@ def _step(
     normals[..., window.heads] = window.past.normals * ~refuted
     sightings[window.heads] = window.past.sightings * ~refuted
 
-    best = posterior(window, normals)
+    solution = Solution(normals, sightings, offsets_m)
+    best = posterior(window, solution)
     move_m, turn = best.offsets_m - offsets_m, best.bias - bias
     shift = rows[:, 0] * move_m[0] + rows[:, 1] * move_m[1]
     shift += np.einsum("ian,an->in", rows[:, BIAS], turn[:, window.filter])
@@ -127,7 +130,7 @@ def _step(
     reach = trust * (move_m**2).sum(axis=0) / (x_m**2 + y_m**2 + z_m**2 + 1e-12)
     damping = 1 / np.sqrt(np.maximum(4 * np.maximum.reduceat(reach, window.heads), 1.0))
     offsets_m = offsets_m + damping[window.track] * move_m
-    return Solution(normals, sightings), offsets_m, best.bias, largest > _SETTLED**2
+    return solution, offsets_m, best.bias, largest > _SETTLED**2
 
 
 def _start_variance(window: Window, rows: Array) -> Array:
