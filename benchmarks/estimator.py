@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import gtsam
 import numpy as np
@@ -83,7 +83,7 @@ def real(folder: Path, sigma_mrad: float) -> Case:
     return Case(folder.name, priors, by_uav, 1e-3 * sigma_mrad, truth_m)
 
 
-def run_bolo(case: Case, kind: str) -> tuple[Array, None]:
+def run_bolo(case: Case, kind: Literal["robust", "ekf"]) -> tuple[Array, None]:
     """Run each UAV's local filter, and fuse the reports."""
     new_filter = partial(LocalFilter.for_log, case.priors, fleet_size=len(case.by_uav))
     settings = FilterSettings(kind=kind, sigma_mrad=1e3 * case.sigma_rad)

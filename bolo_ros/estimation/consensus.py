@@ -16,7 +16,7 @@ _ROUNDS = (4, 12, 32)
 #: A bearing within this chi-square of a rough position agrees with it.
 _AGREES = 25.0
 _MAJORITY = 0.7
-#: The most that a wrong bearing and a wrong cue cost: one bearing cannot overrule a cue, but two can.
+#: The most that each can cost: one bearing cannot overrule a cue, but two that agree can.
 _WRONG_BEARING_COST, _WRONG_CUE_COST = 12.0, 15.0
 #: A detector that mistakes one object for another does so for many frames, and those agree too.
 #: Between such crowds, a bearing's vote halves at this chi-square from the cue, down to a floor.

@@ -19,6 +19,7 @@ from bolo_ros.model.arrays import Array, Mask, Value
 _MOST_TIMES = 24
 #: While fixes are judged against each other, a cue that may be wrong is this much wider.
 _DOUBT = 30.0
+_MOST_TOGETHER = 8
 
 
 class Merged(NamedTuple):
@@ -35,6 +36,8 @@ def merge(priors: Sequence[Prior], reports: Sequence[Report], t_s: float) -> Mer
     A UAV cannot tell that its only bearing of an object is an outlier, but the other fixes can.
     So the fix that disagrees most is dropped, again and again, while outliers explain it better.
     """
+    if len(priors) > _MOST_TOGETHER and not any(map(_couples_objects, reports)):
+        return _merge_in_groups(priors, reports, t_s)
     problem = _Problem(priors, reports, t_s)
     kept, trusting = problem.bearings > 0, np.ones(len(priors))
     merged, excess = problem.solve(kept, trusting)
@@ -46,6 +49,26 @@ def merge(priors: Sequence[Prior], reports: Sequence[Report], t_s: float) -> Mer
         if excess.max() <= 0:
             return problem.solve(kept, trusting)[0]
         kept.flat[excess.argmax()] = False
+
+
+def _couples_objects(report: Report) -> bool:
+    return bool(report.heading_sigma_rad or report.drift_m2ps or report.fixes["bias_gain"].any())
+
+
+def _merge_in_groups(priors: Sequence[Prior], reports: Sequence[Report], t_s: float) -> Merged:
+    """Merge independent objects a few at a time, as the cost is cubic in their number."""
+    count = len(priors)
+    whole = Merged(np.empty((count, 2)), np.zeros((count, 2, count, 2)), np.empty(count, int))
+    for first in range(0, count, _MOST_TOGETHER):
+        group, parts = slice(first, first + _MOST_TOGETHER), []
+        for report in reports:
+            objects = report.fixes["object"]
+            fixes = report.fixes[(objects >= group.start) & (objects < group.stop)]
+            fixes["object"] -= first
+            parts.append(report._replace(fixes=fixes))
+        part = merge(priors[group], parts, t_s)
+        whole.means_m[group], whole.covariance_m2[group, :, group], whole.sightings[group] = part
+    return whole
 
 
 class _Problem:

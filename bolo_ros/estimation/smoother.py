@@ -66,7 +66,8 @@ def posterior(window: Window, solution: Solution) -> Posterior:
     if window.wander_m2ps.any():
         normals = normals.copy()
         normals[..., window.heads] = with_prior(normals[..., window.heads], cue_m2)
-        cue_m2 = np.full_like(cue_m2, np.inf)
+        # The cue now stands at the walk's start. This is only a floor above the rounding.
+        cue_m2 = 1e12 / window.total(normals[0, 0] + normals[1, 1])
     condensed, walk = condense(normals, window.heads, window.step_m2)
     roots, rests = factor(with_prior(condensed, cue_m2))
     bias, bias_root = bias_posterior(rests.reshape(4, 4, -1, window.objects).sum(axis=-1))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from bolo_ros.estimation.bearings import Prior
 from bolo_ros.estimation.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.fusion import Fusion, Verdict
 from bolo_ros.estimation.local_filter import LocalFilter, report_many
@@ -180,6 +181,23 @@ def test_reports_that_agree_overrule_a_wrong_cue(scenario, batches):
     estimate = fused(mission, reports_of(mission, [each.at(slice(4)) for each in batches]))
     assert estimate.sightings.tolist() == [6, 6]
     assert np.linalg.norm(estimate.means_m[0] - TRUTH_M[0, :2]) < 3
+
+
+def test_many_independent_objects_each_get_their_own_estimate(look):
+    random, objects = np.random.default_rng(0), np.arange(200) % 20
+    truth_m = np.c_[random.normal(200, 60, (20, 2)), np.zeros(20)]
+    priors = [Prior(f"buoy{i}", (x + 5, y), z, 20.0) for i, (x, y, z) in enumerate(truth_m)]
+    local, fusion = (
+        LocalFilter.for_log(priors, "uav1", FilterSettings(sigma_mrad=3)),
+        Fusion(priors, ["uav1"]),
+    )
+    local.add(look(random, np.arange(200) / 5, objects, truth_m[objects]))
+    fusion.add(local.report(40.0))
+    np.testing.assert_allclose(fusion.estimate().means_m, local.estimate().means_m, atol=1e-4)
+    np.testing.assert_allclose(
+        fusion.estimate().covariances_m2, local.estimate().covariances_m2, atol=1e-5
+    )
+    assert fusion.estimate().relative_means_m is None
 
 
 def test_a_lasting_offset_is_a_floor_for_each_uav(scenario, batches):

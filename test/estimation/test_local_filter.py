@@ -144,6 +144,15 @@ def test_one_bearing_does_not_overrule_the_cue_but_two_do(flight):
     assert new_filter(flight(4), priors=priors).estimate().sightings.tolist() == [2, 2]
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_precise_azimuth_of_a_vague_wanderer_stays_finite(flight, seed):
+    bearings = flight(2, seed)._replace(objects=np.zeros(2), elevation_rad=np.full(2, np.nan))
+    priors = [Prior("target", (500.0, 0.0), 0.0, 1e7, 100.0)]
+    estimate = new_filter(bearings, priors=priors, sigma_mrad=1e-3).estimate()
+    assert np.isfinite(estimate.means_m).all()
+    assert np.isfinite(estimate.covariances_m2).all()
+
+
 def test_a_lone_azimuth_leaves_the_range_to_the_cue(flight):
     bearing = flight(1)._replace(elevation_rad=np.array([np.nan]))
     across_m, along_m = np.linalg.eigvalsh(new_filter(bearing).estimate().covariances_m2[0]) ** 0.5
