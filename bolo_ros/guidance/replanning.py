@@ -37,10 +37,8 @@ def solve(request: Request) -> tuple[Trajectory, Trajectory] | None:
     """Return a new survey and the way on from it, or None if no valid pair was found."""
     briefing, start = request.briefing, request.start
     leg = _leg(request)
-    limits, usv = (
-        Limits(leg.area, leg.keep_outs, briefing.cell),
-        complex(*request.estimate.means_m[-1]),
-    )
+    limits = Limits(leg.area, leg.keep_outs, briefing.cell)
+    usv = complex(*request.estimate.means_m[-1])
     warm_start = [each for each in request.route.legs[:-1] if each.end_s > start.t_s]
     # A target that has moved often calls for another shape or length of flight, which only the
     # global search finds.
@@ -54,7 +52,9 @@ def solve(request: Request) -> tuple[Trajectory, Trajectory] | None:
         lambda state: way_home(briefing, state, limits, usv),
         lambda route, from_s: limits.depth_m(route.between(from_s, route.end_s)),
     )
-    return (survey, way.trajectory) if depth_m <= SLACK_M else None
+    # A way on that grazes a limit can be mended later, and beats a survey that breaks one.
+    present_m = limits.depth_m(request.route.between(start.t_s, survey.end_s))
+    return (survey, way.trajectory) if depth_m <= max(SLACK_M, present_m / 2) else None
 
 
 def _leg(request: Request) -> Leg:

@@ -80,7 +80,9 @@ def _next_pass(scenario: Scenario, uav: Uav, routes: Mapping[str, Route], start_
     margin_m, apart_m = tracking_margin_m(scenario, uav), neighbours(scenario, uav)
     bare = Limits(scenario.area, scenario.keep_outs)
     limits = replace(bare, area=inset(scenario.area, margin_m))
-    traffic = [(routes[name], distance + 2 * margin_m) for name, distance in apart_m.items()]
+    # A UAV that replans comes back to its route only roughly, and needs room to do so.
+    room_m = 2 * margin_m + 0.2 * flyer.radius_m if scenario.guidance.replan else 2 * SLACK_M
+    traffic = [(routes[name], distance_m + room_m) for name, distance_m in apart_m.items()]
     errand = PassOver(
         flyer, complex(*scenario.usv.position_m), 0.3 * scenario.usv.comm_range_m, traffic
     )
@@ -92,13 +94,10 @@ def _next_pass(scenario: Scenario, uav: Uav, routes: Mapping[str, Route], start_
 
     def depth_m(continued: Route, from_s: float) -> float:
         depths = [bare.depth_m(continued.between(from_s, continued.end_s))]
-        for name, distance in apart_m.items():
-            own = continued.between(from_s, routes[name].end_s)
-            other = routes[name].at(own.t_s)
-            gaps = np.abs(own.position - other.position)
-            depths.append(
-                np.max(distance + SLACK_M - gaps, where=own.t_s <= routes[name].end_s, initial=0)
-            )
+        for other, distance_m in traffic:
+            own = continued.between(from_s, other.end_s)
+            gaps_m = np.abs(own.position - other.at(own.t_s).position)
+            depths.append(np.max(distance_m - gaps_m, where=own.t_s <= other.end_s, initial=0))
         return float(max(depths))
 
     if len(route.legs) > 1:
