@@ -1,13 +1,10 @@
 """The outlines that reports and RViz both draw. Points are x + iy, and each outline is closed."""
 
-import math
-
 import numpy as np
 
+from bolo_ros.estimation.consistency import ELLIPSE_95
 from bolo_ros.model.arrays import Array, Value
 
-#: The squared Mahalanobis radius of a 95% ellipse: chi-square with two degrees of freedom.
-ELLIPSE_95 = -2 * math.log(0.05)
 #: A view that reaches the horizon is cut off at this many times the camera's height.
 _REACH_HEIGHTS = 8.0
 _POINTS_PER_EDGE = 8

@@ -18,7 +18,7 @@ from bolo_ros.report.page import (
     write_page,
 )
 from bolo_ros.report.study_charts import FLIGHTS, MEASURES, TIMINGS
-from bolo_ros.report.svg import figure
+from bolo_ros.report.svg import figure, small_multiples
 from bolo_ros.study import published
 from bolo_ros.study.cameras import Cameras
 from bolo_ros.study.claims import Finding, Ratio
@@ -62,16 +62,16 @@ def write_study_report(path: Path, study: Study) -> None:
 
 
 def answer(cameras: Cameras) -> str:
-    """Return in words how many fixed-camera UAVs match the gimbal, with the robust filter."""
-    equal, own = (_size(cameras, timing, "robust") for timing in ("equal_time", "own_time"))
+    """Return in words how many fixed-camera UAVs match the gimbal."""
+    equal, own = (_size(cameras, cameras.matching(timing)) for timing in ("equal_time", "own_time"))
     return (
         f"Fixed-camera UAVs needed to match one gimbal: {equal} within the gimbal's flight time "
         f"of {cameras.gimbal.plan.time_s:.1f} s, and {own} if each fleet chooses its own."
     )
 
 
-def _size(cameras: Cameras, timing: str, measure: str) -> str:
-    return str(cameras.matching(timing, measure) or f"more than {cameras.largest}")
+def _size(cameras: Cameras, matching: int | None) -> str:
+    return str(matching or f"more than {cameras.largest}")
 
 
 def _interval(ratio: Ratio) -> str:
@@ -137,7 +137,9 @@ def _cells(trials: Sequence[Trial]) -> dict[str, str]:
     for kind in FILTERS:
         share = result[kind]["target_coverage_95"]
         cells[f"Target: in the 95% ellipse, {MEASURES[kind]}"] = f"{share:.1%}"
-    return {**cells, "Runs that entered a true zone": f"{result['zone_share']:.1%}"}
+    cells["Reports delivered"] = f"{result['delivered_share']:.1%}"
+    cells["Runs that entered a true zone"] = f"{result['zone_share']:.1%}"
+    return cells
 
 
 def _retasking(study: Retasking) -> list[Html]:
@@ -160,7 +162,8 @@ def _retasking(study: Retasking) -> list[Html]:
         note("The paper's errors are standard deviations, and it gives one flight of each kind."),
         grid(figure(charts.error_histogram(study, kind)) for kind in FILTERS),
         note("A run's combined RMSE is over the target and the USV. Dashed lines are the means."),
-        grid(map(figure, charts.retasking_maps(study))),
+        tag("h3", "Paths from the start with the median gain, by what is in frame"),
+        small_multiples(charts.retasking_maps(study)),
     ]
 
 
@@ -181,18 +184,31 @@ def _setting(study: Cameras, runs: int) -> str:
         text += f" The fixed cameras have a view of {', or '.join(kinds)}."
     return (
         f"{text} Each plan is flown in {counted(runs, 'run')}. A fleet matches the gimbal if its "
-        "target RMSE is no greater; several targets count by their weights."
+        "target error is no greater, both by the bound at the cue and by the robust filter's RMSE. "
+        "Several targets count by their weights."
+    )
+
+
+def _off_cue(study: Cameras) -> Html:
+    gimbal = figures([study.gimbal])
+    loss = gimbal["bound_at_truth_m"]["target"] / gimbal["bound_m"]["target"]
+    return note(
+        "The gimbal follows its plan and does not track what it sees, so a target that is off its "
+        f"cue may leave the frame. Here its bound at the truth is {loss:.2f} times that at the "
+        "cue; the further that is above 1, the more an RMSE favours the fixed cameras. "
+        "A scenario's planner.over_cue makes plans that allow for the cue's spread."
     )
 
 
 def _cameras(study: Cameras, runs: int, beside_paper: bool) -> list[Html]:
     needed = (
-        (name, *(_size(study, timing, kind) for kind in ERROR_MEASURES))
+        (name, *(_size(study, study.matching(timing, [kind])) for kind in ERROR_MEASURES))
         for timing, name in TIMINGS.items()
     )
     parts = [
         tag("p", _setting(study, runs)),
         table(("UAVs needed", *(f"By {MEASURES[kind]}" for kind in ERROR_MEASURES)), needed),
+        _off_cue(study),
         grid(figure(charts.trend(study, timing, beside_paper)) for timing in TIMINGS),
     ]
     for timing, heading in TIMINGS.items():
@@ -207,7 +223,7 @@ def _cameras(study: Cameras, runs: int, beside_paper: bool) -> list[Html]:
         rows = published.GIMBAL, *published.FIXED.values()
         paper = _figures_table(heads, [_published_cells(row) for row in rows])
         parts += [tag("h3", "In the paper"), paper, note("Its errors are standard deviations.")]
-    maps = grid(map(figure, charts.fleet_maps(study)))
+    maps = small_multiples(charts.fleet_maps(study))
     return [*parts, tag("h3", "Paths, by what is in frame"), maps]
 
 
@@ -215,7 +231,7 @@ def _fleets_table(study: Cameras, trials: dict[str, Trial]) -> Html:
     columns = []
     for trial in trials.values():
         ratios = {
-            f"Target: over the gimbal's, {MEASURES[kind]}": _interval(study.ratio(trial, kind))
+            f"Target: RMSE over the gimbal's, {MEASURES[kind]}": _interval(study.ratio(trial, kind))
             for kind in FILTERS
         }
         columns.append(_cells([trial]) | ratios)

@@ -35,7 +35,7 @@ FLIGHTS = {
 }
 TIMINGS = {"own_time": "Each fleet in its own time", "equal_time": "Within the gimbal's time"}
 
-_HALF, _THIRD = (500, 240), (310, 260)
+_HALF, _THIRD = (500, 240), (310, 220)
 _COLOURS = {"racetrack": 1, "optimized": 0, "equal_time": 2, "bound": 2, "ekf": 1, "robust": 0}
 
 

@@ -7,14 +7,14 @@ the slider needs elements whose attributes it can set.
 import itertools
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.report.chart import GREY, GRID, Axis, Chart, Dots, Label, Line, Mark
-from bolo_ros.report.page import Html, tag
+from bolo_ros.report.page import Html, grid, tag
 
 _Projection: TypeAlias = Callable[[Value], Value]
 
@@ -26,7 +26,13 @@ _FAR = 2e4
 _MANY_POINTS, _STRIDE = 200, 4.0
 
 
-def figure(chart: Chart) -> Html:
+def small_multiples(charts: Sequence[Chart]) -> Html:
+    """Return like charts side by side, with one legend for them all."""
+    figures = grid(figure(chart, with_legend=False) for chart in charts)
+    return tag("div", figures, _legend(charts[0]))
+
+
+def figure(chart: Chart, with_legend: bool = True) -> Html:
     """Return a chart with its title and legend. Axes without labels are left out."""
     (width, height), (across, up) = chart.size, chart.spans()
 
@@ -55,8 +61,7 @@ def figure(chart: Chart) -> Html:
         role="img",
         aria_label=chart.title,
     )
-    legend = tag("div", *map(_key, chart.legend()), class_="legend")
-    caption = tag("figcaption", chart.title)
+    caption, legend = tag("figcaption", chart.title), _legend(chart) if with_legend else ""
     return tag("figure", caption, picture, legend, class_="wide" if width > _WIDE else None)
 
 
@@ -90,8 +95,12 @@ def _axes(chart: Chart, columns: Mapping[float, float], rows: Mapping[float, flo
         tag("text", chart.x.label, x=width / 2, y=height + 35),
         tag("text", chart.y.label, x=-height / 2, y=13 - _LEFT, transform="rotate(-90)"),
     )
-    grid = tag("path", d="".join(lines), stroke=GRID)
-    return [grid, tag("g", *words, class_="axis", text_anchor="middle")]
+    rules = tag("path", d="".join(lines), stroke=GRID)
+    return [rules, tag("g", *words, class_="axis", text_anchor="middle")]
+
+
+def _legend(chart: Chart) -> Html:
+    return tag("div", *map(_key, chart.legend()), class_="legend")
 
 
 def _key(mark: Line | Dots) -> Html:

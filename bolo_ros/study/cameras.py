@@ -14,7 +14,10 @@ from bolo_ros.study.trial import ERROR_MEASURES, Trial, figures, run_trial
 
 #: A fleet flies for as long as the scenario's cost makes best, or no longer than the gimbal does.
 TIMINGS = ("own_time", "equal_time")
-_MATCH = "Five fixed cameras match one gimbal"
+#: A gimbal aimed at the cue may lose a target that lies off it, and so flatter a fleet's RMSE.
+#: The answer therefore asks for a match in the bound at the cue as well.
+_DECIDING = ("bound", "robust")
+_MATCH = "Five fixed match one gimbal"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +42,12 @@ class Cameras:
         gimbal_m2 = self.gimbal.target_errors_m2(measure)
         return ratio_of_means(fleet.target_errors_m2(measure), gimbal_m2, 0.5)
 
-    def matching(self, timing: str, measure: str) -> int | None:
-        """Return the least number of UAVs whose target RMSE is no greater than the gimbal's."""
-        fleets = self.trials(timing).items()
-        return next((size for size, own in fleets if self.ratio(own, measure).value <= 1), None)
+    def matching(self, timing: str, measures: Sequence[str] = _DECIDING) -> int | None:
+        """Return the least fleet whose target error is at most the gimbal's by these measures."""
+        for size, fleet in self.trials(timing).items():
+            if all(self.ratio(fleet, measure).value <= 1 for measure in measures):
+                return size
+        return None
 
     def findings(self) -> list[Finding]:
         """Return the verdicts on the paper's claim for five UAVs, and on it at equal time."""
@@ -67,10 +72,15 @@ class Cameras:
             }
             for timing, by_size in self.fleets.items()
         }
-        matching = {
-            t: {measure: self.matching(t, measure) for measure in ERROR_MEASURES} for t in TIMINGS
+        return {
+            "matching_uavs": {timing: self.matching(timing) for timing in TIMINGS},
+            "matching_uavs_by_measure": {
+                timing: {measure: self.matching(timing, [measure]) for measure in ERROR_MEASURES}
+                for timing in TIMINGS
+            },
+            "gimbal": figures([self.gimbal]),
+            **fleets,
         }
-        return {"matching_uavs": matching, "gimbal": figures([self.gimbal]), **fleets}
 
 
 def study_cameras(
@@ -79,7 +89,7 @@ def study_cameras(
     runs: int,
     seed: int,
     pool: Workers,
-    tell: Callable[[], None],
+    tell: Callable[[float], None] = lambda _: None,
 ) -> Cameras:
     """Fly the gimbal, then round after round of fleets until one matches it at each timing."""
     study = Cameras(run_trial(gimbal, "bernstein", runs, seed), {timing: {} for timing in TIMINGS})
@@ -94,7 +104,7 @@ def study_cameras(
         results = pool.map(_fly, list(tasks.values()), tell)
         for (timing, size), result in zip(tasks, results, strict=True):
             study.fleets[timing][size] = result
-        if all(study.matching(timing, "robust") for timing in TIMINGS):
+        if all(study.matching(timing) for timing in TIMINGS):
             break
     return study
 

@@ -17,7 +17,7 @@ from bolo_ros.study.trial import ERROR_MEASURES, Trial, figures, run_trial
 
 #: The flights from each start. The last is optimized within the time that the racetrack takes.
 FLIGHTS = ("racetrack", "optimized", "equal_time")
-_HALVED = "Optimizing halves the racetrack's target error"
+_HALVED = "The racetrack's error is halved"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,12 @@ class Retasking:
 
 
 def study_retasking(
-    scenario: Scenario, starts: int, runs: int, seed: int, pool: Workers, tell: Callable[[], None]
+    scenario: Scenario,
+    starts: int,
+    runs: int,
+    seed: int,
+    pool: Workers,
+    tell: Callable[[float], None],
 ) -> Retasking:
     """Fly each flight `runs` times from each of so many random starts."""
     random = np.random.default_rng(seed)

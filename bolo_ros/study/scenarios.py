@@ -34,10 +34,9 @@ def changed(scenario: Scenario, section: str, **keys: Any) -> Scenario:
 
 
 def within(scenario: Scenario, time_s: float) -> Scenario:
-    """Return the scenario that asks for the best accuracy in this much time."""
-    return changed(
-        scenario, "mission", max_time_s=time_s, time_weight=0.0, required_accuracy_m=None
-    )
+    """Return the scenario that asks for the best accuracy in this time, with the same deadline."""
+    limits = {"max_time_s": time_s, "reserve_s": scenario.mission.deadline_s - time_s}
+    return changed(scenario, "mission", **limits, time_weight=0.0, required_accuracy_m=None)
 
 
 def random_starts(scenario: Scenario, random: np.random.Generator) -> Iterator[Scenario]:

@@ -1,10 +1,9 @@
 """Running the studies."""
 
-import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.workers import Workers, usable_cores
@@ -13,6 +12,9 @@ from bolo_ros.study.claims import Finding
 from bolo_ros.study.published import FIXED
 from bolo_ros.study.retasking import Retasking, study_retasking
 from bolo_ros.study.scenarios import fixed_fleet, one_gimbal, shipped
+
+#: Is given the fraction done.
+Progress: TypeAlias = Callable[[float], None]
 
 #: Study 1 flies from each start one run for so many of study 2's.
 _RUNS_PER_START_RUN = 10
@@ -43,37 +45,31 @@ class Study:
 
 
 def study_paper(
-    runs: int, starts: int, seed: int = 0, progress: Callable[[float], None] | None = None
+    runs: int, starts: int, seed: int = 0, progress: Progress = lambda _: None
 ) -> Study:
-    """Run both case studies on the shipped scenarios. `progress` is given the fraction done."""
+    """Run both case studies on the shipped scenarios."""
     retask, gimbal = shipped("retask"), shipped("gimbal")
-    fleets = [shipped(f"fixed_{size}") for size in FIXED]
-    workers = min(usable_cores(), _MOST_WORKERS)
-    tell = _teller(progress, (starts + len(TIMINGS) * len(fleets)) / workers)
-    with Workers(workers) as pool:
-        each = math.ceil(runs / _RUNS_PER_START_RUN)
-        retasking = study_retasking(retask, starts, each, seed, pool, tell)
-        return Study(runs, seed, study_cameras(gimbal, [fleets], runs, seed, pool, tell), retasking)
+    fleets, each = (
+        [shipped(f"fixed_{size}") for size in FIXED],
+        math.ceil(runs / _RUNS_PER_START_RUN),
+    )
+    with Workers(min(usable_cores(), _MOST_WORKERS)) as pool:
+        first = study_retasking(retask, starts, each, seed, pool, lambda done: progress(done / 2))
+        second = study_cameras(
+            gimbal, [fleets], runs, seed, pool, lambda done: progress((1 + done) / 2)
+        )
+    return Study(runs, seed, second, first)
 
 
 def study_scenario(
-    scenario: Scenario,
-    runs: int,
-    max_uavs: int,
-    seed: int = 0,
-    progress: Callable[[float], None] | None = None,
+    scenario: Scenario, runs: int, max_uavs: int, seed: int = 0, progress: Progress = lambda _: None
 ) -> Study:
     """Find how many fixed-camera UAVs, up to `max_uavs`, match one gimbal in a scenario."""
-    rounds = ([fixed_fleet(scenario, size)] for size in range(1, max_uavs + 1))
-    workers = min(usable_cores(), len(TIMINGS))
-    tell = _teller(progress, max_uavs * len(TIMINGS) / workers)
-    with Workers(workers) as pool:
-        return Study(
-            runs, seed, study_cameras(one_gimbal(scenario), rounds, runs, seed, pool, tell)
-        )
 
+    def rounds() -> Iterator[list[Scenario]]:
+        for size in range(1, max_uavs + 1):
+            progress(size / (max_uavs + 1))
+            yield [fixed_fleet(scenario, size)]
 
-def _teller(progress: Callable[[float], None] | None, calls: float) -> Callable[[], None]:
-    """Return a function to call after each of this process's tasks, of which there are so many."""
-    done = itertools.count(1)
-    return lambda: progress(min(next(done) / calls, 1.0)) if progress else None
+    with Workers(min(usable_cores(), len(TIMINGS))) as pool:
+        return Study(runs, seed, study_cameras(one_gimbal(scenario), rounds(), runs, seed, pool))

@@ -66,11 +66,13 @@ def figures(trials: Sequence[Trial]) -> dict[str, Any]:
         return {"target": math.sqrt(means_m2[:-1] @ shares), "usv": math.sqrt(means_m2[-1])}
 
     flown = {kind: Campaign.joined([t.campaigns[kind] for t in trials]) for kind in FILTERS}
+    outcome = flown["robust"].summary(trials[0].scenario)
     result: dict[str, Any] = {
         "time_s": float(np.mean([trial.plan.time_s for trial in trials])),
         "bound_m": root(np.concatenate([trial.squared_errors_m2("bound") for trial in trials])),
         "bound_at_truth_m": root(flown["robust"].bounds_m ** 2),
-        "zone_share": flown["robust"].summary(trials[0].scenario)["breach_share"]["zone"],
+        "zone_share": outcome["breach_share"]["zone"],
+        "delivered_share": outcome["delivered_share"],
     }
     for kind, campaign in flown.items():
         targets_m2 = np.concatenate([trial.target_errors_m2(kind) for trial in trials])
