@@ -59,7 +59,9 @@ def collocate(scenario: Scenario, keep_going: Callable[[], bool]) -> Plan:
         cost += vessel.weight * trace_of_inverse(known)
     problem.minimize(cost)
     quiet = {"print_level": 0, "sb": "yes", "max_iter": _MOST_ITERATIONS}
-    problem.solver("ipopt", {"expand": True, "print_time": False}, quiet)
+    problem.solver(
+        "ipopt", {"expand": True, "detect_simple_bounds": True, "print_time": False}, quiet
+    )
     return _solve(scenario, fleet, problem, paths, duration, keep_going)
 
 

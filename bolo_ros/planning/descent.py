@@ -107,7 +107,7 @@ class Descent:
         limits[0, :count], limits[0, count] = -point.room[model.active], end - paid
         limits[:, count + 1 :] = rate_limits
         bounds = np.column_stack([bounds, [[leg.free_until_s - paid, 0, 0], [1e20] * 3]])
-        bounds[0, size - 1] = max(bounds[0, size - 1], earliest_s - end)
+        bounds[0, size - 1] = np.clip(earliest_s - end, *bounds[:, size - 1])
         solution = kernels.solve_quadratic(hessian, gradient, rows, limits, bounds)
         if solution is None:
             return None

@@ -58,8 +58,15 @@ def solve_quadratic(
     matrix[:, : len(rows)], sides[:, : len(rows)] = rows.T, limits
     step, cost, multipliers = np.zeros(size), np.zeros(1), np.zeros(count)
     solver = _quadratic_solver(size, count)
-    stats = _call(solver, [hessian, gradient, matrix, *sides, *bounds], [step, cost, multipliers])
-    return (step, multipliers[: len(rows)]) if stats.stats()["success"] else None
+    try:
+        call = _call(
+            solver, [hessian, gradient, matrix, *sides, *bounds], [step, cost, multipliers]
+        )
+    except RuntimeError:  # CasADi refuses a model that is not finite
+        return None
+    if not (call.stats()["success"] and np.isfinite(step).all()):
+        return None
+    return np.clip(step, *bounds), multipliers[: len(rows)]
 
 
 def _round_up(count: int, unit: int) -> int:

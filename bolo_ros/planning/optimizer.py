@@ -14,6 +14,7 @@ import numpy as np
 
 from bolo_ros.model.planner_settings import PlannerSettings
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.budget import Budget
 from bolo_ros.planning.fleet import Fleet, Lineup, end_of
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.lineup import choose
@@ -25,10 +26,12 @@ from bolo_ros.planning.workers import Workers
 
 #: Polishing adds about this factor to a sketch's information.
 _PROMISE = 1.25
+#: The first search is narrow, so that there is soon a valid plan.
+_FIRST_WIDTH = 300
 
 
 class Optimizer:
-    """Holds the best valid flights so far, in `best`, and improves them."""
+    """Holds the best valid flights so far, and improves them."""
 
     def __init__(
         self,
@@ -41,8 +44,10 @@ class Optimizer:
         self.fleet, self.settings, self.workers, self._tell = fleet, settings, workers, tell
         self.best: list[Flight] = []
         self.cost = math.inf
+        """The best flights since the last restart, and their cost."""
         self.winner: list[Flight] = []
         self.least_cost = math.inf
+        """The best flights of all, and their cost."""
         self.stuck: Leg | None = None
         """The leg for which no flight was found, if there is no plan."""
         self._random = np.random.default_rng(settings.seed)
@@ -53,25 +58,21 @@ class Optimizer:
 
     def run(self) -> None:
         """Search for as long as the effort says."""
-        effort, count = self.settings.effort, len(self._uavs)
-        cycles = max(1, round(effort**0.6))
-        depth = effort / cycles
-        width = depth**0.5 * (1200 if count == 1 else 800)
-        copies, lineups = math.ceil(2 / count), max(1, round(7 / count**0.6))
-        if count == 1:  # a gimbal doubles the work of polishing
-            lineups = 2 if self.fleet.legs[0].camera.gimbal else 6
-        stages: list[Callable[[], None]] = []
-        for _ in range(cycles):
-            stages += [self._restart, lambda: self._explore(300, copies, math.ceil(2 / count))]
-            for _ in range(max(1, round(depth**0.75))):
-                stages.append(lambda: self._explore(width, copies, lineups))
-                stages.append(lambda: self._respond(width, copies))
-            for turn in range(max(1, round(depth)) * (2 if count < 4 else 1)):
-                stages.append(partial(self._shake, 2 * copies if turn == 0 else 2))
-            stages.append(lambda: self._refine([0.0], FROM_NEAR))
+        budget = Budget.of(self.settings.effort, self.fleet.legs)
+        width, copies = budget.width, budget.copies
+        attempt: list[Callable[[], None]] = [
+            self._restart,
+            partial(self._explore, _FIRST_WIDTH, copies, copies),
+        ]
+        attempt += budget.rounds * [
+            partial(self._explore, width, copies, budget.lineups),
+            partial(self._respond, width, copies),
+        ]
+        attempt += [partial(self._shake, tries) for tries in budget.shakes]
+        stages = budget.restarts * [*attempt, self._finish]
         for index, stage in enumerate(stages):
             stage()
-            if self.stuck and not self.winner:
+            if index >= 2 and not self.winner:  # neither a narrow nor a wide search got home
                 return
             self._done = (index + 1) / len(stages)
             self._tell(self._done)
@@ -96,7 +97,7 @@ class Optimizer:
             self.winner, self.least_cost = list(lineup), cost
         return better
 
-    def _explore(self, width: float, copies: int, lineups: int) -> None:
+    def _explore(self, width: int, copies: int, lineups: int) -> None:
         """Sketch routes of every duration, and polish the most promising lineups of them."""
         uavs = [uav for uav in self._uavs for _ in range(copies)]
         tasks = [self._free_search(uav, width) for uav in uavs]
@@ -126,13 +127,13 @@ class Optimizer:
             if not self.best or (sound and self.fleet.cost(draft) < self.cost):
                 self._settle(draft)
 
-    def _free_search(self, uav: int, width: float) -> tuple[Leg, Beam]:
+    def _free_search(self, uav: int, width: int) -> tuple[Leg, Beam]:
         """Return a search in which a UAV stands for the whole fleet, with a random emphasis."""
         leg, count = self.fleet.legs[uav], len(self._uavs)
         camera = leg.camera.model_copy(update={"sigma_mrad": leg.camera.sigma_mrad / count**0.5})
         leg = replace(leg, camera=camera)
         if not self.best:
-            return leg, Beam(round(width), self._seed(), hoped_gain(leg))
+            return leg, Beam(width, self._seed(), hoped_gain(leg))
         end, step = end_of(self.best), step_s(leg)
         latest = min(leg.end_by_s, end * self._random.uniform(1.1, 1.6) + 3 * step)
         if count > 1:
@@ -140,7 +141,7 @@ class Optimizer:
             aims = (replace(a, weight=a.weight * o) for a, o in zip(leg.aims, odds, strict=True))
             leg = replace(leg, aims=tuple(aims))
         hoped = self._hope(sum(flight.known for flight in self.best))
-        return replace(leg, end_by_s=latest), Beam(round(width), self._seed(), hoped, latest)
+        return replace(leg, end_by_s=latest), Beam(width, self._seed(), hoped, latest)
 
     def _hope(self, known: Any) -> Any:
         """Return information of about the same size as this, but with no direction."""
@@ -199,7 +200,7 @@ class Optimizer:
             return [*lineup[:uav], flight, *lineup[uav + 1 :]]
         return lineup
 
-    def _respond(self, width: float, copies: int) -> None:
+    def _respond(self, width: int, copies: int) -> None:
         """Let each UAV search for its best answer to the others, often from part way along."""
         uavs = [uav for uav in self._uavs for _ in range(copies * bool(self.best))]
         tasks = []
@@ -209,7 +210,7 @@ class Optimizer:
             leg = replace(leg, end_by_s=min(leg.end_by_s, end + step * (4 if copies > 1 else 1)))
             kept_s = step * round(self._random.uniform(-0.3, 0.6) * own.end_s / step)
             lead = own.route.until(kept_s) if kept_s > 0 else None
-            beam = Beam(round(width), self._seed(), self._hope(own.known), end, lead)
+            beam = Beam(width, self._seed(), self._hope(own.known), end, lead)
             tasks.append((leg, beam, 1 if leg.camera.gimbal else copies))
         for uav, flight in zip(uavs, self._map(best_flight, tasks), strict=True):
             self._offer(self._swap_in(self.best, uav, flight))
@@ -221,6 +222,16 @@ class Optimizer:
         step = min(step_s(leg) for leg in self.fleet.legs)
         sizes = self._random.uniform(0.3, 1.5, tries) * (1 + np.arange(tries) // 2)
         self._refine((step * sizes * (-1) ** np.arange(tries)).tolist(), FROM_AFAR)
+
+    def _finish(self) -> None:
+        """Polish with a sharp edge. For a required accuracy, close in on the earliest end too."""
+        self._refine([0.0], FROM_NEAR)
+        if any(aim.required_m2 for aim in self.fleet.legs[0].aims):
+            shift = min(step_s(leg) for leg in self.fleet.legs)
+            for _ in range(6):
+                before = self.cost
+                self._refine([-shift, shift], FROM_NEAR)
+                shift *= 1.0 if self.cost < before - shift / 2 else 0.4
 
     def _refine(self, shifts_s: list[float], schedule: Schedule) -> None:
         if not (start := self.best):

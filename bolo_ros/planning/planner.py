@@ -88,5 +88,7 @@ def _optimize(
     if not any(result.sightings.values()) and not any(map(comes_back, fleet.legs)):
         raise diagnose(fleet.legs[0])
     if result.broken:
-        raise InfeasibleError(f"no feasible plan: the best found misses {'; '.join(result.broken)}")
+        raise InfeasibleError(
+            f"no feasible plan: the best one found breaks {'; '.join(result.broken)}"
+        )
     return result

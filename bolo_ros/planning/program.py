@@ -85,7 +85,7 @@ class Program:
             self._channels.append((angle, own, base, free, slice(first, first + len(free))))
             values.append(base[free])
             bounds.append([np.minimum(low[angle], base[free]), np.maximum(high[angle], base[free])])
-            difference = np.diff(np.eye(len(own))[:, free], axis=0)
+            difference = np.diff(1.0 * (np.arange(len(own))[:, None] == free), axis=0)
             reach = rates[angle] * np.diff(own)
             binding = difference.any(axis=1) & (reach < high[angle] - low[angle])
             fixed = np.diff(base) - difference @ base[free]

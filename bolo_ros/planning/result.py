@@ -70,7 +70,7 @@ def judge(scenario: Scenario, method: str, trajectories: dict[str, Trajectory]) 
     broken = [f"{uav}: {fault}" for uav, found in margins.items() for fault in check.broken(found)]
     if required := scenario.mission.required_accuracy_m:
         broken += [
-            f"{name}: required accuracy by {bound - required:.3g} m"
+            f"{name}: mission.required_accuracy_m by {bound - required:.3g} m"
             for name, bound in (expected_m or bound_m).items()
             if bound > required and scenario.vessels[name].weight > 0
         ]

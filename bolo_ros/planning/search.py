@@ -5,7 +5,9 @@ get home in time are cut. Of those that share a cell of position and heading onl
 goes on, so no estimate of the cost to go is needed, and one pass gives routes of every duration.
 """
 
+import math
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +79,7 @@ class _Arrival(NamedTuple):
     parent: int
     end_s: float
     known: Array
+    cost: float
 
 
 def search(leg: Leg, beam: Beam) -> list[Sketch]:
@@ -232,19 +235,28 @@ class _Search:
         specialists = (by_aim * costs[:, None] ** 0.3).argmin(axis=0)[:4]
         for best in dict.fromkeys([costs.argmin(), *specialists]):
             last = flights.pose[3:, home[best]].copy(), flights.parent[home[best]]
-            self.arrivals.append(_Arrival(step, *last, ends[best], known[:, best].copy()))
+            self.arrivals.append(
+                _Arrival(step, *last, ends[best], known[:, best].copy(), costs[best])
+            )
         return float(costs.min())
+
+    def _spaced_arrivals(self) -> list[_Arrival]:
+        """Keep the best few of the arrivals whose durations are within 2% of each other."""
+        bands = groupby(self.arrivals, lambda arrival: int(50 * math.log(arrival.step)))
+        kept = (each for _, band in bands for each in sorted(band, key=lambda a: a.cost)[:5])
+        return sorted(kept, key=lambda arrival: arrival.step)
 
     def _sketches(self) -> list[Sketch]:
         """Trace every arrival back to the start."""
-        steps = np.array([arrival.step for arrival in self.arrivals], int)
-        index = np.array([arrival.parent for arrival in self.arrivals], int)
+        arrivals = self._spaced_arrivals()
+        steps = np.array([arrival.step for arrival in arrivals], int)
+        index = np.array([arrival.parent for arrival in arrivals], int)
         angles = np.zeros((3, len(steps), len(self.history)))
         for step, (earlier, parent) in reversed(list(enumerate(self.history))):
             later = slice(np.searchsorted(steps, step, side="right"), None)
             angles[:, later, step], index[later] = earlier[:, index[later]], parent[index[later]]
         sketches = []
-        for row, (step, last, _, end_s, known) in enumerate(self.arrivals):
+        for row, (step, last, _, end_s, known, _) in enumerate(arrivals):
             route = Route(self.knots[: step + 1], np.column_stack([angles[:, row, :step], last]))
             sketches.append(Sketch(route.until(end_s), known))
         return sketches

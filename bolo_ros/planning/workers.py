@@ -11,7 +11,7 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -19,7 +19,9 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 _HELPER = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "import sys; sys.path[:] = filter(None, sys.path); "
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "import pickle; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from bolo_ros.planning import solo, workers; workers.serve()"
 )
 
@@ -45,7 +47,6 @@ class Workers:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,
             )
             for _ in range(count - 1)
         ]
@@ -77,16 +78,22 @@ class Workers:
         futures: list[Future[Result]] = [Future() for _ in arguments]
         for future, own in zip(futures, arguments, strict=True):
             self._tasks.put((future, function, own))
-        with suppress(queue.Empty):
-            while True:
-                future, _, own = self._tasks.get_nowait()
+        try:
+            for future, _, own in self._waiting():
                 future.set_result(function(*own))
                 between(sum(each.done() for each in futures) / len(futures))
+        finally:
+            list(self._waiting())  # after an error, the rest is dropped
         # What a helper failed at is done again here, where its error, if any, is raised as usual.
         return [
             function(*own) if future.exception() else future.result()
             for future, own in zip(futures, arguments, strict=True)
         ]
+
+    def _waiting(self) -> Iterator[Any]:
+        with suppress(queue.Empty):
+            while True:
+                yield self._tasks.get_nowait()
 
     def _feed(self, helper: "subprocess.Popen[bytes]") -> None:
         assert helper.stdin and helper.stdout

@@ -1,0 +1,42 @@
+"""How much searching an effort buys."""
+
+import math
+from dataclasses import dataclass
+
+from bolo_ros.planning.leg import Leg
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The counts that fix a search's length. They grow in step with the effort and the fleet."""
+
+    restarts: int
+    """Independent attempts, of which the best is kept."""
+    rounds: int
+    """Rounds of global search in each attempt."""
+    width: int
+    """Flights that a search keeps at each step."""
+    copies: int
+    """Searches for each UAV in a round. A lone UAV has two, to keep two cores busy."""
+    lineups: int
+    """Lineups that are polished in a round."""
+    shakes: tuple[int, ...]
+    """After the rounds, how many other end times are tried, again and again."""
+
+    @classmethod
+    def of(cls, effort: float, legs: list[Leg]) -> "Budget":
+        """Return the budget for a fleet."""
+        count = len(legs)
+        restarts = max(1, round(effort**0.6))
+        depth = effort / restarts
+        lineups, shakes = 7 / count**0.6, [2, 2] if count <= 10 else [2]
+        if count == 1:  # a gimbal doubles the work of polishing
+            lineups, shakes = (2, [2, 2]) if legs[0].camera.gimbal else (6, [4, 2])
+        return cls(
+            restarts=restarts,
+            rounds=math.ceil(depth - 0.25) or 1,
+            width=round(min(depth, 2.0) ** 0.5 * (1200 if count == 1 else 800)),
+            copies=math.ceil(2 / count),
+            lineups=max(1, round(min(depth, 1.0) * lineups)),
+            shakes=tuple(shakes * math.ceil(depth - 0.25)),
+        )

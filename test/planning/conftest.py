@@ -1,0 +1,45 @@
+import runpy
+
+import pytest
+
+from bolo_ros.logs.tables import write_plan
+
+QUICK = {"effort": 0.1}
+
+
+@pytest.fixture(scope="session")
+def quick(scenario):
+    """Return a function that loads a shipped scenario with a short search."""
+
+    def load(name, planner=(), **changes):
+        return scenario(name, planner={**QUICK, **dict(planner)}, **changes)
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def referee(shared, tmp_path_factory):
+    """Return a function that gives the independent referee's verdict on a plan."""
+    script = runpy.run_path(str(shared / "referee.py"))
+
+    def judge(mission, made):
+        path = tmp_path_factory.mktemp("plan") / "plan.csv"
+        write_plan(path, made.drawn or made.trajectories)
+        return script["judge"](mission.model_dump(exclude_none=True), script["read_plan"](path))
+
+    return judge
+
+
+@pytest.fixture(scope="session")
+def changed():
+    """Return a function that changes every airframe, camera, UAV or target of a scenario."""
+
+    def change(mission, section, **keys):
+        old = getattr(mission, section)
+        if isinstance(old, dict):
+            new = {name: each.model_copy(update=keys) for name, each in old.items()}
+        else:
+            new = tuple(each.model_copy(update=keys) for each in old)
+        return mission.model_copy(update={section: new})
+
+    return change

@@ -1,0 +1,201 @@
+import math
+import runpy
+import threading
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from bolo_ros.model.bound import sightings
+from bolo_ros.model.camera import bearing, frame_times
+from bolo_ros.model.errors import InfeasibleError, InputError
+from bolo_ros.planning.planner import plan
+
+BEST_KNOWN = {
+    "fixed_1": 0.5575,
+    "fixed_2": 0.4884,
+    "fixed_3": 0.4593,
+    "fixed_4": 0.4359,
+    "fixed_5": 0.4073,
+    "gimbal": 0.5135,
+    "retask": 0.6420,
+    "mixed": 0.9505,
+}
+
+
+def frames_of(mission, made):
+    camera, flown = mission.camera_of(mission.uavs[0]), made.trajectories["uav1"]
+    return camera, flown.sample(frame_times(camera.rate_hz, 0.0, flown.end_s))
+
+
+@pytest.mark.parametrize("name", BEST_KNOWN)
+def test_the_referee_passes_each_plan_and_it_beats_the_best_known(name, scenario, referee):
+    made = plan(scenario(name))
+    verdict = referee(scenario(name), made)
+    assert verdict["broken"] == []
+    assert verdict["cost"] < BEST_KNOWN[name]
+    assert made.cost == pytest.approx(verdict["cost"], abs=3e-4)
+    assert made.sightings == verdict["sightings"]
+    assert min(min(found.values()) for found in made.margins.values()) > -1e-9
+
+
+@pytest.mark.parametrize("seed", [500, 501, 502])
+def test_the_referee_passes_plans_for_random_scenarios(seed, root, referee):
+    mission = runpy.run_path(str(root / "benchmarks/planner_scenarios.py"))["random_scenario"](seed)
+    brief = mission.planner.model_copy(update={"effort": 0.1})
+    verdict = referee(mission, plan(mission.model_copy(update={"planner": brief}), workers=1))
+    assert verdict["broken"] == []
+    assert min(verdict["sightings"].values()) > 0
+
+
+def test_the_plan_is_the_same_for_any_workers_and_from_a_thread(quick):
+    mission, made = quick("fixed_3", planner={"effort": 0.3}), []
+    thread = threading.Thread(target=lambda: made.append(plan(mission, workers=2)))
+    thread.start()
+    alone = plan(mission, workers=1)
+    thread.join()
+    assert made[0].summary() == alone.summary()
+
+
+def test_progress_can_settle_for_a_valid_plan_or_abandon(scenario):
+    calls = []
+
+    def enough(fraction, cost):
+        calls.append((fraction, cost))
+        return True
+
+    made = plan(scenario("fixed_1"), progress=enough, workers=1)
+    assert made.broken == []
+    assert calls[0][1] == math.inf
+    assert calls[-1][0] < 0.5
+    with pytest.raises(ZeroDivisionError):
+        plan(scenario("fixed_1"), progress=lambda *_: 1 / 0, workers=2)
+
+
+def test_a_time_limit_ends_a_long_search_with_a_valid_plan(scenario):
+    mission = scenario("fixed_2", planner={"effort": 1000, "time_limit_s": 0.01})
+    made = plan(mission, workers=1)
+    assert made.broken == []
+    assert made.bound_m["target"] < 1
+
+
+def test_counted_sightings_keep_the_frame_margin(quick):
+    mission = quick("fixed_1", planner={"frame_margin_deg": 10})
+    made = plan(mission, workers=1)
+    camera, frames = frames_of(mission, made)
+    angles = np.degrees(np.abs(bearing(frames.axes(), frames.offset_to(500.0, 0.0)))).max(axis=0)
+    gains = sightings(camera, frames, 500.0, 0.0)[1]
+    assert angles[angles <= 35].max() > 34.5
+    assert (
+        np.trace(np.linalg.inv(gains[angles <= 35].sum(axis=0))) < 1.5 * made.bound_m["target"] ** 2
+    )
+
+
+@pytest.mark.parametrize("name", ["fixed_1", "fixed_2"])
+def test_a_required_accuracy_is_only_just_met(name, quick):
+    loose, tight = (
+        plan(quick(name, mission={"required_accuracy_m": bound}), workers=1) for bound in (0.6, 0.3)
+    )
+    assert 0.55 < max(loose.bound_m.values()) <= 0.6
+    assert 0.28 < max(tight.bound_m.values()) <= 0.3
+    assert loose.time_s < tight.time_s
+
+
+def test_planning_over_the_cue_finds_a_target_that_a_narrow_lens_would_miss(quick, changed):
+    truths = np.random.default_rng(0).normal((500, 0), 50, (400, 2))
+    missed = []
+    for over_cue in (False, True):
+        mission = quick("fixed_1", planner={"over_cue": over_cue})
+        mission = changed(mission, "cameras", fov_deg=(14, 10), tilt_deg=30)
+        camera, frames = frames_of(mission, plan(mission, workers=1))
+        seen, _ = sightings(camera, frames.at(np.s_[:, None]), *truths.T)
+        missed.append(1 - seen.any(axis=0).mean())
+    assert missed[1] < 0.1 < 0.2 < missed[0]
+
+
+def test_wind_and_fixed_zones_hold_on_an_independently_flown_path(quick):
+    zones = [{"name": "rig", "position_m": (200, 0), "radius_m": 90}]
+    mission = quick("fixed_1", wind={"velocity_mps": (-4, 6)}, no_fly_zones=zones)
+    flown = plan(mission, workers=1).trajectories["uav1"]
+    path = flown.sample_evenly(100)
+
+    def motion(t, state):
+        turn = -9.80665 / 25 * math.tan(np.interp(t, path.t_s, path.roll_rad))
+        return 25 * math.cos(state[2]) - 4, 25 * math.sin(state[2]) + 6, turn
+
+    x, y, _ = solve_ivp(motion, (0, flown.end_s), (0, 0, 0), t_eval=path.t_s, max_step=0.02).y
+    assert np.hypot(x - path.x_m, y - path.y_m).max() < 0.05
+    assert 89.95 < np.hypot(x - 200, y).min() < 91
+    assert math.hypot(x[-1], y[-1]) < 15.05
+
+
+def test_a_wandering_target_is_looked_at_late(quick, changed):
+    still = quick("gimbal")
+    wandering = changed(still, "targets", process_noise_m2ps=0.5)
+    camera, frames = frames_of(wandering, made := plan(wandering, workers=1))
+    last_look_s = frames.t_s[sightings(camera, frames, 500.0, 0.0)[0]].max()
+    assert last_look_s > made.time_s - 4
+
+
+def test_uavs_at_one_height_keep_apart(quick, referee):
+    uavs = [
+        {**quick("fixed_1").uavs[0].model_dump(), "name": f"uav{i}", "position_m": (0, 26 * i - 39)}
+        for i in range(4)
+    ]
+    mission = quick("fixed_1", uavs=uavs, mission={"min_separation_m": 25})
+    verdict = referee(mission, plan(mission, workers=1))
+    assert verdict["broken"] == []
+    assert verdict["cost"] < 0.55
+
+
+@pytest.mark.parametrize(
+    ("section", "keys"),
+    [
+        ("uavs", {"position_m": (0.0, -500.0)}),
+        ("targets", {"no_fly_radius_m": 0.0}),
+        ("targets", {"weight": 0.0}),
+        ("cameras", {"rate_hz": 30.0}),
+        ("cameras", {"rate_hz": 0.23}),
+        ("cameras", {"fov_deg": (5.0, 4.0)}),
+        ("airframes", {"max_roll_deg": 80.0, "max_roll_rate_dps": 400.0}),
+    ],
+)
+def test_odd_but_legal_scenarios_pass_the_referee(section, keys, quick, changed, referee):
+    mission = changed(quick("fixed_1"), section, **keys)
+    verdict = referee(mission, plan(mission, workers=1))
+    assert verdict["broken"] == []
+    assert verdict["sightings"]["usv"] > 0
+
+
+def test_a_plan_does_not_depend_on_the_origin(quick, changed):
+    north = 5e6
+    near = quick("fixed_1")
+    far = quick("fixed_1", area={"y_m": (north - 500, north + 500)}, usv={"position_m": (0, north)})
+    far = changed(changed(far, "uavs", position_m=(0, north)), "targets", position_m=(500, north))
+    assert plan(far, workers=1).cost == pytest.approx(plan(near, workers=1).cost, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "uav", "words"),
+    [
+        ("fixed_1", {}, {"position_m": (450, 0)}, "starts 50.0 m inside the no-fly zone of target"),
+        ("fixed_1", {}, {"position_m": (-301, 0)}, "outside the area"),
+        ("fixed_1", {}, {"position_m": (390, 0)}, "cannot avoid the no-fly zone of target"),
+        ("fixed_1", {"area": {"y_m": (-40, 40)}}, {}, "narrower than its turn"),
+        ("fixed_1", {"mission": {"max_time_s": 5}}, {}, "too little time"),
+        ("retask", {"mission": {"max_time_s": 10}}, {}, "too little time"),
+        ("retask", {"mission": {"max_time_s": 18}}, {"yaw_deg": 0}, "too little time"),
+        ("retask", {"wind": {"velocity_mps": (30, 0)}}, {}, "wind"),
+        ("retask", {"usv": {"position_m": (520, 0)}}, {}, "comm range"),
+        ("fixed_2", {}, {"altitude_m": 100}, "min_separation_m"),
+        ("retask", {"mission": {"required_accuracy_m": 0.01, "max_time_s": 30}}, {}, "accuracy"),
+    ],
+)
+def test_an_infeasible_mission_names_its_limit(name, changes, uav, words, quick, changed):
+    with pytest.raises(InfeasibleError, match=words):
+        plan(changed(quick(name, **changes), "uavs", **uav), workers=1)
+
+
+def test_an_unknown_method_is_refused(scenario):
+    with pytest.raises(InputError, match="bernstein"):
+        plan(scenario("fixed_1"), "spiral")
