@@ -24,14 +24,6 @@ _shared_scenario = lru_cache(maxsize=1)(load_scenario)
 _adapter = lru_cache(TypeAdapter)
 
 
-class Finished(Exception):
-    """Raised in a callback to end the node's process with an exit status."""
-
-    def __init__(self, status: int) -> None:
-        super().__init__(status)
-        self.status = status
-
-
 def message_type(topic: Topic) -> Any:
     """Return the generated class of a topic's messages."""
     package, kind, name = topic.type.split("/")
@@ -53,6 +45,8 @@ class BoloNode(Node):
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
+        #: A node sets this to end its process.
+        self.exit_status: int | None = None
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         path = self.parameter("scenario", str, "", "The scenario's YAML file.")
         if not path:

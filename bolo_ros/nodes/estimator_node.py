@@ -143,6 +143,7 @@ class EstimatorNode(BoloNode):
             if end_s >= 0 and now_s >= end_s + patience_s - 1e-6:
                 self._report = self._intake.filter.report(end_s)
                 self._save(durable=True)
+                self.get_logger().info(f"sending the report of {end_s:.1f} s")
         if self._report and not self._acknowledged and step_before(now_s) != self._sent_step:
             self._sent_step, message = step_before(now_s), report_message(self._report)
             message.header = header(now_s, self._start_ns)
@@ -155,6 +156,7 @@ class EstimatorNode(BoloNode):
         if self._report and not answer.refusal:
             self._acknowledged = True
             self._save(durable=True)
+            self.get_logger().info("the report is acknowledged")
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
         """Count the bearings by what became of them, and tell where the report stands."""

@@ -75,6 +75,7 @@ class GuidanceNode(BoloNode):
             self._launch(stamp_ns(plan.header.stamp))
         briefing = Briefing(self.scenario, self._uav.name, trajectories, returns)
         self._pilot = Pilot(briefing, self._replanner)
+        self.get_logger().info("following the plan")
         self._steer()
 
     def _on_odometry(self, odometry: Any) -> None:

@@ -22,7 +22,7 @@ from bolo_ros.nodes.messages import header, path_message, trajectory_message
 from bolo_ros.nodes.saved_state import mission_id
 from bolo_ros.planning import planner
 
-_POLL_S = 0.02
+_POLL_S = 0.05
 
 
 class PlannerNode(BoloNode):
@@ -72,7 +72,8 @@ class PlannerNode(BoloNode):
         return PlanMission.Result(plan=message, cost=float(plan.cost))
 
     def _publish_when_solved(self) -> None:
-        if not self._result.done():
+        # Running free on /clock, the mission cannot start until that clock has been heard.
+        if not self._result.done() or not (self.lockstep or self.now_ns):
             return
         self._poll.cancel()
         result, start_ns = self._result.result(), self.now_ns + round(self._delay_s * 1e9)
@@ -118,7 +119,8 @@ class PlannerNode(BoloNode):
         if not self._result.done():
             return "", {"done_share": round(self._done_share, 2)}
         result = self._result.result()
-        return result.plan.failure, {"done_share": 1.0, "cost": result.cost}
+        trouble = "" if self._poll.is_canceled() else "waiting for /clock"
+        return result.plan.failure or trouble, {"done_share": 1.0, "cost": result.cost}
 
     def close(self) -> None:
         """Abandon any search, and with it its helper processes."""

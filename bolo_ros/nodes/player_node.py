@@ -19,7 +19,7 @@ from bolo_ros.logs.output import prepare_output, write_summary
 from bolo_ros.logs.topics import BEARINGS, GIMBAL, ODOMETRY, Topic
 from bolo_ros.model.errors import InputError
 from bolo_ros.nodes import outcome
-from bolo_ros.nodes.base import BoloNode, Finished, message_type
+from bolo_ros.nodes.base import BoloNode, message_type
 from bolo_ros.nodes.messages import header, time_message
 from bolo_ros.nodes.saved_state import mission_id
 
@@ -46,7 +46,7 @@ class PlayerNode(BoloNode):
         self._recording = BagRecording(Path(bag), None, self.scenario, parse_remap(rules.split()))
         wanted = Path(folder) if folder else None
         self._folder = prepare_output(wanted, "replay", [outcome.ESTIMATES], force=False)
-        self._report_s = self._recording._report_times()
+        self._report_s = self._recording.report_times()
         self._start_ns = self._find_start()
         self._inputs: dict[str, tuple[str, Topic]] = {}
         self._estimated_s = dict.fromkeys(self._report_s, -math.inf)
@@ -68,8 +68,8 @@ class PlayerNode(BoloNode):
 
     def _find_start(self) -> int:
         """Return mission time 0: the bag's own, or else just before its first frame."""
-        if self._recording._start_ns is not None:
-            return self._recording._start_ns
+        if self._recording.start_ns is not None:
+            return self._recording.start_ns
         frames = self._recording.bag.messages([BEARINGS.of(uav).name for uav in self._report_s])
         stamps_ns = (stamp_ns(frame.header.stamp) for _, _, frame in frames)
         return max(next(filter(None, stamps_ns), 0) - 10_000, 0)
@@ -91,7 +91,7 @@ class PlayerNode(BoloNode):
 
     def _give_up(self, awaited: str) -> None:
         self.get_logger().error(f"waited {_PATIENCE_S:g} s for {awaited}")
-        raise Finished(1)
+        self.exit_status = 1
 
     def _estimate_of(self, uav: str, t_s: float) -> _Wait:
         return f"the estimator of {uav}", lambda: self._estimated_s[uav] >= t_s - 1e-6
@@ -110,7 +110,8 @@ class PlayerNode(BoloNode):
         summary = outcome.write_fused(self._folder, self._fused)
         write_summary(self._folder, {**summary, "warnings": self._recording.warnings})
         self.get_logger().info(f"written to {self._folder}")
-        raise Finished(0)
+        self.exit_status = 0
+        yield _until(math.inf)
 
     def _play_bag(self) -> Iterator[_Wait]:
         pose_s = {

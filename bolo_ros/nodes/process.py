@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from typing import Any
 
@@ -47,12 +47,24 @@ def _members(arguments: Sequence[str]) -> list[tuple[str, list[str]]]:
         raise InputError('group: expected [["EXECUTABLE", ["--ros-args", ...]], ...]') from None
 
 
+def _executor(busy: bool) -> Any:
+    """Return the executor. The usual one lists every subscription and service at each wake-up.
+
+    A process with hundreds of them therefore takes the events executor, where rclpy has it.
+    """
+    from rclpy.executors import SingleThreadedExecutor
+
+    if busy:
+        with suppress(ImportError):
+            from rclpy.experimental import EventsExecutor
+
+            return EventsExecutor()
+    return SingleThreadedExecutor()
+
+
 def _spin(members: Sequence[tuple[str, list[str]]], signals: list[int]) -> int:
     import rclpy
-    from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
-
-    from bolo_ros.nodes.base import Finished
 
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -60,15 +72,16 @@ def _spin(members: Sequence[tuple[str, list[str]]], signals: list[int]) -> int:
         raise InputError(str(error)) from None
     with ExitStack() as cleanup:
         cleanup.callback(rclpy.shutdown)
-        executor = SingleThreadedExecutor()
+        executor = _executor(len(members) > 1 or members[0][0] == "recorder")
+        nodes = []
         for name, arguments in members:
-            node = create_node(name, cli_args=arguments)
-            cleanup.callback(node.close)
+            nodes.append(create_node(name, cli_args=arguments))
+            cleanup.callback(nodes[-1].close)
+        for node in nodes:
             executor.add_node(node)
-        node.every_wall(_WAKE_S, lambda: None)
-        try:
-            while not signals:
-                executor.spin_once()
-        except Finished as finished:
-            return finished.status
+        while not signals:
+            executor.spin_once(_WAKE_S)
+            for node in nodes:
+                if node.exit_status is not None:
+                    return int(node.exit_status)
     return 0

@@ -17,7 +17,7 @@ from bolo_ros.logs.output import prepare_output, write_summary
 from bolo_ros.logs.tables import write_plan, write_truth
 from bolo_ros.logs.topics import Topic
 from bolo_ros.nodes import outcome
-from bolo_ros.nodes.base import BoloNode, Finished
+from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.steps import frame_is_due
 
 _FLEET = (
@@ -131,7 +131,7 @@ class RecorderNode(BoloNode):
 
             write_mission_report(self._folder / outcome.BAG, self._folder / outcome.REPORT)
         self.get_logger().info(f"written to {self._folder}")
-        raise Finished(1 if failure else 0)
+        self.exit_status = 1 if failure else 0
 
     def _write(self, status: str, failure: str) -> None:
         self._closed = True
@@ -140,6 +140,11 @@ class RecorderNode(BoloNode):
         if self._fused and self._plan:
             summary |= outcome.write_fused(self._folder, self._fused)
             summary["warnings"] = [f"the bag lacks the flight of {uav}" for uav in self._lacking()]
+            flown_ns = (
+                self._stamps_ns.get(topics.ODOMETRY.of(uav.name).name, 0)
+                for uav in self.scenario.uavs
+            )
+            summary["flight_s"] = max(max(flown_ns) - stamp_ns(self._plan.header.stamp), 0) / 1e9
             at_ns = stamp_ns(self._fused.header.stamp)
             if truths := [cdr for truth_ns, cdr in self._truths if truth_ns <= at_ns]:
                 truth = estimate_of(deserialize_message(truths[-1], msg.Vessels).vessels)

@@ -16,7 +16,7 @@ from bolo_ros import msg
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.logs import topics
 from bolo_ros.model.section import Positive
-from bolo_ros.nodes.base import BoloNode, Finished
+from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import header, time_message, vessel_messages
 from bolo_ros.nodes.steps import is_lost, step_of
 from bolo_ros.simulation.sea import Sea
@@ -137,7 +137,7 @@ class SimulatorNode(BoloNode):
             self.get_logger().error(
                 f"waited {self._patience_s:g} s for {awaited} at {self._t_s:.1f} s of the mission"
             )
-            raise Finished(1)
+            self.exit_status = 1
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
         """Tell whom a step is waiting for, if it has taken long."""

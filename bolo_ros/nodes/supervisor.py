@@ -89,12 +89,14 @@ class Supervisor:
                 child.wait()
 
 
-def run(processes: Sequence[Process], environment: Mapping[str, str]) -> Ending:
+def run(
+    processes: Sequence[Process], environment: Mapping[str, str], log_level: str = "warn"
+) -> Ending:
     """Run until the last node is done, a node fails, or a signal comes."""
     caught: list[int] = []
     former = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in _STOPPING}
     try:
-        with Supervisor(environment) as supervisor:
+        with Supervisor(environment, log_level) as supervisor:
             for process in processes:
                 supervisor.start(process)
             while not caught:

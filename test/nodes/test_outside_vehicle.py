@@ -1,0 +1,83 @@
+"""A UAV's nodes running free, on a vehicle and a clock that are not theirs."""
+
+import json
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from rosgraph_msgs.msg import Clock
+
+from bolo_ros.guidance.follower import Command
+from bolo_ros.logs import topics
+from bolo_ros.logs.message_fields import stamp_ns
+from bolo_ros.logs.replay import choose_settings, open_recording, replay
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.pose import pose_of
+from bolo_ros.nodes.messages import odometry_message, set_pose, time_message
+from bolo_ros.nodes.runs import UavRun, UsvRun
+from bolo_ros.simulation.sea import Sea
+from bolo_ros.simulation.vehicle import Vehicle
+
+EPOCH_NS = 1_800_000_000 * 10**9
+ORIGIN_M = (120, -40, 3)
+
+
+def test_mission_on_best_effort_odometry_with_its_own_origin(short, graph, tmp_path, numbers):
+    fleet, out = short(uavs=[short().scenario.uavs[0].model_dump()]), tmp_path / "out"
+    common = {"scenario": fleet.file, "use_sim_time": "true"}
+    uav = UavRun.parse(common | {"backend": "odometry", "origin_m": "[120, -40, 3]", "seed": "5"})
+    usv = UsvRun.parse(common | {"output": out, "start_delay_s": "0"})
+    with ExitStack() as cleanup:
+        processes = [*uav.prepare(cleanup).processes, *usv.prepare(cleanup).processes]
+        nodes = {n.executable: graph.start(n) for process in processes for n in process.nodes}
+        clock = graph.publisher(topics.CLOCK)
+        mavros = graph.publisher(
+            topics.LOCAL_ODOMETRY._replace(name="/uav1/mavros/local_position/odom")
+        )
+        commands, fused = graph.listen(topics.COMMAND.of("uav1")), graph.listen(topics.FUSED)
+        clock.publish(Clock(clock=time_message(0.0, EPOCH_NS)))
+        graph.until(lambda: nodes["guidance"].diagnose()[1])
+        vehicle, odometry = (
+            Vehicle(fleet.scenario, fleet.scenario.uavs[0], 0),
+            odometry_message("x"),
+        )
+        nearest_m, target_m = np.inf, Sea(fleet.scenario, 5).positions_m(0.0)[0]
+        while not fused:
+            pose = pose_of(vehicle.true)
+            nearest_m = min(nearest_m, np.hypot(*(pose.position_m[:2] - target_m)))
+            odometry.header.stamp = stamp = time_message(vehicle.true.t_s, EPOCH_NS)
+            set_pose(odometry.pose.pose, pose.position_m - ORIGIN_M, pose.quaternion)
+            clock.publish(Clock(clock=stamp))
+            commands.clear()
+            mavros.publish(odometry)
+            (command,) = graph.until(lambda: commands)
+            assert stamp_ns(command.header.stamp) == stamp_ns(stamp)
+            vehicle.step(Command(command.roll_rad, command.pan_rad, command.tilt_rad))
+        assert graph.finish() == 0
+    live = numbers(out / "estimates.csv")
+    assert np.hypot(*(live[0, :2] - target_m)) < 2 and nearest_m > 50
+    assert json.loads((out / "summary.json").read_text())["warnings"] == []
+    with open_recording(out / "bag") as recording:
+        again = replay(recording, choose_settings(recording)).estimate
+    np.testing.assert_allclose(again.means_m, live[:, :2], atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ({}, "namespace: must be a UAV"),
+        ({"namespace": "uav1", "backend": "px5"}, "backend"),
+        ({"namespace": "uav1", "origin_m": "1, 2"}, "origin_m"),
+        ({"scenario": ""}, "scenario"),
+    ],
+)
+def test_a_bad_launch_argument_is_named(short, arguments, named):
+    with ExitStack() as cleanup, pytest.raises(InputError, match=named):
+        UavRun.parse({"scenario": short().file} | arguments).prepare(cleanup)
+
+
+def test_discovery_stays_on_localhost_unless_the_user_opts_out(short):
+    with ExitStack() as cleanup:
+        run = UavRun(scenario=short().file, namespace="uav1")
+        assert run.prepare(cleanup).environment == {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+        assert run.model_copy(update={"network": True}).prepare(cleanup).environment == {}
