@@ -19,6 +19,7 @@ from bolo_ros.logs.topics import Topic
 from bolo_ros.nodes import outcome
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.steps import frame_is_due
+from bolo_ros.report.mission import write_mission_report
 
 _FLEET = (
     *(topics.MISSION, topics.PLAN, topics.TRUE_VESSELS),
@@ -98,6 +99,8 @@ class RecorderNode(BoloNode):
         if self._turn and self._undiscovered:
             self._undiscovered = [t for t in self._undiscovered if not self.count_publishers(t)]
             self._on_turn(self._turn)
+        if topics.MISSION.name not in self._stamps_ns:
+            return
         if self._plan and self._plan.failure:
             self._finish("infeasible", self._plan.failure)
         elif self._plan and self._fused and self._fused.complete:
@@ -126,10 +129,6 @@ class RecorderNode(BoloNode):
         self._write(status, failure)
         if failure:
             self.get_logger().error(failure)
-        if self._fused:
-            from bolo_ros.report.mission import write_mission_report
-
-            write_mission_report(self._folder / outcome.BAG, self._folder / outcome.REPORT)
         self.get_logger().info(f"written to {self._folder}")
         self.exit_status = 1 if failure else 0
 
@@ -153,6 +152,8 @@ class RecorderNode(BoloNode):
                 for name, own in summary["objects"].items():
                     own["error_m"] = math.dist(own["position_m"], positions_m[name])
         write_summary(self._folder, summary)
+        if self._plan and topics.MISSION.name in self._stamps_ns:
+            write_mission_report(self._folder / outcome.BAG, self._folder / outcome.REPORT)
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
         """Count the messages, and name a topic that keeps a lockstep mission from starting."""
