@@ -7,12 +7,14 @@ import numpy as np
 
 from bolo_ros.logs.bag import Bag
 from bolo_ros.model.arrays import Array
-from bolo_ros.report.chart import xy
+from bolo_ros.report.chart import INK, Dots, xy
 from bolo_ros.report.mission_errors import fleet_bounds_m
-from bolo_ros.report.mission_log import MissionLog, read_mission
+from bolo_ros.report.mission_log import MissionLog, UavLog, read_mission
 from bolo_ros.report.outlines import semi_axes
 from bolo_ros.report.page import Html, badge, counted, note, number, section, table, tag, write_page
 from bolo_ros.report.player import player
+from bolo_ros.report.sea_map import sea_map
+from bolo_ros.report.svg import figure
 
 _TITLE = "Mission report"
 
@@ -26,6 +28,11 @@ def write_mission_report(bag: Path, html: Path) -> None:
         lead = _status("Not started", False, "The recording ends before the mission begins.")
         write_page(html, _TITLE, lead, *warnings)
         return
+    if not log.end_s:
+        starts = Dots(xy([uav.position_m for uav in log.scenario.uavs]), INK, "UAV's start")
+        cues = figure(sea_map(log.scenario, "The scenario at the cue", [starts], (1080, 560)))
+        write_page(html, _TITLE, _outcome(log), *warnings, section("Nothing was flown", cues))
+        return
     parts = [section("Flight", player(log), note(_about_the_charts(log))), _reports(log)]
     if log.fused:
         parts = [_relative(log), *parts, _absolute(log)]
@@ -38,7 +45,7 @@ def _status(word: str, good: bool, text: str) -> Html:
 
 def _outcome(log: MissionLog) -> Html:
     if log.failure:
-        return _status("No plan", False, log.failure)
+        return _status("Failed", False, log.failure)
     if not log.fused:
         return _status("No result", False, f"No report was fused in {log.end_s:.1f} s of flight.")
     fused = log.fused[-1]
@@ -122,20 +129,24 @@ def _absolute(log: MissionLog) -> Html:
     return section("Fused estimate in the map", table(columns, rows))
 
 
+def _zone_room_m(log: MissionLog, own: UavLog) -> float:
+    """Return how far a UAV stayed outside every zone, at its poses."""
+    track_m, targets = own.poses.position_m[:, :2], log.scenario.targets
+    ranges_m = np.abs(xy(track_m[:, None] - log.vessels_m(own.times_s))).min(axis=0)
+    rooms_m = [ranges_m[i] - t.no_fly_radius_m for i, t in enumerate(targets) if t.no_fly_radius_m]
+    rooms_m += [zone.clearance(*track_m.T).min() for zone in log.scenario.fixed_keep_outs]
+    return min(rooms_m, default=math.inf)
+
+
 def _reports(log: MissionLog) -> Html:
     reports_s, rows = log.fused[-1].reports_s if log.fused else {}, []
     for name, own in log.uavs.items():
         times_s = reports_s.get(name, own.survey_end_s), own.delivered_s, own.times_s[-1]
         state = badge("fused" if name in reports_s else "missing", name in reports_s)
         seconds = ("–" if t_s is None else f"{t_s:.1f}" for t_s in times_s)
-        rows.append((name, state, *seconds, f"{len(own.frames_s):,}", f"{own.seen.sum():,}"))
-    columns = (
-        "UAV",
-        "Report",
-        "Survey ended, s",
-        "Delivered, s",
-        "Last pose, s",
-        "Frames",
-        "Bearings",
-    )
+        room_m = _zone_room_m(log, own)
+        room = number(room_m) if room_m >= 0 else badge(number(room_m), False)
+        rows.append((name, state, *seconds, f"{len(own.frames_s):,}", f"{own.seen.sum():,}", room))
+    times = "Survey ended, s", "Delivered, s", "Last pose, s"
+    columns = "UAV", "Report", *times, "Frames", "Bearings", "Least room to a zone, m"
     return section("Reports", table(columns, rows, text_columns=2))

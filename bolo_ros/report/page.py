@@ -70,7 +70,7 @@ def counted(count: int, noun: str) -> str:
 
 def write_page(path: Path, title: str, lead: str, *body: Html, script: str | None = None) -> None:
     """Write a page. `script` names a file of this package: the only code that the page may run."""
-    policy, scripts = "default-src 'none'; style-src 'unsafe-inline'; img-src data:", []
+    policy, scripts = "default-src 'none'; style-src 'unsafe-inline'", []
     if script:
         digest = base64.b64encode(hashlib.sha256(_asset(script).encode()).digest()).decode()
         policy, scripts = f"{policy}; script-src 'sha256-{digest}'", [tag("script", _asset(script))]

@@ -56,7 +56,7 @@ def sea_map(
     places_m = vessels[1] if vessels else cues_m
     (west, east), (south, north) = scenario.area.x_m, scenario.area.y_m
     edge = xy([(west, south), (east, south), (east, north), (west, north), (west, south)])
-    under: list[Mark] = [Line(edge, GREY, "area's edge", width=2.5, opacity=0.6, framed=False)]
+    under: list[Mark] = [Line(edge, GREY, "area", width=2.5, opacity=0.6, framed=False)]
     over: list[Mark] = []
     for target, place_m in zip(scenario.targets, places_m, strict=False):
         if target.no_fly_radius_m:

@@ -84,13 +84,15 @@ def test_the_tables_agree_with_the_missions_files(flown, awkward, visit):
     assert page.locator("script").count() == 1
 
 
-def test_the_bound_is_that_of_the_same_run_without_ros(flown, awkward):
+def test_bound_and_room_are_those_of_the_same_run_without_ros(flown, awkward, visit):
     with Bag(flown / "bag") as bag:
         log = read_mission(bag)
     campaign = run_campaign(awkward, {each.uav: each for each in log.plan}, runs=1, workers=1)
     first_m, *_, last_m = fleet_bounds_m(log, np.linspace(0, log.fused[-1].t_s, 7))
     assert first_m == pytest.approx(np.sqrt(2) * np.array([20, 10]))
     assert last_m == pytest.approx(campaign.bounds_m[0], rel=1e-4)
+    rooms_m = [float(row[-1]) for row in rows(visit(flown / "report.html"), "Reports")]
+    assert min(rooms_m) == pytest.approx(campaign.zone_margin_m[0], rel=0.01, abs=0.1)
 
 
 def test_the_slider_moves_footprints_and_shrinks_ellipses(flown, visit):
@@ -158,7 +160,7 @@ def test_an_infeasible_mission_gives_its_cause(report_of, flown, awkward):
     plan.trajectories, plan.failure = [], f"inside the no-fly zone of {awkward.targets[0].name}"
     data = typestore().serialize_cdr(plan, "bolo_ros/msg/Plan")
     page = report_of(lambda topic, _: topic == "/mission", ("/plan", data))
-    assert page.locator("header p").text_content() == f"No plan {plan.failure}"
+    assert page.locator("header p").text_content() == f"Failed {plan.failure}"
 
 
 def test_without_the_truth_no_error_is_claimed(report_of):
