@@ -15,7 +15,7 @@ def localhost_only() -> dict[str, str]:
     """Return the environment variables that keep discovery on this machine."""
     if os.environ.get("ROS_DISTRO") == "humble":
         return {"ROS_LOCALHOST_ONLY": "1"}
-    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 
 
 def own_domain(cleanup: ExitStack) -> dict[str, str]:

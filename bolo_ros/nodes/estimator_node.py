@@ -121,9 +121,9 @@ class EstimatorNode(BoloNode):
             self._rewind()
         if frames_s:
             self._frame_s = max(self._frame_s, *frames_s)
-            self._publish_estimate()
             if self._frame_s >= self._saved_s + _SAVE_PERIOD_S:
                 self._save(durable=False)
+            self._publish_estimate()
         self._send()
 
     def _publish_estimate(self) -> None:

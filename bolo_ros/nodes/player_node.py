@@ -127,7 +127,11 @@ class PlayerNode(BoloNode):
                 if due_s > time.monotonic():
                     yield _until(due_s)
                 self._out[topics.CLOCK.name].publish(Clock(clock=time_message(0.0, at_ns)))
-            message = deserialize_message(bytes(cdr), message_type(kind))
+            try:
+                message = deserialize_message(bytes(cdr), message_type(kind))
+            except RuntimeError:
+                self.get_logger().warning(f"{name}: skipped what cannot be decoded", once=True)
+                continue
             t_s = mission_time_s(message.header.stamp, self._start_ns)
             if kind is not BEARINGS:
                 sound = has_pose(message) if kind is ODOMETRY else has_angles(message)

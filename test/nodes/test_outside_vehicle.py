@@ -79,5 +79,5 @@ def test_a_bad_launch_argument_is_named(short, arguments, named):
 def test_discovery_stays_on_localhost_unless_the_user_opts_out(short):
     with ExitStack() as cleanup:
         run = UavRun(scenario=short().file, namespace="uav1")
-        assert run.prepare(cleanup).environment == {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+        assert run.prepare(cleanup).environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
         assert run.model_copy(update={"network": True}).prepare(cleanup).environment == {}
