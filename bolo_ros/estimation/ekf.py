@@ -18,8 +18,8 @@ def run_ekf(window: Window, until_s: Array | None = None) -> Past:
 
     The normal matrices hold what the filter knows beyond its share of the cue.
     """
-    fleet = np.array([source.fleet_size for source in window.sources])[window.owner]
-    past, wander_m2ps = window.past, fleet * window.wander_m2ps
+    fleet, past = window.fleet_size, window.past
+    wander_m2ps = fleet * window.process_noise_m2ps
     unit = np.eye(2)[..., None]
     information = past.normals[:2, :2] + unit / (fleet * window.cue_variance_m2(past.t_s))
     offsets_m, t_s = past.offsets_m.copy(), past.t_s.copy()

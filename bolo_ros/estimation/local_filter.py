@@ -86,7 +86,7 @@ class LocalFilter:
     def for_log(
         cls, priors: Sequence[Prior], uav_name: str, settings: FilterSettings, fleet_size: int = 1
     ) -> "LocalFilter":
-        """Return the filter of a vehicle in a bearing log. Only the `ekf` uses the fleet's size."""
+        """Return the filter of one of the vehicles in a bearing log."""
         return cls(priors, uav_name, settings, noise_of_log(settings), fleet_size=fleet_size)
 
     def reset(self) -> None:

@@ -18,28 +18,31 @@ def normals_of(rows: Array) -> Array:
     return np.einsum("ia...,ib...->ab...", rows, rows)
 
 
-def condense(normals: Array, firsts: Value, wander_m2: Array) -> tuple[Array, Array | None]:
-    """Return one normal matrix per run of measurements, on the position at the run's end.
+def condense(
+    normals: Array, firsts: Value, wander_m2: Array, anchors: Value = None
+) -> tuple[Array, Array | None]:
+    """Return one normal matrix per run of measurements, on the position at the run's anchor.
 
-    A run begins at each index in `firsts`. `wander_m2` is the variance of the object's step from
-    each measurement to the next, 0 throughout a run if it lies still. The earlier positions are
-    x + e, with e a random walk back from 0, and a Schur complement on the walk's banded
-    information matrix removes e. Also returned, unless all lie still, is Z (2, 6, batch), from
-    which e = Z [-x, -u, 1].
+    A run begins at each index in `firsts`, and its anchor is its last measurement unless given.
+    `wander_m2` is the variance of the object's step from each measurement to the next, 0 throughout
+    a run if it lies still. The other positions are x + e, with e a random walk away from 0 at the
+    anchor, and a Schur complement on the walk's banded information matrix removes e. Also returned,
+    unless all lie still, is Z (2, 6, batch), from which e = Z [-x, -u, 1].
     """
     free = wander_m2 > 0
-    free[firsts - 1] = False
+    linked = free.copy()
+    linked[firsts - 1] = free[firsts - 1 if anchors is None else anchors] = False
     if not free.any():
         return np.add.reduceat(normals, firsts, axis=-1), None
     from scipy.linalg import solveh_banded
 
-    stiffness = np.divide(1.0, wander_m2, out=np.zeros_like(wander_m2), where=free)
+    stiffness = np.divide(1.0, wander_m2, out=np.zeros_like(wander_m2), where=linked)
     held = stiffness + np.roll(stiffness, 1)
     band = np.zeros((3, len(free), 2))
     band[0, :, 0] = np.where(free, normals[0, 0] + held, 1.0) * (1 + 1e-14)
     band[0, :, 1] = np.where(free, normals[1, 1] + held, 1.0) * (1 + 1e-14)
     band[1, :, 0] = normals[0, 1] * free
-    band[2] = -(stiffness * np.roll(free, -1))[:, None]
+    band[2] = -(stiffness * free * np.roll(free, -1))[:, None]
     coupling = normals[:2] * free
     columns = coupling.transpose(1, 2, 0).reshape(SIZE, -1).T
     solved = solveh_banded(band.reshape(3, -1), columns, lower=True, check_finite=False)

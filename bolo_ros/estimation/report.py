@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.normals import BIAS, VALUE, bias_posterior, condense, factor
+from bolo_ros.estimation.runs import cut_runs
 from bolo_ros.estimation.smoother import Solution
 from bolo_ros.estimation.window import Window
 from bolo_ros.model.arrays import Array, Value
@@ -23,7 +24,7 @@ FIX = np.dtype(
         ("bias_gain", np.float32, 6),
     ]
 )
-#: An object that wanders has a fix for each of its last two bearings, and one for all before.
+#: An object that wanders has this many, which keeps a report under 256 bytes per object.
 MOST_FIXES = 3
 
 
@@ -83,17 +84,11 @@ class Report(NamedTuple):
 
 def fixes_of(window: Window, solution: Solution, times_s: Array) -> list[Value]:
     """Return each filter's fixes for a report at its time."""
-    trusted = solution.sightings > 0
-    so_far = np.cumsum(trusted)
-    to_come = so_far[window.tails][window.track] - so_far + trusted
-    run = np.minimum(to_come, np.where(window.wander_m2ps > 0, MOST_FIXES, 1)[window.track])
-    firsts = np.flatnonzero(~window.is_bearing | (run != np.roll(run, 1)))
-    lasts = np.append(firsts[1:], len(run)) - 1
-    condensed, _ = condense(solution.normals, firsts, window.step_m2)
+    firsts, anchors = cut_runs(window, solution, MOST_FIXES)
+    condensed, _ = condense(solution.normals, firsts, window.shared_step_m2(), anchors)
     sightings = np.add.reduceat(solution.sightings, firsts)
-    return pack_fixes(
-        window, condensed, window.track[firsts], window.t_s[lasts], sightings, times_s
-    )
+    tracks, t_s = window.track[firsts], window.t_s[anchors]
+    return pack_fixes(window, condensed, tracks, t_s, sightings, times_s)
 
 
 def pack_fixes(

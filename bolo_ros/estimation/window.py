@@ -55,7 +55,9 @@ class Window:
         self.noise = Noise(*np.array([source.noise for source in sources]).T)
         self.start_s = np.array([source.start_s for source in sources])[self.owner]
         cues = np.concatenate([source.cues for source in sources]).T
-        self.cue_m, self.wander_m2ps = cues[:2], cues[4] + self.noise.drift_m2ps[self.owner]
+        self.cue_m, self.process_noise_m2ps = cues[:2], cues[4]
+        self.wander_m2ps = self.process_noise_m2ps + self.noise.drift_m2ps[self.owner]
+        self.fleet_size = np.array([source.fleet_size for source in sources])[self.owner]
         self.past = self._gather_past()
         # In the UAV's own frame, a heading error turns the cue about the start.
         lever_m = self.cue_m - np.array([source.start_m for source in sources]).T[:, self.owner]
@@ -108,7 +110,7 @@ class Window:
         self.outlier_cost = (
             noise.azimuth_cost[owner] + self.has_elevation * noise.elevation_cost[owner]
         )
-        gap_s = np.maximum(np.diff(self.t_s, append=0.0), 1e-6)
+        self._gap_s = gap_s = np.maximum(np.diff(self.t_s, append=0.0), 1e-6)
         self.step_m2 = self.wander_m2ps[self.track] * gap_s
         # After an error that correlates by rho = exp(-gap / time), a bearing adds
         # (1 - rho) / (1 + rho) of an independent one's information on a constant.
@@ -117,6 +119,11 @@ class Window:
             time_s = np.maximum(noise.correlation_time_s[owner], 1e-12)
             follows = np.roll(self.is_bearing | (self.past.sightings > 0)[self.track], 1)
             self.novelty[follows] *= np.tanh(np.roll(gap_s, 1) / (2 * time_s))[follows]
+
+    def shared_step_m2(self) -> Array:
+        """Return `step_m2` with the process noise times the fleet's size, as in Carlson (1990)."""
+        others_m2ps = (self.fleet_size - 1) * self.process_noise_m2ps
+        return self.step_m2 + others_m2ps[self.track] * self._gap_s
 
     def select(self, filters: Mask) -> "Window":
         """Return the window of some of the filters. Rows and tracks keep their order."""

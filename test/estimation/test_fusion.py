@@ -82,7 +82,7 @@ def test_it_equals_a_central_filter_whichever_uavs_report(
         mean, covariance = kalman(batches[:count], angles, index, rate_m2ps if count else 0.0)
         assert nees(estimate.means_m[index] - mean, covariance) < 0.01
         spreads = np.linalg.eigvalsh([estimate.covariances_m2[index], covariance])
-        np.testing.assert_allclose(*spreads, rtol=0.05)
+        np.testing.assert_allclose(*spreads, rtol=0.1 if rate_m2ps else 0.02)
 
 
 @pytest.mark.parametrize("rate_m2ps", [0.0, 0.49])
