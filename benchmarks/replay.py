@@ -3,7 +3,8 @@
     python benchmarks/replay.py [--bearings 1000000]
 
 Each row is a whole process. The baseline does no estimating: it only loads the same file into
-memory in the usual way, with csv.DictReader or with the rosbags reader.
+memory in the usual way, with csv.DictReader or with the rosbags reader. That takes
+up to 4 GB.
 """
 
 import argparse
