@@ -9,7 +9,7 @@ from bolo_ros.autopilot.aircraft import TICK_MS, Aircraft, Demand
 from bolo_ros.autopilot.extras import require
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import Airframe, Scenario
+from bolo_ros.model.scenario import Airframe, Scenario, Uav
 
 _SMALL_ROLL_RAD = math.radians(5)
 _TURN_MS = 8000
@@ -23,20 +23,25 @@ _ENVELOPE = (
 
 def fit_scenario(scenario: Scenario, source: str = "scenario") -> Scenario:
     """Return the scenario with the roll lag and rate that the aircraft really has."""
+    # The highest UAV of a kind comes last, and rolls slowest.
+    uavs = sorted(scenario.uavs, key=lambda uav: uav.altitude_m)
+    fitted = {uav.airframe: fit_uav(scenario, uav, source) for uav in uavs}
+    return scenario.model_copy(update={"airframes": scenario.airframes | fitted})
+
+
+def fit_uav(scenario: Scenario, uav: Uav, source: str = "scenario") -> Airframe:
+    """Return a UAV's airframe as the aircraft flies it, or say why it cannot."""
     require("jsbsim", "jsbsim")
     require("pymavlink", "jsbsim")
-    airframes = dict(scenario.airframes)
-    for name, altitude_m in sorted({(uav.airframe, uav.altitude_m) for uav in scenario.uavs}):
-        try:  # The highest UAV of a kind comes last, and rolls slowest.
-            airframes[name] = measure(scenario.airframes[name], altitude_m)
-        except InputError as error:
-            key = f"airframes.{name}.speed_mps"
-            raise InputError(f"{source}: {key}: {error}; {_ENVELOPE}") from None
-    return scenario.model_copy(update={"airframes": airframes})
+    try:
+        return _measure(scenario.airframe_of(uav), uav.altitude_m)
+    except InputError as error:
+        key = f"airframes.{uav.airframe}.speed_mps"
+        raise InputError(f"{source}: {key}: {error}; {_ENVELOPE}") from None
 
 
 @cache
-def measure(airframe: Airframe, altitude_m: float) -> Airframe:
+def _measure(airframe: Airframe, altitude_m: float) -> Airframe:
     """Return the airframe with the aircraft's roll lag, and its roll rate if that is lower.
 
     The lag is the time to 63% of a small step, and the rate is the mean over the middle half of a

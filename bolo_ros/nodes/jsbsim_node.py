@@ -5,6 +5,7 @@ from typing import Any
 
 from bolo_ros import msg
 from bolo_ros.autopilot.autopilot import LOOP_MS
+from bolo_ros.autopilot.handling import fit_uav
 from bolo_ros.autopilot.plane import STEP_MS, Plane
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId
 from bolo_ros.guidance.follower import Command
@@ -31,6 +32,12 @@ class JsbsimNode(BoloNode):
             "address", str, DEFAULT_ADDRESS.replace("udpin", "udpout"), "Where the bridge listens."
         )
         system_id = self.parameter("system_id", SystemId, 1, "Its MAVLink system id.")
+        written = self.scenario.airframe_of(self._uav)
+        if not self.lockstep and (flown := fit_uav(self.scenario, self._uav)) != written:
+            self.get_logger().info(
+                f"guidance would follow more closely with roll_lag_s: {flown.roll_lag_s:g} and "
+                f"max_roll_rate_dps: {flown.max_roll_rate_dps:g} in airframes.{self._uav.airframe}"
+            )
         self._plane = Plane(self.scenario, self._uav, seed, address, system_id)
         self._true = self.publisher(topics.TRUE_ODOMETRY)
         self._message = odometry_message(self._uav.name)

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, ValidationError
 
-from bolo_ros.autopilot.handling import fit_scenario
+from bolo_ros.autopilot.handling import fit_scenario, fit_uav
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId, dialect, parse_address
 from bolo_ros.logs import topics
 from bolo_ros.logs.output import prepare_output
@@ -107,11 +107,6 @@ class _Flying(Run):
     scenario: Path
     """The scenario's YAML file."""
 
-    def _load(self, backend: str) -> Scenario:
-        """Return the scenario, with the roll that the backend's aircraft really has."""
-        scenario = load_scenario(self.scenario)
-        return fit_scenario(scenario, str(self.scenario)) if backend == "jsbsim" else scenario
-
 
 class _Aboard(_Flying):
     state: Path | None = None
@@ -147,7 +142,9 @@ class MissionRun(_Filtering, _Writing, _Flying):
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the mission's nodes."""
-        scenario = self._load(self.backend)
+        scenario = load_scenario(self.scenario)
+        if self.backend == "jsbsim":
+            scenario = fit_scenario(scenario, str(self.scenario))
         if self.replan is not None:
             guidance = scenario.guidance.model_copy(update={"replan": self.replan})
             scenario = scenario.model_copy(update={"guidance": guidance})
@@ -236,7 +233,7 @@ class UavRun(_Filtering, _Aboard):
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the UAV's nodes."""
-        scenario = self._load(self.backend)
+        scenario = load_scenario(self.scenario)
         names = [uav.name for uav in scenario.uavs]
         uav = (self.namespace or (names[0] if len(names) == 1 else "")).strip("/")
         if uav not in names:
@@ -252,6 +249,8 @@ class UavRun(_Filtering, _Aboard):
         if self.backend == "sim":
             return [fleet.simulated("vehicle", uav)]
         if self.backend == "jsbsim":
+            # Only a check: the scenario has to stay the USV's, or fusion refuses the report.
+            fit_uav(fleet.scenario, fleet.scenario.uav(uav), str(self.scenario))
             return jsbsim_vehicles(fleet, [uav])[uav]
         if self.backend == "mavlink":
             dialect()
