@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import yaml
-from planner_scenarios import random_scenario, shipped
+from planner_scenarios import BEST_KNOWN, random_scenario, shipped
 
 from bolo_ros.cli.overrides import override
 from bolo_ros.logs.tables import write_plan
@@ -23,17 +23,6 @@ from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.planner import plan
 from bolo_ros.simulation.montecarlo import run_campaign
 
-#: The least costs that random starts of one degree-24 polynomial found, in 30 to 140 s each.
-BEST_KNOWN = {
-    "fixed_1": 0.5575,
-    "fixed_2": 0.4884,
-    "fixed_3": 0.4593,
-    "fixed_4": 0.4359,
-    "fixed_5": 0.4073,
-    "gimbal": 0.5135,
-    "retask": 0.6420,
-    "mixed": 0.9505,
-}
 _LONG_EFFORT = 20
 
 

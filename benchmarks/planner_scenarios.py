@@ -13,6 +13,18 @@ from bolo_ros.model.scenario_file import load_scenario
 
 Keys = dict[str, Any]
 
+#: The least costs that random starts of one degree-24 polynomial found, in 30 to 140 s each.
+BEST_KNOWN = {
+    "fixed_1": 0.5575,
+    "fixed_2": 0.4884,
+    "fixed_3": 0.4593,
+    "fixed_4": 0.4359,
+    "fixed_5": 0.4073,
+    "gimbal": 0.5135,
+    "retask": 0.6420,
+    "mixed": 0.9505,
+}
+
 
 def shipped(name: str) -> Scenario:
     """Return one of the scenarios in config/scenarios."""

@@ -17,7 +17,6 @@ from pathlib import Path
 
 import numpy as np
 from planner_scenarios import fleet_of, shipped
-from threadpoolctl import threadpool_limits
 
 from bolo_ros.model.airframe import State
 from bolo_ros.model.bound import sightings
@@ -88,9 +87,8 @@ def time_replans(name: str) -> None:
             found += replan(leg, flown, search) is not None
             times.append(time.process_time() - began)
         kind = "warm start and search" if search else "warm start"
-        print(
-            f"| {name} | {kind} | {statistics.median(times):.3f} | {max(times):.3f} | {found}/{len(legs)} |"
-        )
+        seconds = f"{statistics.median(times):.3f} | {max(times):.3f}"
+        print(f"| {name} | {kind} | {seconds} | {found}/{len(legs)} |")
 
 
 def main() -> None:
@@ -110,15 +108,15 @@ def main() -> None:
     ratios = f"Fifty UAVs take {fifty_s / five_s:.1f} times as long as five."
     if with_collocation:
         run("fixed_1", one, "collocation")
-        ratios += f" Collocation takes {run('fixed_5', five, 'collocation') / five_s:.1f} times as long on five."
+        slowdown = run("fixed_5", five, "collocation") / five_s
+        ratios += f" Collocation takes {slowdown:.1f} times as long on five."
     print(
         f"\n{ratios}\n\n| Scenario | Replan | Median CPU, s | Longest, s | Valid |\n"
         + "| --- " * 5
         + "|"
     )
-    with threadpool_limits(1):
-        for name in ("fixed_1", "gimbal", "retask"):
-            time_replans(name)
+    for name in ("fixed_1", "gimbal", "retask"):
+        time_replans(name)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def collocate(scenario: Scenario, keep_going: Callable[[], bool]) -> Plan:
             known += _information(leg, path, vessel.position_m, duration)
         cost += vessel.weight * trace_of_inverse(known)
     problem.minimize(cost)
-    quiet = {"print_level": 0, "sb": "yes", "max_iter": _MOST_ITERATIONS}
+    quiet: dict[str, Value] = {"print_level": 0, "sb": "yes", "max_iter": _MOST_ITERATIONS}
     problem.solver(
         "ipopt", {"expand": True, "detect_simple_bounds": True, "print_time": False}, quiet
     )

@@ -56,7 +56,7 @@ class Fleet:
     def traffic(self, uav: int, others: Sequence[Trajectory | None]) -> tuple[Traffic, ...]:
         """Return those of the others' trajectories that a UAV has to keep away from."""
         found = []
-        for index in np.flatnonzero(self.apart_m[uav]):
+        for index in np.flatnonzero(self.apart_m[uav]).tolist():
             if other := others[index]:
                 path, sag = self._chords_of(other)
                 distance = self.apart_m[uav, index] + sag

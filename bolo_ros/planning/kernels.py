@@ -4,10 +4,13 @@ None depends on a scenario's numbers, only on a size that is rounded up, so all 
 """
 
 import warnings
+from contextlib import AbstractContextManager
 from functools import cache, lru_cache
+from typing import Any
 
 import casadi
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.camera import bearing, information
@@ -16,6 +19,11 @@ from bolo_ros.planning.objective import forget, trace_of_inverse
 
 # The model's equations call NumPy on symbols, which works the same in each of CasADi's NumPy modes.
 warnings.filterwarnings("ignore", r"\s*casadi: a numpy function", FutureWarning)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread: on these small matrices more only contend, and could change a sum."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def sight(poses: Array, slopes: bool) -> Array:
@@ -69,13 +77,17 @@ def solve_quadratic(
     return np.clip(step, *bounds), multipliers[: len(rows)]
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def _round_up(count: int, unit: int) -> int:
     return unit * max(1, -(-count // unit))
 
 
-def _call(
-    function: casadi.Function, inputs: list[Array], outputs: list[Array]
-) -> casadi.FunctionBuffer:
+def _call(function: casadi.Function, inputs: list[Array], outputs: list[Array]) -> Any:
+    buffer: Any
     buffer, evaluate = function.buffer()
     inputs = [np.ascontiguousarray(array, float) for array in inputs]
     for index, array in enumerate(inputs):

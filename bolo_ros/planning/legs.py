@@ -49,10 +49,12 @@ def _aim(scenario: Scenario, name: str, vessel: Vessel) -> Aim:
     """The prior and the process noise are shared out among the UAVs (Carlson, 1990)."""
     count, required = len(scenario.uavs), scenario.mission.required_accuracy_m
     at_cue = np.array([vessel.position_m], float), np.ones(1)
+    points_m, probabilities = spread(vessel) if scenario.planner.over_cue else at_cue
     return Aim(
         name,
         3 * scenario.mission.max_time_s if required else vessel.weight,
-        *(spread(vessel) if scenario.planner.over_cue else at_cue),
+        points_m,
+        probabilities,
         information=np.eye(2) / (count * vessel.sigma_m**2),
         process_noise_m2ps=count * vessel.process_noise_m2ps,
         required_m2=required**2 if required else None,

@@ -54,7 +54,7 @@ class Optimizer:
         self._uavs = range(len(fleet.legs))
         self._sketches: list[list[Sketch]] = [[] for _ in self._uavs]
         self._flights: list[list[Flight]] = [[] for _ in self._uavs]
-        self._done = 0.0
+        self._done, self._stage_share = 0.0, 0.0
 
     def run(self) -> None:
         """Search for as long as the effort says."""
@@ -70,6 +70,7 @@ class Optimizer:
         ]
         attempt += [partial(self._shake, tries) for tries in budget.shakes]
         stages = budget.restarts * [*attempt, self._finish]
+        self._stage_share = 1 / len(stages)
         for index, stage in enumerate(stages):
             stage()
             if index >= 2 and not self.winner:  # neither a narrow nor a wide search got home
@@ -83,7 +84,14 @@ class Optimizer:
         self._flights = [[] for _ in self._uavs]
 
     def _map(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
-        return self.workers.map(function, tasks, lambda _: self._tell(self._done))
+        """Run tasks. A stage has at most two such batches, so each counts for half of it."""
+        before = self._done
+
+        def tell(share: float) -> None:
+            self._done = before + share * self._stage_share / 2
+            self._tell(self._done)
+
+        return self.workers.map(function, tasks, tell)
 
     def _seed(self) -> tuple[int]:
         return (int(self._random.integers(2**62)),)

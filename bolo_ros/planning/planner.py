@@ -6,13 +6,12 @@ from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import TypeAlias
 
-from threadpoolctl import threadpool_limits
-
 from bolo_ros.model.errors import InfeasibleError, InputError
 from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.collocation import collocate
 from bolo_ros.planning.feasibility import comes_back, diagnose, refuse_the_impossible
 from bolo_ros.planning.fleet import Fleet
+from bolo_ros.planning.kernels import one_thread
 from bolo_ros.planning.optimizer import Optimizer
 from bolo_ros.planning.racetrack import racetracks
 from bolo_ros.planning.result import Plan, judge
@@ -54,8 +53,7 @@ def plan(
         asked_to_stop |= bool(progress and progress(fraction, cost))
         return not asked_to_stop and time.monotonic() < deadline
 
-    # The matrices are small, so BLAS threads only contend, and their number could change a sum.
-    with threadpool_limits(1):
+    with one_thread():
         if method == "racetrack":
             return judge(scenario, method, racetracks(scenario))
         if method == "collocation":

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
-from bolo_ros.model.arrays import Array
+from bolo_ros.model.arrays import Array, Value
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.objective import Objective, thinned_frames
 from bolo_ros.planning.obstacles import SPARE_M, Obstacles
@@ -77,7 +77,8 @@ class Program:
     def _lay_out(self, knots: list[Array], end_s: float) -> None:
         """Place the moving coefficients of tilt, pan and roll, then the end time, in one vector."""
         low, high, rates = travel(self.leg)
-        self._channels, values, bounds, steps, limits = [], [], [], [], []
+        values: list[Array] = []
+        self._channels, bounds, steps, limits = [], [], [], []
         for angle, own in reversed(list(enumerate(knots))):
             base = np.interp(own, self._knots, self._base[angle])
             free = np.flatnonzero((own > max(own[0], self.window_s[0])) & (own <= self.window_s[1]))
@@ -102,7 +103,7 @@ class Program:
         for (angle, own, _, free, place), block in zip(self._channels, steps, strict=True):
             self.rate_rows[row : row + len(block), place] = block
             row += len(block)
-            position = np.interp(self.times_s, own, np.arange(len(own)))
+            position: Value = np.interp(self.times_s, own, np.arange(len(own)))
             basis = np.maximum(1 - np.abs(position[:, None] - free), 0)
             self._frame_bases[:, angle, place] = basis[self.frame_nodes]
         self._roll_basis, self._steering = basis, slice(place.start, None)

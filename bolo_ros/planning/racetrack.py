@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.airframe import GRAVITY_MPS2, ground_velocity
-from bolo_ros.model.arrays import Array
+from bolo_ros.model.arrays import Array, Mask, Value
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.frames import wrap
 from bolo_ros.model.scenario import Scenario, Target
@@ -41,8 +41,8 @@ _LAPS = (0.75, 1.0, 2.0)
 class _Tracks(NamedTuple):
     """Racetracks, as arrays (targets, tracks). Places in the plane are complex numbers."""
 
-    near: Array
-    far: Array
+    near: Value
+    far: Value
     radius_m: Array
     sense: Array  # 1 is counter-clockwise
     laps: Array
@@ -146,8 +146,8 @@ def _fly(leg: Leg, targets: list[Target]) -> list[Route]:
 
 
 def _turn_rate(
-    leg: Leg, track: _Tracks, place: Array, yaw: Array, returning: Array
-) -> tuple[Array, Array]:
+    leg: Leg, track: _Tracks, place: Value, yaw: Array, returning: Mask
+) -> tuple[Array, Mask]:
     """Return the rate of turn that follows a track or heads home, and whether it has joined."""
     east, north = ground_velocity(yaw, leg.airframe.speed_mps, leg.wind_mps)
     course, speed, tightest = np.arctan2(north, east), np.hypot(east, north), _tightest_m(leg)
@@ -176,7 +176,7 @@ def _turn_rate(
     return np.where(returning & inside, 0.0, bend + gain * wrap(wanted - course)), joined
 
 
-def _share_until_in_range(leg: Leg, to_home: Array, moved: Array) -> Array:
+def _share_until_in_range(leg: Leg, to_home: Value, moved: Value) -> Array:
     """Return the share of a straight move after which home is well in range, or infinity."""
     length = np.abs(moved)
     offset = to_home * np.conj(moved) / length

@@ -6,8 +6,9 @@ import numpy as np
 
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import check
+from bolo_ros.planning.kernels import one_thread
 from bolo_ros.planning.leg import Leg
-from bolo_ros.planning.polish import Schedule, polish
+from bolo_ros.planning.polish import Flight, Schedule, polish
 from bolo_ros.planning.route import Route, even_knots, follow, step_s
 from bolo_ros.planning.search import Beam
 from bolo_ros.planning.solo import best_flight, hop, hoped_gain
@@ -24,6 +25,12 @@ def replan(leg: Leg, warm_start: Trajectory | None, search: bool = False) -> Tra
     """
     if leg.end_by_s < leg.start.t_s + 0.01 or not _starts_clear(leg):
         return None
+    with one_thread():
+        flight = _best(leg, warm_start, search) or hop(leg)
+    return flight.trajectory if flight else None
+
+
+def _best(leg: Leg, warm_start: Trajectory | None, search: bool) -> Flight | None:
     warm = None
     if warm_start and warm_start.end_s > leg.start.t_s + 0.1:
         warm = polish(leg, _rest_of(leg, warm_start), _QUICK)
@@ -33,8 +40,7 @@ def replan(leg: Leg, warm_start: Trajectory | None, search: bool = False) -> Tra
             worth_s = max(leg.start.t_s + warm.cost / leg.time_weight, warm.end_s)
             leg = replace(leg, end_by_s=min(leg.end_by_s, worth_s))
         flights.append(best_flight(leg, Beam(_WIDTH, (0,), hoped_gain(leg)), 1, _QUICK, warm))
-    best = min(filter(None, flights), key=lambda flight: flight.cost, default=None) or hop(leg)
-    return best.trajectory if best else None
+    return min(filter(None, flights), key=lambda flight: flight.cost, default=None)
 
 
 def _starts_clear(leg: Leg) -> bool:

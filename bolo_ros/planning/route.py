@@ -20,7 +20,7 @@ from bolo_ros.planning.leg import Leg
 RATE_SHARE = 0.995
 
 _STEPS_S = (0.2, 0.4, 1.0, 2.0, 4.0, 10.0)
-_LOBATTO = np.r_[0, (np.polynomial.Legendre.basis(5).deriv().roots() + 1) / 2, 1]
+_LOBATTO = np.r_[0, np.polynomial.Legendre.basis(5, (0, 1)).deriv().roots(), 1]
 _INTERPOLATE = np.linalg.inv(bernstein.basis(5, _LOBATTO)).T
 
 

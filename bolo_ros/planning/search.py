@@ -64,12 +64,12 @@ class Beam:
 class _Flights(NamedTuple):
     """The kept flights. Positions are from the start, which keeps single precision exact enough."""
 
-    pose: Array  # (6, flights): east, north, yaw, roll, pan, tilt
-    known: Array  # (3, points, flights)
-    watched: Array  # (2, flights): the two aims that a gimbal points between
-    parent: Array
+    pose: Value  # (6, flights): east, north, yaw, roll, pan, tilt
+    known: Value  # (3, points, flights)
+    watched: Value  # (2, flights): the two aims that a gimbal points between
+    parent: Value
 
-    def take(self, index: Array) -> "_Flights":
+    def take(self, index: Value) -> "_Flights":
         return _Flights(*(field.take(index, axis=-1) for field in self))
 
 
@@ -160,7 +160,7 @@ class _Search:
     def _led(self, now: float) -> bool:
         return self.beam.lead is not None and now <= self.beam.lead.end_s + 1e-6
 
-    def _commands(self, roll: Array, then: float, now: float) -> tuple[Array, Array]:
+    def _commands(self, roll: Array, then: float, now: float) -> tuple[Value, Value]:
         """Return parents and their next roll: hard left, hard right, level, and some at random."""
         if self._led(now):
             assert self.beam.lead is not None
@@ -261,7 +261,7 @@ class _Search:
             sketches.append(Sketch(route.until(end_s), known))
         return sketches
 
-    def _survivors(self, flights: _Flights, to_go: Array, now: float, latest: float) -> Array:
+    def _survivors(self, flights: _Flights, to_go: Array, now: float, latest: float) -> Value:
         """Return the best flight of each cell, with cells sized so that about `width` are left."""
         if len(to_go) <= self.beam.width:
             return np.arange(len(to_go))

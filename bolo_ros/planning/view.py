@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array
+from bolo_ros.model.arrays import Array, Value
 from bolo_ros.planning import kernels
 from bolo_ros.planning.objective import Objective, trace_of_inverse
 
@@ -43,8 +43,8 @@ class View:
     objective: Objective
     times_s: Array  # (frames,)
     stride: int
-    frame: Array
-    point: Array
+    frame: Value
+    point: Value
     blur_rad: float
     """The sigmoids' width. 0 makes the view hard."""
 
