@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Value
+from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.trajectory import Trajectory
 
 PLAN_RATE_HZ = 50.0
@@ -46,11 +46,19 @@ def write_plan(path: Path, flights: Mapping[str, Trajectory | State]) -> None:
 
     def rows() -> Iterable[Sequence[Any]]:
         for uav, flight in flights.items():
-            states = flight if isinstance(flight, State) else flight.sample_evenly(PLAN_RATE_HZ)
+            states = (
+                flight if isinstance(flight, State) else flight.sample(_row_times(flight.knots_s))
+            )
             for row in np.column_stack(np.broadcast_arrays(*states)).tolist():
                 yield uav, *row
 
     write_table(path, PLAN_COLUMNS, rows())
+
+
+def _row_times(knots_s: Array) -> Array:
+    """Return times at just over the plan's rate that include the knots, where roll has corners."""
+    rows = np.r_[0, np.cumsum(np.floor(np.diff(knots_s) * PLAN_RATE_HZ + 1e-6) + 1)]
+    return np.interp(np.arange(rows[-1] + 1), rows, knots_s)
 
 
 def estimate_row(name: str, mean_m: Value, covariance_m2: Value) -> tuple[Any, ...]:

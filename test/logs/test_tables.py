@@ -166,14 +166,15 @@ def test_names_and_numbers_read_back_exactly(tmp_path):
 
 
 def test_a_plan_runs_from_zero_to_its_end_at_50_hz_or_more(tmp_path):
-    level = np.zeros((1, 2))
-    straight = Trajectory("a", np.array([0, 1.01]), level, level, level, (0, 0, 90), 0, 20)
+    level = np.zeros((2, 2))
+    straight = Trajectory("a", np.array([0, 0.333, 1.01]), level, level, level, (0, 0, 90), 0, 20)
     sampled = State(np.array([0, 0.02]), 1, 2, 3, 4, 5, 6, 7)
     write_plan(tmp_path / "plan.csv", {"a": straight, "b": sampled})
     header, *rows = csv.reader((tmp_path / "plan.csv").read_text().splitlines())
     assert ",".join(header) == "uav,t_s,x_m,y_m,z_m,yaw_rad,roll_rad,pan_rad,tilt_rad"
     t_s, x_m = np.array([row[1:3] for row in rows if row[0] == "a"], float).T
     assert (t_s[0], t_s[-1]) == (0, 1.01)
+    assert 0.333 in t_s
     assert np.diff(t_s).max() <= 0.02
     assert x_m == pytest.approx(20 * t_s)
     assert rows[-1] == ["b", "0.02", *(f"{n}.0" for n in range(1, 8))]
