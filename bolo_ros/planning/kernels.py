@@ -22,7 +22,7 @@ warnings.filterwarnings("ignore", r"\s*casadi: a numpy function", FutureWarning)
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread: on these small matrices more only contend, and could change a sum."""
+    """Keep BLAS to one thread: on these small matrices more only contend, or change a sum."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
