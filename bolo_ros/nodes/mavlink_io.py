@@ -1,6 +1,7 @@
 """What the two ends of MAVLink share as nodes."""
 
 import threading
+import time
 from collections.abc import Callable
 
 from nav_msgs.msg import Odometry
@@ -16,13 +17,14 @@ _LOOK_UP_S = 0.1
 class PortWatcher:
     """Has a node's executor call `receive` when a port has something.
 
-    rclpy cannot wait on a socket, so a thread does. It touches nothing else.
+    rclpy cannot wait on a socket, so a thread does. It hands over by a task, since the events
+    executor takes no guard conditions.
     """
 
     def __init__(self, node: BoloNode, port: Port, receive: Callable[[], None]) -> None:
         self._port, self._receive, self._closing = port, receive, False
         self._received = threading.Semaphore(0)
-        self._guard = node.create_guard_condition(self._on_arrival)
+        self._node = node
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
 
@@ -35,8 +37,10 @@ class PortWatcher:
 
     def _watch(self) -> None:
         while not self._closing:
-            if self._port.wait(_LOOK_UP_S):
-                self._guard.trigger()
+            if not (executor := self._node.executor):
+                time.sleep(_LOOK_UP_S)
+            elif self._port.wait(_LOOK_UP_S):
+                executor.create_task(self._on_arrival)
                 self._received.acquire()
 
     def _on_arrival(self) -> None:

@@ -67,6 +67,25 @@ def test_one_command_flies_the_mission_in_six_degrees_of_freedom(
     np.testing.assert_allclose(abs((believed[:both, 3:] * true[:both, 3:]).sum(axis=1)), 1)
 
 
+def test_a_fleet_that_shares_processes_flies_on_jsbsim(short, start_bolo, tmp_path, numbers):
+    uavs = [uav.model_dump() for uav in short().scenario.uavs]
+    fleet = short(
+        uavs=[*uavs, uavs[0] | {"name": "uav3", "altitude_m": 100, "yaw_deg": -20}],
+        airframes={"agile": {"speed_mps": 24, "max_roll_deg": 55, "max_roll_rate_dps": 90}},
+        mission=short().scenario.mission.model_dump() | {"max_time_s": 20},
+    )
+    command, out = (
+        start_bolo("mission", fleet.file, "--backend=jsbsim", "-o", "out"),
+        tmp_path / "out",
+    )
+    _, errors = command.communicate(timeout=300)
+    assert command.returncode == 0, errors
+    assert json.loads((out / "summary.json").read_text())["missing"] == []
+    assert (
+        np.hypot(*(numbers(out / "estimates.csv")[:, :2] - numbers(out / "truth.csv")).T).max() < 2
+    )
+
+
 def test_a_speed_that_the_aircraft_cannot_fly_is_refused_before_anything_starts(short, tmp_path):
     fast = {"speed_mps": 80, "max_roll_deg": 45, "max_roll_rate_dps": 60}
     arguments = {"scenario": short(airframes={"agile": fast}).file, "backend": "jsbsim"}
