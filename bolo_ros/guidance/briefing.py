@@ -7,13 +7,11 @@ import numpy as np
 
 from bolo_ros.estimation.bearings import Estimate
 from bolo_ros.guidance.cell import cell_of
-from bolo_ros.guidance.limits import Limits, inset, tracking_margin_m
+from bolo_ros.guidance.limits import HOME_SHARE, Limits, tracking_margin_m, widened
 from bolo_ros.guidance.route import Route
+from bolo_ros.guidance.shares import planned_information
 from bolo_ros.guidance.timetable import flyer_of
-from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.bound import sightings
-from bolo_ros.model.camera import frame_times
 from bolo_ros.model.scenario import Scenario
 from bolo_ros.model.trajectory import Trajectory
 
@@ -36,12 +34,15 @@ class Briefing:
     ) -> None:
         self.scenario, self.uav = scenario, scenario.uav(name)
         self.camera, self.flyer = scenario.camera_of(self.uav), flyer_of(scenario, self.uav)
-        margins_m = {uav.name: tracking_margin_m(scenario, uav) for uav in scenario.uavs}
-        self.margin_m = margins_m[name]
+        self.margin_m = tracking_margin_m(scenario, self.uav)
         timetable = {other: Route(plan[other], returns[other]) for other in plan}
-        self.route, self.plan_end_s = timetable[name], plan[name].end_s
-        self.cell = cell_of(scenario, self.uav, timetable, margins_m)
-        planned = {uav.name: _planned(scenario, plan[uav.name]) for uav in scenario.uavs}
+        self.route = timetable[name]
+        self.cell = cell_of(scenario, self.uav, timetable)
+        #: When the survey ends, unless a replan moves that.
+        self.survey_end_s = plan[name].end_s
+        if self.cell and scenario.guidance.replan:
+            self.survey_end_s = self._first_chance_s(self.survey_end_s)
+        planned = planned_information(scenario, plan)
         #: By vessel, the information that this UAV's plan gathers, and that the others' plans do.
         self.own_information = planned[name]
         self.others_information = sum(planned.values()) - self.own_information
@@ -53,21 +54,14 @@ class Briefing:
 
     def limits(self, estimate: Estimate, target_margins_m: Array, scale: float = 1.0) -> Limits:
         """Return the limits around the estimated targets, with every margin scaled."""
-        scenario, margin_m = self.scenario, self.margin_m
-        zones = [
-            KeepOut(target.name, (x, y), target.no_fly_radius_m + scale * (margin_m + extra_m))
-            for target, (x, y), extra_m in zip(
-                scenario.targets, estimate.means_m.tolist(), target_margins_m, strict=False
-            )
-            if target.no_fly_radius_m > 0
-        ]
-        for zone in scenario.fixed_keep_outs:
-            zones.append(KeepOut(zone.name, zone.centre_m, zone.radius_m + scale * margin_m))
-        return Limits(inset(scenario.area, scale * margin_m), tuple(zones), self.cell)
+        doubts_m, margin_m = scale * target_margins_m, scale * self.margin_m
+        limits = widened(self.scenario, estimate.means_m[:-1], doubts_m, margin_m)
+        return Limits(limits.area, limits.keep_outs, self.cell)
 
-
-def _planned(scenario: Scenario, trajectory: Trajectory) -> Array:
-    camera = scenario.camera_of(scenario.uav(trajectory.uav))
-    frames = trajectory.sample(frame_times(camera.rate_hz, 0.0, trajectory.end_s))
-    vessels = scenario.vessels.values()
-    return np.array([sightings(camera, frames, *v.position_m)[1].sum(axis=0) for v in vessels])
+    def _first_chance_s(self, planned_s: float) -> float:
+        """Return the first time, from the plan's end on, that the route passes over the cue."""
+        usv, latest_s = self.scenario.usv, self.scenario.mission.max_time_s
+        path = self.route.between(planned_s, latest_s)
+        apart_m = np.abs(path.position - complex(*usv.position_m))
+        near_s = path.t_s[apart_m <= HOME_SHARE * usv.comm_range_m]
+        return float(near_s[0]) if len(near_s) else planned_s

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bolo_ros.guidance.cell import Cell
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
-from bolo_ros.model.airspace import KeepOut
-from bolo_ros.model.arrays import Value
+from bolo_ros.model.airspace import Fence, KeepOut
+from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.disturbances import Wind
 from bolo_ros.model.scenario import Airframe, Area, Scenario, Uav
 
@@ -16,6 +15,8 @@ from bolo_ros.model.scenario import Airframe, Area, Scenario, Uav
 _ROLL_SHARE_WHEN_DISTURBED = 0.9
 #: Routes are made with whole margins and kept while they respect this share of them.
 WARNING_SCALE = 0.75
+#: A survey made on board ends within this share of the comm range, as the USV is not known exactly.
+HOME_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Limits:
 
     area: Area
     keep_outs: tuple[KeepOut, ...]
-    cell: Cell | None = None
+    cell: Fence | None = None
 
     def clearance(self, x_m: Value, y_m: Value) -> Value:
         """Return the distance to the nearest limit that stands still, negative beyond it."""
@@ -68,6 +69,22 @@ def inset(area: Area, margin_m: float) -> Area:
         return low + step, high - step
 
     return Area.model_construct(x_m=narrow(*area.x_m), y_m=narrow(*area.y_m))
+
+
+def widened(scenario: Scenario, targets_m: Array, doubts_m: Array, margin_m: float) -> Limits:
+    """Return the limits with the targets at these positions and `margin_m` kept from everything.
+
+    Each target's zone grows by its entry in `doubts_m` as well.
+    """
+    zones = [
+        KeepOut(target.name, (x, y), target.no_fly_radius_m + margin_m + doubt_m)
+        for target, (x, y), doubt_m in zip(
+            scenario.targets, targets_m.tolist(), doubts_m, strict=True
+        )
+        if target.no_fly_radius_m > 0
+    ]
+    zones += [replace(z, radius_m=z.radius_m + margin_m) for z in scenario.fixed_keep_outs]
+    return Limits(inset(scenario.area, margin_m), tuple(zones))
 
 
 def attainable(

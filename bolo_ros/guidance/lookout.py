@@ -1,4 +1,4 @@
-"""Notices that a target is not where it was cued, and says where to look next."""
+"""Notices that a vessel is not where it was cued, and says where to look next."""
 
 import numpy as np
 
@@ -9,17 +9,17 @@ from bolo_ros.guidance.whereabouts import Whereabouts
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.camera import bearing, frame_times, in_frame
 
-#: The chance that a frame which should hold a target shows nothing, as poses are not exact.
+#: The chance that a frame which should hold a vessel shows nothing, as poses are not exact.
 _MISSED_FRAME = 0.1
-#: A target is lost once the frames so far have ruled out this share of its cue.
+#: A vessel is lost once the frames so far have ruled out this share of its cue.
 _LOST_SHARE = 0.7
-#: A UAV looks for a target if its plan gives this share of what the average UAV's does.
+#: A UAV looks for a vessel if its plan gives this share of what the average UAV's does.
 _DUTY_SHARE = 0.3
 _SEARCH_POINTS = 6
 
 
 class Lookout:
-    """Follows the targets that this UAV's plan looks at, until each has been seen."""
+    """Follows the vessels that this UAV's plan looks at, until each has been seen."""
 
     def __init__(self, briefing: Briefing) -> None:
         self._briefing, self._time_s = briefing, 0.0
@@ -27,9 +27,9 @@ class Lookout:
         own = np.trace(briefing.own_information, axis1=1, axis2=2)
         others = np.trace(briefing.others_information, axis1=1, axis2=2)
         self._unseen = {
-            index: Whereabouts(complex(*target.position_m), target.sigma_m)
-            for index, target in enumerate(briefing.scenario.targets)
-            if own[index] > _DUTY_SHARE * others[index] / fleet and target.weight > 0
+            index: Whereabouts(complex(*vessel.position_m), vessel.sigma_m)
+            for index, vessel in enumerate(briefing.scenario.vessels.values())
+            if own[index] > _DUTY_SHARE * others[index] / fleet and vessel.weight > 0
         }
 
     def update(self, route: Route, now_s: float, estimate: Estimate) -> None:
@@ -45,18 +45,18 @@ class Lookout:
 
     @property
     def unseen(self) -> list[int]:
-        """The indices of the targets still to be seen."""
+        """The indices of the vessels still to be seen."""
         return list(self._unseen)
 
-    def lost(self, survey_is_ending: bool) -> list[int]:
-        """Return the indices of the targets that should have been seen by now."""
+    def lost(self, survey_is_over: bool) -> list[int]:
+        """Return the indices of the vessels that should have been seen by now."""
         return [
             index
             for index, whereabouts in self._unseen.items()
-            if survey_is_ending or whereabouts.remaining < 1 - _LOST_SHARE
+            if survey_is_over or whereabouts.remaining < 1 - _LOST_SHARE
         ]
 
     def places(self, index: int) -> tuple[Value, Array]:
-        """Return the likeliest places of an unseen target, x + iy, and their probabilities."""
-        sigma_m = self._briefing.scenario.targets[index].sigma_m
-        return self._unseen[index].likeliest(_SEARCH_POINTS, sigma_m)
+        """Return the likeliest places of an unseen vessel, x + iy, and their probabilities."""
+        whereabouts = self._unseen[index]
+        return whereabouts.likeliest(_SEARCH_POINTS, whereabouts.sigma_m)

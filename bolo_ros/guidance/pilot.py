@@ -42,7 +42,7 @@ class Pilot:
         self._survey = Survey(briefing, self.counts, executor) if replans else None
         self._homing: Homing | None = None
         #: The next step at which `decide` has anything to do.
-        self.due_step = 0 if replans else step_after(briefing.plan_end_s)
+        self.due_step = 0 if replans else step_after(briefing.survey_end_s)
 
     def command(self, state: State, estimate: Estimate) -> Command:
         """Return the command for the next step, given the believed state and the local estimate."""
@@ -69,7 +69,7 @@ class Pilot:
         step = step_before(state.t_s)
         if survey.handover_s is not None:
             self.route = survey.hand_over(self.route)
-        elif step < step_after(survey.end_s):
+        else:
             self.route = survey.evade(self.route, self._predict(state, 0.0)[0], estimate)
             start, strayed = self._predict(state, self._briefing.scenario.guidance.replan_time_s)
             survey.consider(self.route, state.t_s, start, strayed, estimate)

@@ -9,7 +9,7 @@ import numpy as np
 from bolo_ros.estimation.bearings import Estimate
 from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.homing import way_home
-from bolo_ros.guidance.limits import Limits, attainable
+from bolo_ros.guidance.limits import HOME_SHARE, Limits, attainable
 from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.timetable import SLACK_M, continue_safely
 from bolo_ros.model.airframe import State
@@ -29,7 +29,7 @@ class Request:
     start: State
     estimate: Estimate
     target_margins_m: Array
-    #: For each lost target's index, its likeliest places (x + iy) and their probabilities.
+    #: For each lost vessel's index, its likeliest places (x + iy) and their probabilities.
     places: Mapping[int, tuple[Value, Array]]
 
 
@@ -59,16 +59,19 @@ def solve(request: Request) -> tuple[Trajectory, Trajectory] | None:
 
 def _leg(request: Request) -> Leg:
     briefing, scenario = request.briefing, request.briefing.scenario
-    home_m, home_range_m = request.estimate.means_m[-1].tolist(), scenario.usv.comm_range_m / 2
+    home_m, home_range_m = (
+        request.estimate.means_m[-1].tolist(),
+        HOME_SHARE * scenario.usv.comm_range_m,
+    )
     end_by_s = scenario.mission.max_time_s
     # Each UAV assumes that the others lengthen their flights as it does, and pays its share.
     time_weight = scenario.mission.time_weight / len(scenario.uavs)
     if scenario.mission.required_accuracy_m:
         time_weight = _implied_time_weight(briefing)
     if briefing.cell:  # it must be back in the timetable when its plan would have ended
-        rejoin = briefing.route.at(briefing.plan_end_s)
+        rejoin = briefing.route.at(briefing.survey_end_s)
         home_m, home_range_m = [rejoin.x_m, rejoin.y_m], briefing.flyer.radius_m / 6
-        end_by_s, time_weight = briefing.plan_end_s, 0.0
+        end_by_s, time_weight = briefing.survey_end_s, 0.0
     limits = briefing.limits(request.estimate, request.target_margins_m)
     limits = replace(limits, keep_outs=(*limits.keep_outs, *_zones_at_places(request)))
     limits = attainable(limits, briefing.flyer.airframe, scenario.wind, request.start, home_m)
@@ -86,8 +89,7 @@ def _leg(request: Request) -> Leg:
         time_weight=time_weight,
         wind_mps=scenario.wind.velocity_mps,
         frame_margin_rad=_frame_margin_rad(briefing),
-        fence=briefing.cell.fence if briefing.cell else None,
-        traffic=briefing.cell.traffic if briefing.cell else (),
+        fence=briefing.cell,
     )
 
 
@@ -110,10 +112,10 @@ def _aims(request: Request) -> tuple[Aim, ...]:
 def _zones_at_places(request: Request) -> list[KeepOut]:
     """Return a zone around each place where a lost target may be, beyond its cue's margin."""
     zones = []
-    for index, (places, _) in request.places.items():
-        target = request.briefing.scenario.targets[index]
-        beyond = np.abs(places - complex(*target.position_m)) > request.target_margins_m[index]
-        if target.no_fly_radius_m > 0:
+    for index, target in enumerate(request.briefing.scenario.targets):
+        if index in request.places and target.no_fly_radius_m > 0:
+            places = request.places[index][0]
+            beyond = np.abs(places - complex(*target.position_m)) > request.target_margins_m[index]
             radius_m = target.no_fly_radius_m + request.briefing.margin_m
             zones += [KeepOut(target.name, (p.real, p.imag), radius_m) for p in places[beyond]]
     return zones
@@ -136,4 +138,4 @@ def _implied_time_weight(briefing: Briefing) -> float:
         vessel.weight * np.trace(np.linalg.inv(information + np.eye(2) / vessel.sigma_m**2))
         for vessel, information in zip(briefing.scenario.vessels.values(), gathered, strict=True)
     )
-    return float(cost) / briefing.plan_end_s / len(briefing.scenario.uavs)
+    return float(cost) / briefing.survey_end_s / len(briefing.scenario.uavs)

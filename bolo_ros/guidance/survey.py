@@ -22,11 +22,12 @@ from bolo_ros.model.trajectory import Trajectory
 
 #: In turn times: how far ahead a limit calls for a replan, and for turning away at once.
 _WARNING_TURNS, _URGENT_TURNS = 4.5, 2.2
-#: In turn times: the least gap between replans that only improve the plan, and between searches.
-_IMPROVE_TURNS, _SEARCH_TURNS = 1.5, 4.0
+#: In turn times: the least gap between replans for a danger, for a gain, and for a search.
+_DANGER_TURNS, _IMPROVE_TURNS, _SEARCH_TURNS = 0.35, 1.5, 4.0
 #: A plan is stale once a target has moved, or its margin changed, by this share of the range.
 _STALE_SHARE = 0.04
-_ENDING_S = 4.0
+#: With less than this left, a survey is not worth replanning.
+_ENDING_S = 3.5
 
 
 class Survey:
@@ -34,12 +35,12 @@ class Survey:
 
     def __init__(self, briefing: Briefing, counts: Counter[str], executor: Executor | None) -> None:
         self._briefing, self._counts, self._executor = briefing, counts, executor
-        self.end_s = briefing.plan_end_s
+        self.end_s = briefing.survey_end_s
         self._lookout = Lookout(briefing)
         vessels = briefing.scenario.vessels.values()
         self._assumed_m = np.array([vessel.position_m for vessel in vessels])
-        self._assumed_margins_m = np.zeros(len(vessels) - 1)
-        self._caution = np.ones(len(vessels) - 1)
+        self._assumed_margins_m = np.full(len(vessels) - 1, np.inf if briefing.cell else 0.0)
+        self._caution = np.ones(len(vessels))
         self._asked_s = self._searched_s = -math.inf
         self._failures = 0
         self._pending: tuple[Request, Future[tuple[Trajectory, Trajectory] | None]] | None = None
@@ -54,21 +55,11 @@ class Survey:
     ) -> None:
         """Begin a replan from `start`, a state shortly ahead, if there is a reason to."""
         self._lookout.update(route, now_s, estimate)
-        turn_s, margins_m = self._briefing.flyer.turn_time_s, self._margins_m(estimate)
-        rested_s = (now_s - self._asked_s) / 2 ** min(self._failures, 4)
-        ending = self.end_s - now_s < _ENDING_S
-        lost = self._lookout.lost(ending)
-        search = (
-            bool(lost) and now_s - self._searched_s >= (1 if ending else _SEARCH_TURNS) * turn_s
-        )
-        found = self._searched_s >= self._asked_s > -math.inf and not lost
-        endangered = self._depth_m(route, start, estimate, _WARNING_TURNS) > SLACK_M
-        urgent = (endangered or found) and rested_s >= 0.35 * turn_s
-        stale = strayed or self._is_stale(route, now_s, estimate, margins_m)
-        improve = stale and rested_s >= _IMPROVE_TURNS * turn_s
-        latest_s = self.end_s if self._briefing.cell else self._briefing.scenario.mission.max_time_s
-        search &= latest_s - now_s > 2 * turn_s
-        if start.t_s > self.end_s or not (search or ((urgent or improve) and not ending)):
+        margins_m, over = self._margins_m(estimate), now_s > self.end_s - 1e-6
+        lost = self._lookout.lost(over)
+        if not self._should_search(now_s, lost, over) and not self._should_replan(
+            route, start, estimate, strayed, searching=bool(lost)
+        ):
             return
         places = {index: self._lookout.places(index) for index in lost}
         request = Request(self._briefing, route, start, estimate, margins_m, places)
@@ -92,10 +83,8 @@ class Survey:
             return route
         self._counts["searches" if request.places else "replans"] += 1
         self._failures, self.end_s = 0, legs[0].end_s
-        self._assumed_m, self._assumed_margins_m = (
-            request.estimate.means_m,
-            request.target_margins_m,
-        )
+        self._assumed_m = request.estimate.means_m
+        self._assumed_margins_m = request.target_margins_m
         self._relax_if_blind(request, legs[0])
         return route.then(*legs)
 
@@ -117,8 +106,29 @@ class Survey:
             self.end_s = min(way.arrival_s, away.end_s, briefing.scenario.mission.max_time_s)
         return away
 
+    def _should_search(self, now_s: float, lost: list[int], over: bool) -> bool:
+        briefing, turn_s = self._briefing, self._briefing.flyer.turn_time_s
+        latest_s = briefing.survey_end_s if briefing.cell else briefing.scenario.mission.max_time_s
+        rested = now_s - self._searched_s >= (1 if over else _SEARCH_TURNS) * turn_s
+        return bool(lost) and rested and latest_s - now_s > 2 * turn_s
+
+    def _should_replan(
+        self, route: Route, start: State, estimate: Estimate, strayed: bool, searching: bool
+    ) -> bool:
+        """Tell whether there is a reason. Each failure in a row doubles the wait for the next."""
+        if self.end_s - start.t_s < _ENDING_S:
+            return False
+        rested_s = start.t_s - self._briefing.scenario.guidance.replan_time_s - self._asked_s
+        rested_turns = rested_s / self._briefing.flyer.turn_time_s / 2 ** min(self._failures, 4)
+        found = self._searched_s == self._asked_s > -math.inf and not searching
+        if found or self._depth_m(route, start, estimate, _WARNING_TURNS) > SLACK_M:
+            return rested_turns >= _DANGER_TURNS
+        return rested_turns >= _IMPROVE_TURNS and (
+            strayed or self._is_stale(route, start, estimate)
+        )
+
     def _margins_m(self, estimate: Estimate) -> Array:
-        caution = np.where(estimate.sightings[:-1] > 0, 1.0, self._caution)
+        caution = np.where(estimate.sightings > 0, 1.0, self._caution)[:-1]
         return caution * self._briefing.target_margins_m(estimate)
 
     def _depth_m(self, route: Route, start: State, estimate: Estimate, turns: float) -> float:
@@ -131,15 +141,16 @@ class Survey:
         airframe, wind = briefing.flyer.airframe, briefing.scenario.wind
         return attainable(limits, airframe, wind, start, estimate.means_m[-1]).depth_m(ahead)
 
-    def _is_stale(self, route: Route, now_s: float, estimate: Estimate, margins_m: Array) -> bool:
+    def _is_stale(self, route: Route, start: State, estimate: Estimate) -> bool:
         """Tell whether the plan was made for other positions or margins than those now held."""
-        briefing = self._briefing
+        briefing, margins_m = self._briefing, self._margins_m(estimate)
         moved_m = np.hypot(*(estimate.means_m - self._assumed_m).T)
         if moved_m[-1] > briefing.scenario.usv.comm_range_m / 3 and not briefing.cell:
             return True
-        rest, targets = route.between(now_s, self.end_s), estimate.means_m[:-1]
+        rest, targets = route.between(start.t_s, self.end_s), estimate.means_m[:-1]
         nearest_m = np.hypot(rest.x_m - targets[:, :1], rest.y_m - targets[:, 1:]).min(axis=1)
-        changed_m = moved_m[:-1] + np.maximum(self._assumed_margins_m - margins_m, 0)
+        shrunk_m = np.maximum(self._assumed_margins_m - margins_m, 0)
+        changed_m = np.where(estimate.sightings[:-1] > 0, moved_m[:-1] + shrunk_m, 0.0)
         return bool(np.any(changed_m > _STALE_SHARE * np.hypot(nearest_m, briefing.uav.altitude_m)))
 
     def _relax_if_blind(self, request: Request, survey: Trajectory) -> None:

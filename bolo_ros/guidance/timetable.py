@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from bolo_ros.guidance.caution import cautious_limits, cautious_surveys
 from bolo_ros.guidance.cell import neighbours
 from bolo_ros.guidance.limits import Limits, inset, tracking_margin_m, usable_airframe
 from bolo_ros.guidance.route import STEP_S, Route, step_before
 from bolo_ros.guidance.way import Flyer, PassOver, Way, find_way
 from bolo_ros.model.airframe import State
 from bolo_ros.model.scenario import Scenario, Uav
-from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.model.trajectory import Trajectory, joined
 
 #: How long after the plans the turns go on. After that the cells stand still.
 _TURNS_S = 150.0
@@ -54,8 +55,12 @@ def continue_safely(
 
 
 def plan_returns(scenario: Scenario, plan: Mapping[str, Trajectory]) -> dict[str, Trajectory]:
-    """Return each UAV's continuation, which takes over at or shortly before its plan's end."""
-    routes = {name: Route(trajectory) for name, trajectory in plan.items()}
+    """Return each UAV's continuation, which takes over at or shortly before its plan's end.
+
+    That of a UAV which replans among neighbours takes over at launch, with a cautious survey.
+    """
+    surveys = cautious_surveys(scenario, plan) if scenario.guidance.replan else plan
+    routes = {name: Route(trajectory) for name, trajectory in surveys.items()}
     last_s = min(max(r.end_s for r in routes.values()) + _TURNS_S, scenario.mission.deadline_s)
     due_s = {name: route.end_s for name, route in routes.items()}
     while due_s:
@@ -67,10 +72,8 @@ def plan_returns(scenario: Scenario, plan: Mapping[str, Trajectory]) -> dict[str
         if neighbours(scenario, uav) and passed_s < last_s:
             due_s[uav.name] = float(passed_s)
     return {
-        uav.name: _joined(
-            flyer_of(scenario, uav), routes[uav.name].legs[1:] or routes[uav.name].legs
-        )
-        for uav in scenario.uavs
+        name: joined([leg for leg in route.legs if leg is not plan[name]])
+        for name, route in routes.items()
     }
 
 
@@ -80,6 +83,8 @@ def _next_pass(scenario: Scenario, uav: Uav, routes: Mapping[str, Route], start_
     margin_m, apart_m = tracking_margin_m(scenario, uav), neighbours(scenario, uav)
     bare = Limits(scenario.area, scenario.keep_outs)
     limits = replace(bare, area=inset(scenario.area, margin_m))
+    if apart_m and scenario.guidance.replan:
+        limits = cautious_limits(scenario, uav)
     # A UAV that replans comes back to its route only roughly, and needs room to do so.
     room_m = 2 * margin_m + 0.2 * flyer.radius_m if scenario.guidance.replan else 2 * SLACK_M
     traffic = [(routes[name], distance_m + room_m) for name, distance_m in apart_m.items()]
@@ -103,14 +108,3 @@ def _next_pass(scenario: Scenario, uav: Uav, routes: Mapping[str, Route], start_
     if len(route.legs) > 1:
         return search(route.at(start_s), start_s + 2 * flyer.turn_time_s)
     return continue_safely(flyer, route, STEP_S, search, depth_m)[0]
-
-
-def _joined(flyer: Flyer, legs: tuple[Trajectory, ...]) -> Trajectory:
-    """Return as one trajectory the ways that each start at a knot of the one before."""
-    ends_s = [*(leg.start_s for leg in legs[1:]), np.inf]
-    rolls = [
-        leg.tan_roll[leg.knots_s[:-1] < end - 1e-6, 0]
-        for leg, end in zip(legs, ends_s, strict=True)
-    ]
-    start = legs[0].sample(legs[0].start_s)
-    return flyer.trajectory(start, np.concatenate([*rolls, legs[-1].tan_roll[-1, 1:]]))

@@ -24,7 +24,7 @@ class Whereabouts:
     """Weighted points, x + iy, around a position that is known to `sigma_m` per axis."""
 
     def __init__(self, centre: complex, sigma_m: float) -> None:
-        self.points = centre + sigma_m * _PATTERN
+        self.sigma_m, self.points = sigma_m, centre + sigma_m * _PATTERN
         self._weights = _WEIGHTS / _WEIGHTS.sum()
 
     @property

@@ -17,4 +17,4 @@ class GuidanceSettings(Section):
     tracking_margin_m: NotNegative = 2.0
     """Further margin for straying from the path; gusts and roll lag add to it."""
     replan_time_s: Annotated[float, Field(ge=0.1, le=10)] = 0.5
-    """How long a replan may take: it starts from the state this far ahead, and is dropped if late."""
+    """How long a replan may take: it starts this far ahead, and is dropped if it is late."""

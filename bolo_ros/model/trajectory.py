@@ -1,6 +1,7 @@
 """A flight as piecewise Bernstein polynomials, flyable by construction."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -81,3 +82,30 @@ class Trajectory:
         grid = np.union1d(self.knots_s, np.arange(self.start_s, self.end_s, _LONGEST_QUADRATURE_S))
         steps = np.c_[np.array(self.start_m[:2]), self._displacement(grid[:-1], grid[1:])]
         return grid, np.cumsum(steps, axis=1)
+
+
+def joined(parts: Sequence[Trajectory]) -> Trajectory:
+    """Return as one trajectory parts that each take over, at their start, from the one before."""
+    ends_s = [*(part.start_s for part in parts[1:]), parts[-1].end_s]
+    knots = [
+        np.append(part.knots_s[part.knots_s < end_s - 1e-6], end_s)
+        for part, end_s in zip(parts, ends_s, strict=True)
+    ]
+
+    def refitted(name: str) -> Array:
+        """Cut and raise the degree at once: a polynomial is fixed by enough of its values."""
+        degree = max(getattr(part, name).shape[1] for part in parts) - 1
+        at = (np.arange(degree + 1) + 0.5) / (degree + 1)
+        values = [
+            part._evaluate(getattr(part, name), own[:-1, None] + np.outer(np.diff(own), at))
+            for part, own in zip(parts, knots, strict=True)
+        ]
+        return np.linalg.solve(bernstein.basis(degree, at), np.concatenate(values).T).T
+
+    return replace(
+        parts[0],
+        knots_s=np.append(np.concatenate([own[:-1] for own in knots]), ends_s[-1]),
+        tan_roll=refitted("tan_roll"),
+        pan_rad=refitted("pan_rad"),
+        tilt_rad=refitted("tilt_rad"),
+    )

@@ -16,7 +16,7 @@ def briefings(scenario, planned):
 
 def test_each_uav_gets_several_turns_over_the_usv(briefings):
     for briefing in briefings:
-        near = np.abs(briefing.route.between(briefing.plan_end_s, 180).position) < 30
+        near = np.abs(briefing.route.between(briefing.survey_end_s, 180).position) < 30
         assert np.count_nonzero(near[1:] & ~near[:-1]) >= 3
 
 
@@ -42,3 +42,9 @@ def test_any_two_points_in_their_cells_are_separated(briefings):
 def test_uavs_that_height_separates_are_free(scenario, planned):
     pair, plan = scenario("fixed_2"), planned("fixed_2")
     assert Briefing(pair, "uav1", plan, plan_returns(pair, plan)).cell is None
+
+
+def test_the_timetable_keeps_the_cues_whole_margin_from_every_zone(scenario, briefings):
+    for briefing, target in itertools.product(briefings, scenario("mixed").targets):
+        nearest_m = np.abs(briefing.route.between(0, 170).position - complex(*target.position_m))
+        assert nearest_m.min() > target.no_fly_radius_m + 3 * target.sigma_m

@@ -11,7 +11,7 @@ from bolo_ros.model.airframe import distance_to_reach
 from bolo_ros.model.bound import posterior_bound
 from bolo_ros.model.camera import bearing, bearing_gradients, frame_times, information
 from bolo_ros.model.frames import axes_of, camera_axes, matrix_of, wrap
-from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.model.trajectory import Trajectory, joined
 
 angles = st.floats(-3.1, 3.1)
 seeds = st.integers(0, 2**32 - 1)
@@ -109,3 +109,17 @@ def test_the_bound_of_a_wandering_vessel_is_that_of_its_whole_path():
         batch[2 * k : 2 * k + 2, 2 * k : 2 * k + 2] += gain
     bound = posterior_bound(4 * np.eye(2), times, gains, noise, 6.0)
     assert bound == pytest.approx(np.linalg.inv(batch)[-2:, -2:])
+
+
+def test_joined_parts_of_unlike_degree_fly_as_the_parts_do():
+    level, sweep = np.zeros((1, 1)), np.array([[0.0, 1.0]])
+    rolls = np.array([[0, 0.9, -0.5, 0.3]])
+    first = Trajectory("a", np.array([0.0, 9.0]), rolls, sweep, level, (0, 0, 90), 0.2, 20.0)
+    at = first.sample(4.3)
+    rolls, start = np.array([[np.tan(at.roll_rad), -1]]), (at.x_m, at.y_m, 90)
+    second = Trajectory("a", np.array([4.3, 7]), rolls, level + 0.5, level, start, at.yaw_rad, 20.0)
+    whole = joined([first, second])
+    for part, times in ((first, np.linspace(0, 4.2, 9)), (second, np.linspace(4.4, 7, 9))):
+        assert np.array(whole.sample(times)) == pytest.approx(
+            np.array(part.sample(times)), abs=1e-7
+        )
