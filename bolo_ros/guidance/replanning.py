@@ -59,11 +59,8 @@ def solve(request: Request) -> tuple[Trajectory, Trajectory] | None:
 
 def _leg(request: Request) -> Leg:
     briefing, scenario = request.briefing, request.briefing.scenario
-    home_m, home_range_m = (
-        request.estimate.means_m[-1].tolist(),
-        HOME_SHARE * scenario.usv.comm_range_m,
-    )
-    end_by_s = scenario.mission.max_time_s
+    home_m, end_by_s = request.estimate.means_m[-1].tolist(), scenario.mission.max_time_s
+    home_range_m = HOME_SHARE * scenario.usv.comm_range_m
     # Each UAV assumes that the others lengthen their flights as it does, and pays its share.
     time_weight = scenario.mission.time_weight / len(scenario.uavs)
     if scenario.mission.required_accuracy_m:

@@ -42,8 +42,8 @@ class Whereabouts:
         for _ in range(count):
             options = self.points[np.argsort(-weights, kind="stable")[:120]]
             depths = np.maximum(1 - (np.abs(options[:, None] - self.points) / radius_m) ** 2, 0)
-            best = depths[np.argmax(depths @ weights)] > 0
-            shares.append(weights[best].sum())
-            centres.append(weights[best] @ self.points[best] / shares[-1])
-            weights = np.where(best, 1e-300, weights)
+            best = depths[np.argmax(depths @ weights)]
+            shares.append(weights[best > 0].sum())
+            centres.append(np.average(self.points, weights=best * weights))
+            weights = np.where(best > 0, 1e-300, weights)
         return np.array(centres), np.array(shares) / sum(shares)
