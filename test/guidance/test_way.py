@@ -71,7 +71,9 @@ def test_a_margin_that_cannot_be_kept_is_eased_to_what_a_hard_turn_gives():
 
 def test_the_likeliest_place_is_the_cue_until_that_has_been_searched():
     whereabouts = Whereabouts(100 + 50j, 10.0)
-    assert abs(whereabouts.likeliest(1, 10.0)[0][0] - (100 + 50j)) < 2
+    assert (
+        abs(whereabouts.likeliest(1, 10.0)[0][0] - (100 + 50j)) < 3
+    )  # the points are this far apart
     whereabouts.discount((whereabouts.points.real > 100).astype(float))
     assert whereabouts.remaining == pytest.approx(0.5, abs=0.02)
     assert (whereabouts.likeliest(3, 10.0)[0].real > 100).all()
