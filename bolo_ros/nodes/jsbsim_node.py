@@ -74,9 +74,8 @@ class JsbsimNode(BoloNode):
             self._fly_in_turn()
 
     def _on_turn(self, turn: msg.Step) -> None:
-        if self._uav.name in turn.uavs:
-            self._turn = step_of(turn)
-            self._fly_in_turn()
+        self._turn = step_of(turn) if self._uav.name in turn.uavs else -1
+        self._fly_in_turn()
 
     def _fly_in_turn(self) -> None:
         plane, step = self._plane, self._plane.time_ms // STEP_MS
