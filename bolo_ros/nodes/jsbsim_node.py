@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.autopilot.autopilot import LOOP_MS
 from bolo_ros.autopilot.handling import fit_uav
 from bolo_ros.autopilot.plane import STEP_MS, Plane
@@ -110,8 +110,9 @@ class JsbsimNode(BoloNode):
         plane.send()
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
-        """Tell how long it has flown, and in which mode."""
-        return "", {"t_s": self._plane.time_ms / 1000, "mode": self._plane.autopilot.mode.name}
+        """Tell how long it has flown, in which mode, and the stamp of the last roll command."""
+        autopilot, t_s = self._plane.autopilot, self._plane.time_ms / 1000
+        return "", {"t_s": t_s, "mode": autopilot.mode.name, "commanded_ms": autopilot.commanded_ms}
 
     def close(self) -> None:
         """Close the port."""

@@ -117,10 +117,14 @@ def test_running_free_the_aircraft_follows_roll_and_gimbal_commands(root, graph,
             return true and true[-1].header.stamp == stamp and bridge.now_ns == plane.now_ns
 
         graph.until(flown_there)
+        # Time must not run ahead of the commands, or the aircraft would circle by itself.
+        graph.until(lambda: "heartbeat" not in bridge.diagnose()[0])
         commands.publish(msg.Command(header=stamped, roll_rad=-0.4, pan_rad=0.5, tilt_rad=0.2))
+        graph.until(lambda: plane.diagnose()[1]["commanded_ms"] is not None)
     graph.until(lambda: believed and stamp_ns(believed[-1].header.stamp) > EPOCH_NS + 2.9e9)
     position_m, quaternion = body_pose(believed[-1])
-    (then,) = (each for each in true if each.header.stamp == believed[-1].header.stamp)
+    stamped_ns = stamp_ns(believed[-1].header.stamp)
+    then = min(true, key=lambda each: abs(stamp_ns(each.header.stamp) - stamped_ns))
     assert position_m == pytest.approx(body_pose(then)[0], abs=0.6)
     assert position_m[1] > 3
     assert Rotation.from_quat(quaternion).as_euler("ZYX")[2] == pytest.approx(-0.4, abs=0.02)
