@@ -68,7 +68,7 @@ def plan_returns(scenario: Scenario, plan: Mapping[str, Trajectory]) -> dict[str
         way = _next_pass(scenario, uav, routes, due_s.pop(uav.name))
         routes[uav.name] = routes[uav.name].then(way.trajectory)
         knots_s = way.trajectory.knots_s
-        passed_s = knots_s[min(np.searchsorted(knots_s, way.arrival_s), len(knots_s) - 1)]
+        passed_s = knots_s[np.searchsorted(knots_s[:-1], way.arrival_s)]
         if neighbours(scenario, uav) and passed_s < last_s:
             due_s[uav.name] = float(passed_s)
     return {

@@ -100,7 +100,8 @@ def joined(parts: Sequence[Trajectory]) -> Trajectory:
             part._evaluate(getattr(part, name), own[:-1, None] + np.outer(np.diff(own), at))
             for part, own in zip(parts, knots, strict=True)
         ]
-        return np.linalg.solve(bernstein.basis(degree, at), np.concatenate(values).T).T
+        fitted = np.linalg.solve(bernstein.basis(degree, at), np.concatenate(values).T)
+        return np.asarray(fitted.T, float)
 
     return replace(
         parts[0],

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
 from bolo_ros.autopilot.port import SystemId
 from bolo_ros.logs import topics

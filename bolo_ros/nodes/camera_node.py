@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.logs import topics
 from bolo_ros.logs.message_fields import (
     body_pose,

@@ -7,7 +7,7 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.estimation.intake import Intake
 from bolo_ros.estimation.report import Report
 from bolo_ros.guidance.route import step_before

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.estimation.fusion import Fusion, Verdict
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.logs import topics

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.pilot import Pilot

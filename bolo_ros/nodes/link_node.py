@@ -7,7 +7,7 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.logs import topics
 from bolo_ros.logs.message_fields import stamp_ns

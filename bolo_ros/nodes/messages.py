@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.estimation.fusion import FusedEstimate
 from bolo_ros.estimation.report import FIX, Report
 from bolo_ros.logs.message_fields import GIMBAL_JOINTS

@@ -4,7 +4,7 @@ import math
 from collections import Counter, deque
 from typing import Any
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.autopilot.lens import Lens
 from bolo_ros.logs import topics
 from bolo_ros.model.errors import InputError

@@ -8,7 +8,7 @@ from rclpy import task
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.action import PlanMission
 from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.logs import topics

@@ -10,7 +10,7 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.logs import topics
 from bolo_ros.logs.bag import parse_remap
 from bolo_ros.logs.bag_recording import BagRecording

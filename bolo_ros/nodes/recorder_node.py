@@ -9,7 +9,7 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.logs import topics
 from bolo_ros.logs.bag_writer import BagWriter
 from bolo_ros.logs.message_fields import estimate_of, stamp_ns, trajectory_of

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.logs import topics
 from bolo_ros.model.section import Positive

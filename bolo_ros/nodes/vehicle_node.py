@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from bolo_ros import msg
+import bolo_ros.msg as msg
 from bolo_ros.guidance.follower import Command
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.logs import topics

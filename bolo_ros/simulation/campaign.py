@@ -58,7 +58,7 @@ class Campaign:
 
     def summary(self, scenario: Scenario) -> dict[str, Any]:
         """Return the statistics as plain data."""
-        errors_m, objects = self.errors_m, {}
+        errors_m, objects = self.errors_m, dict[str, dict[str, Any]]()
         for i, name in enumerate(scenario.vessels):
             objects[name] = {
                 **accuracy(errors_m[:, i], self.covariances_m2[:, i]),

@@ -34,7 +34,7 @@ class Flight:
 
     #: True x + iy by step and run; NaN once it has been recovered or lost.
     track_m: Value
-    #: The times of its frames up to its report, and their information (frames, runs, vessels, 2, 2).
+    #: Its frames' times up to its report, and their information (frames, runs, vessels, 2, 2).
     frames_s: Array
     gains: Array
     #: Its pilots' replans, failures and evasions, over all runs.
