@@ -30,8 +30,7 @@ def compare(title: str, scenario: Scenario, runs: int, seed: int) -> None:
     """Print a row without replanning, and one with it."""
     trajectories = plan(scenario).trajectories
     for replan in (False, True):
-        guidance = scenario.guidance.model_copy(update={"replan": replan})
-        flown, start = scenario.model_copy(update={"guidance": guidance}), time.perf_counter()
+        flown, start = scenario.changed("guidance", replan=replan), time.perf_counter()
         figures = run_campaign(flown, trajectories, runs, seed).summary(flown)
         *targets, usv = objects = figures["objects"].values()
         coverages = [each["coverage_95"] for each in objects]

@@ -29,9 +29,7 @@ def wall_s(command: str, name: str, *options: str) -> float:
 
 def one_at_a_time_s(name: str, runs: int = 10) -> float:
     """Return the time of one run without replanning, flown alone on one core."""
-    scenario = load_scenario(SCENARIOS / f"{name}.yaml")
-    guidance = scenario.guidance.model_copy(update={"replan": False})
-    scenario = scenario.model_copy(update={"guidance": guidance})
+    scenario = load_scenario(SCENARIOS / f"{name}.yaml").changed("guidance", replan=False)
     trajectories = plan(scenario).trajectories
     returns = plan_returns(scenario, trajectories)
     briefings = [Briefing(scenario, uav.name, trajectories, returns) for uav in scenario.uavs]

@@ -26,7 +26,7 @@ def montecarlo(
     force: Force = False,
 ) -> None:
     """Fly many missions without ROS, each with its own truth and noise."""
-    from bolo_ros.logs.output import prepare_output, write_summary
+    from bolo_ros.logs.output import prepare_output, summary_if_infeasible, write_summary
     from bolo_ros.logs.tables import ESTIMATE_COLUMNS, write_table
     from bolo_ros.model.scenario_file import load_scenario
     from bolo_ros.planning.planner import plan
@@ -36,7 +36,7 @@ def montecarlo(
     scenario = override(load_scenario(scenario_file), "filter", kind=kind and kind.value)
     scenario = override(scenario, "guidance", replan=False if no_replan else None)
     folder = prepare_output(output, "montecarlo", [_RUNS, _REPORT], force)
-    with progress_bar("Planning") as progress:
+    with summary_if_infeasible(folder), progress_bar("Planning") as progress:
         made = plan(scenario, progress=lambda share, _: progress(share))
     with progress_bar("Flying") as progress:
         campaign = run_campaign(scenario, made.trajectories, runs, seed, progress)

@@ -53,7 +53,7 @@ def plan(
 
     # The helpers start first, so that they import while this process does.
     with Workers((workers or worth_starting()) if method is Method.bernstein else 1) as pool:
-        from bolo_ros.logs.output import prepare_output, write_summary
+        from bolo_ros.logs.output import prepare_output, summary_if_infeasible, write_summary
         from bolo_ros.logs.tables import write_plan
         from bolo_ros.model.scenario_file import load_scenario
         from bolo_ros.planning import planner
@@ -69,16 +69,12 @@ def plan(
             seed=seed,
         )
         folder = prepare_output(output, "plan", [_PLAN, _PLOT], force)
-        with progress_bar("Planning") as show:
+        with summary_if_infeasible(folder, method=method.value), progress_bar("Planning") as show:
 
             def progress(fraction: float, cost: float) -> None:
                 show(fraction, f", best cost {cost:.4f}" if math.isfinite(cost) else "")
 
-            try:
-                result = planner.plan(scenario, method.value, progress, pool)
-            except InfeasibleError as error:
-                write_summary(folder, {"method": method.value, "broken": [str(error)]})
-                raise
+            result = planner.plan(scenario, method.value, progress, pool)
     write_plan(folder / _PLAN, result.drawn or result.trajectories)
     write_summary(folder, result.summary())
     if plot:

@@ -37,7 +37,7 @@ def study(
     force: Force = False,
 ) -> None:
     """Rerun the paper's case studies, or find how many fixed cameras match a gimbal in SCENARIO."""
-    from bolo_ros.logs.output import prepare_output, write_summary
+    from bolo_ros.logs.output import prepare_output, summary_if_infeasible, write_summary
     from bolo_ros.model.scenario_file import load_scenario
     from bolo_ros.report.study import MEASURES, answer, write_study_report
     from bolo_ros.study.study import study_paper, study_scenario
@@ -48,7 +48,7 @@ def study(
         raise InputError("--max-uavs: needs a SCENARIO; the paper's fleets have one to five UAVs")
     scenario = load_scenario(scenario_file) if scenario_file else None
     folder = prepare_output(output, "study", [_REPORT], force)
-    with progress_bar("Studying") as progress:
+    with summary_if_infeasible(folder), progress_bar("Studying") as progress:
         if scenario:
             result = study_scenario(scenario, runs, max_uavs or _MAX_UAVS, seed, progress)
         else:

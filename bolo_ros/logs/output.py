@@ -4,11 +4,12 @@ import itertools
 import json
 import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.model.errors import InputError
+from bolo_ros.model.errors import InfeasibleError, InputError
 
 SUMMARY = "summary.json"
 
@@ -53,3 +54,13 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     text = json.dumps(summary, default=lambda value: value.tolist())
     plain = json.loads(text, parse_constant=lambda _: None)
     (folder / SUMMARY).write_text(json.dumps(plain, indent=2) + "\n", encoding="utf-8")
+
+
+@contextmanager
+def summary_if_infeasible(folder: Path, **known: Any) -> Iterator[None]:
+    """Leave a summary that names the broken limit, if what runs within finds no plan."""
+    try:
+        yield
+    except InfeasibleError as error:
+        write_summary(folder, {**known, "broken": [str(error)]})
+        raise

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -310,6 +310,10 @@ class Scenario(Section):
         """Every zone, with the targets at their cues."""
         cued = (KeepOut(t.name, t.position_m, t.no_fly_radius_m) for t in self.targets)
         return (*(zone for zone in cued if zone.radius_m > 0), *self.fixed_keep_outs)
+
+    def changed(self, section: str, **keys: Any) -> "Scenario":
+        """Return the scenario with these keys of one section replaced, and not checked."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=keys)})
 
     def uav(self, name: str) -> Uav:
         """Return the UAV of this name."""

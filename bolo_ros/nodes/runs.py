@@ -146,8 +146,7 @@ class MissionRun(_Filtering, _Writing, _Flying):
         if self.backend == "jsbsim":
             scenario = fit_scenario(scenario, str(self.scenario))
         if self.replan is not None:
-            guidance = scenario.guidance.model_copy(update={"replan": self.replan})
-            scenario = scenario.model_copy(update={"guidance": guidance})
+            scenario = scenario.changed("guidance", replan=self.replan)
         filters = self._filters({uav.name: scenario.filter for uav in scenario.uavs})
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)

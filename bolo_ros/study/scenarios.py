@@ -28,15 +28,10 @@ def shipped(name: str) -> Scenario:
     raise InputError(f"{file}: is not installed with bolo_ros; install the package again")
 
 
-def changed(scenario: Scenario, section: str, **keys: Any) -> Scenario:
-    """Return the scenario with these keys of one section replaced."""
-    return scenario.model_copy(update={section: getattr(scenario, section).model_copy(update=keys)})
-
-
 def within(scenario: Scenario, time_s: float) -> Scenario:
     """Return the scenario that asks for the best accuracy in this time, with the same deadline."""
     limits = {"max_time_s": time_s, "reserve_s": scenario.mission.deadline_s - time_s}
-    return changed(scenario, "mission", **limits, time_weight=0.0, required_accuracy_m=None)
+    return scenario.changed("mission", **limits, time_weight=0.0, required_accuracy_m=None)
 
 
 def random_starts(scenario: Scenario, random: np.random.Generator) -> Iterator[Scenario]:
@@ -92,4 +87,4 @@ def _with_fleet(scenario: Scenario, fleet: list[tuple[Uav, Camera]]) -> Scenario
     uavs = (uav.model_copy(update={"name": n, "camera": n}) for n, (uav, _) in named.items())
     cameras = {name: camera for name, (_, camera) in named.items()}
     scenario = scenario.model_copy(update={"uavs": tuple(uavs), "cameras": cameras})
-    return changed(scenario, "faults", lost_at_s={})
+    return scenario.changed("faults", lost_at_s={})

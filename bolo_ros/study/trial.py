@@ -12,7 +12,6 @@ from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.planner import Plan, plan
 from bolo_ros.simulation.campaign import Campaign, accuracy
 from bolo_ros.simulation.montecarlo import run_campaign
-from bolo_ros.study.scenarios import changed
 
 FILTERS = ("ekf", "robust")
 #: What a target's error is measured by: the plan's bound at the cue, or a filter's errors.
@@ -46,11 +45,11 @@ def target_shares(scenario: Scenario) -> Array:
 
 def run_trial(scenario: Scenario, method: str, runs: int, seed: int) -> Trial:
     """Plan and fly in this process alone. As in the paper, nothing is replanned on board."""
-    scenario = changed(scenario, "guidance", replan=False)
+    scenario = scenario.changed("guidance", replan=False)
     made = plan(scenario, method, workers=1)
     campaigns = {
         kind: run_campaign(
-            changed(scenario, "filter", kind=kind), made.trajectories, runs, seed, workers=1
+            scenario.changed("filter", kind=kind), made.trajectories, runs, seed, workers=1
         )
         for kind in FILTERS
     }

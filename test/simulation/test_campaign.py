@@ -111,17 +111,7 @@ def test_the_command_writes_the_contracts_files_and_repeats_itself(root, tmp_pat
     keys = yaml.safe_load((root / "config/scenarios/retask.yaml").read_text())
     (tmp_path / "s.yaml").write_text(yaml.safe_dump({**keys, "planner": {"effort": 0.1}}))
     for folder, runs in (("few", "3"), ("many", "260")):
-        command = [
-            "montecarlo",
-            "s.yaml",
-            "--runs",
-            runs,
-            "--seed",
-            "4",
-            "--no-replan",
-            "-o",
-            folder,
-        ]
+        command = f"montecarlo s.yaml --runs {runs} --seed 4 --no-replan -o {folder}".split()
         subprocess.run([sys.executable, "-m", "bolo_ros", *command], cwd=tmp_path, check=True)
     few, many = (
         list(csv.reader((tmp_path / name / "runs.csv").read_text().splitlines()))
@@ -135,3 +125,15 @@ def test_the_command_writes_the_contracts_files_and_repeats_itself(root, tmp_pat
     assert numbers[0] == pytest.approx(numbers[1], abs=1e-6)
     assert json.loads((tmp_path / "many/summary.json").read_text())["runs"] == 260
     assert "<svg" in (tmp_path / "many/report.html").read_text()
+
+
+@pytest.mark.parametrize("command", ["montecarlo", "study"])
+def test_an_infeasible_scenario_leaves_a_summary_that_names_the_limit(command, root, tmp_path):
+    keys = yaml.safe_load((root / "config/scenarios/fixed_1.yaml").read_text())
+    keys["uavs"][0]["position_m"] = [480, 0]
+    (tmp_path / "s.yaml").write_text(yaml.safe_dump(keys))
+    done = subprocess.run(
+        [sys.executable, "-m", "bolo_ros", command, "s.yaml", "-o", "out"], cwd=tmp_path
+    )
+    assert done.returncode == 1
+    assert "zone" in json.loads((tmp_path / "out/summary.json").read_text())["broken"][0]

@@ -12,7 +12,7 @@ from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.feasibility import refuse_the_impossible
 from bolo_ros.study import scenarios, study
 from bolo_ros.study.claims import Finding, Ratio, ratio_of_means
-from bolo_ros.study.scenarios import changed, fixed_fleet, one_gimbal, random_starts, shipped
+from bolo_ros.study.scenarios import fixed_fleet, one_gimbal, random_starts, shipped
 
 
 def kit(scenario):
@@ -22,10 +22,10 @@ def kit(scenario):
 
 def quick(name):
     """Return a shipped scenario with a near target, a long radio and a brief search."""
-    scenario = changed(shipped(name), "planner", effort=0.1)
-    scenario = changed(scenario, "usv", comm_range_m=200)
-    scenario = changed(scenario, "area", x_m=(-250, 400), y_m=(-250, 250))
-    scenario = changed(scenario, "mission", max_time_s=40 if name == "retask" else 4)
+    scenario = shipped(name).changed("planner", effort=0.1)
+    scenario = scenario.changed("usv", comm_range_m=200)
+    scenario = scenario.changed("area", x_m=(-250, 400), y_m=(-250, 250))
+    scenario = scenario.changed("mission", max_time_s=40 if name == "retask" else 4)
     near = {"position_m": (250, 0), "no_fly_radius_m": 30, "sigma_m": 10, "name": "<b>"}
     return scenario.model_copy(update={"targets": (scenario.targets[0].model_copy(update=near),)})
 
