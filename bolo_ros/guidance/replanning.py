@@ -11,6 +11,7 @@ from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.homing import way_home
 from bolo_ros.guidance.limits import HOME_SHARE, Limits, attainable
 from bolo_ros.guidance.route import Route
+from bolo_ros.guidance.shares import own_weights
 from bolo_ros.guidance.timetable import SLACK_M, continue_safely
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut
@@ -91,18 +92,18 @@ def _leg(request: Request) -> Leg:
 
 
 def _aims(request: Request) -> tuple[Aim, ...]:
-    """Return the vessels as now believed. The others' plans count, but not for a lost target."""
-    aims = []
-    for index, (name, vessel) in enumerate(request.briefing.scenario.vessels.items()):
+    """Return the vessels as now believed, weighted by this UAV's part in locating each."""
+    aims, briefing = [], request.briefing
+    weights = own_weights(briefing.scenario, briefing.own_information, briefing.others_information)
+    for index, (name, vessel) in enumerate(briefing.scenario.vessels.items()):
         information = np.linalg.inv(request.estimate.covariances_m2[index])
         if index in request.places:
             places, probabilities = request.places[index]
             points_m = np.c_[places.real, places.imag]
         else:
             points_m, probabilities = request.estimate.means_m[index][None], np.ones(1)
-            information = information + request.briefing.others_information[index]
         noise = vessel.process_noise_m2ps
-        aims.append(Aim(name, vessel.weight, points_m, probabilities, information, noise))
+        aims.append(Aim(name, weights[index], points_m, probabilities, information, noise))
     return tuple(aims)
 
 

@@ -19,3 +19,17 @@ def planned_information(scenario: Scenario, plan: Mapping[str, Trajectory]) -> d
         frames = trajectory.sample(frame_times(camera.rate_hz, 0.0, trajectory.end_s)[:, None])
         shares[uav.name] = sightings(camera, frames, *cues_m.T)[1].sum(axis=0)
     return shares
+
+
+def own_weights(scenario: Scenario, own: Array, others: Array) -> Array:
+    """Return by vessel the weight on one UAV's own bound that stands for its part in the fleet's.
+
+    A UAV that counted on the others' planned information would leave the work to them, and so would
+    each of them. But for any W_i that sum to I, (sum J_i)^-1 <= sum W_i J_i^-1 W_i', with equality
+    at W_i = (sum J)^-1 J_i. With W_i taken from the plan, each UAV can lower its own term alone.
+    """
+    vessels = scenario.vessels.values()
+    priors = np.array([np.eye(2) / vessel.sigma_m**2 for vessel in vessels])
+    fused, own = np.linalg.inv(priors + own + others), own + priors / len(scenario.uavs)
+    term, alone = (np.trace(m, axis1=1, axis2=2) for m in (fused @ own @ fused, np.linalg.inv(own)))
+    return np.array([vessel.weight for vessel in vessels]) * term / alone

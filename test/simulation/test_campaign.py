@@ -56,6 +56,15 @@ def test_replanning_keeps_out_of_a_zone_that_the_plan_enters(scenario, planned):
     assert closed["delivered_share"] == 1
 
 
+def test_uavs_that_replan_do_not_leave_the_work_to_each_other(scenario, planned):
+    targets = [{**TARGET, "true_position_m": (560, -50)}]
+    blind, closed = (
+        summary(scenario("fixed_2", targets=targets, guidance=own), planned("fixed_2"), 2)
+        for own in (AS_MADE, {})
+    )
+    assert closed["objects"]["target"]["bound_m"] < blind["objects"]["target"]["bound_m"]
+
+
 def test_the_loop_holds_in_wind_gusts_and_roll_lag(scenario):
     airframe = {"speed_mps": 25, "max_roll_deg": 45, "max_roll_rate_dps": 60, "roll_lag_s": 0.5}
     wind = {"velocity_mps": (3, -4), "gust_sigma_mps": 1.5}
