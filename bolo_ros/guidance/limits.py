@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bolo_ros.guidance.route import Route
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
 from bolo_ros.model.airspace import Fence, KeepOut
 from bolo_ros.model.arrays import Array, Value
@@ -88,11 +89,17 @@ def widened(scenario: Scenario, targets_m: Array, doubts_m: Array, margin_m: flo
 
 
 def attainable(
-    limits: Limits, airframe: Airframe, wind: Wind, start: State, home_m: Value
+    limits: Limits,
+    airframe: Airframe,
+    wind: Wind,
+    start: State,
+    home_m: Value,
+    route: Route | None = None,
 ) -> Limits:
-    """Return the limits, eased just enough that a hard turn from `start`, and home, respect them.
+    """Return the limits, eased just enough that home, and one way on from `start`, respect them.
 
     An estimate can jump so that a margin already holds the UAV, and no plan could then be valid.
+    The way on is a hard turn to either side or the present `route`, whichever needs least easing.
     """
     t_s = np.linspace(0, 4 * airframe.turn_radius_m / airframe.speed_mps, 80)
     swing = np.outer([-1, 1], 0.7 * airframe.max_roll_rate_radps * t_s)
@@ -104,6 +111,10 @@ def attainable(
     yaw = start.yaw_rad + integral(yaw_rate(0.95 * np.tan(roll), airframe.speed_mps))
     east, north = ground_velocity(yaw, airframe.speed_mps, wind.velocity_mps)
     x_m, y_m = start.x_m + integral(east), start.y_m + integral(north)
+    if route:
+        ahead = route.at(start.t_s + t_s).position
+        ahead += start.position - ahead[0]
+        x_m, y_m = np.vstack([x_m, ahead.real]), np.vstack([y_m, ahead.imag])
     turn = np.argmin(limits.trespass(start.t_s + t_s, x_m, y_m).sum(axis=1))
     x_m, y_m = np.append(x_m[turn], home_m[0]), np.append(y_m[turn], home_m[1])
     zones = tuple(

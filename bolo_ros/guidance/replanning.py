@@ -72,10 +72,11 @@ def _leg(request: Request) -> Leg:
         end_by_s, time_weight = briefing.survey_end_s, 0.0
     limits = briefing.limits(request.estimate, request.target_margins_m)
     limits = replace(limits, keep_outs=(*limits.keep_outs, *_zones_at_places(request)))
-    limits = attainable(limits, briefing.flyer.airframe, scenario.wind, request.start, home_m)
+    airframe = briefing.flyer.airframe
+    limits = attainable(limits, airframe, scenario.wind, request.start, home_m, request.route)
     return Leg(
         uav=briefing.uav.name,
-        airframe=briefing.flyer.airframe,
+        airframe=airframe,
         camera=briefing.camera,
         start=request.start,
         aims=_aims(request),

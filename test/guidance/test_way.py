@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from bolo_ros.guidance.limits import Limits, attainable
+from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.way import Flyer, PassOver, find_way
 from bolo_ros.guidance.whereabouts import Whereabouts
 from bolo_ros.model.airframe import State
@@ -69,11 +70,19 @@ def test_a_margin_that_cannot_be_kept_is_eased_to_what_a_hard_turn_gives():
     assert eased.keep_outs[1] == zones[1]
 
 
+def test_no_margin_is_eased_while_the_route_passes_between_the_zones():
+    limits = Limits(OPEN_SEA, (KeepOut("port", (60, 130), 120), KeepOut("stbd", (60, -130), 120)))
+    start = state(0.0, 0.0, 0.0)
+    straight = Route(Flyer("uav", SMALL, (0, 0)).trajectory(start, np.zeros(20)))
+    assert attainable(limits, SMALL, Wind(), start, (-500, 0)).keep_outs != limits.keep_outs
+    kept = attainable(limits, SMALL, Wind(), start, (-500, 0), straight)
+    assert kept.keep_outs == limits.keep_outs
+
+
 def test_the_likeliest_place_is_the_cue_until_that_has_been_searched():
     whereabouts = Whereabouts(100 + 50j, 10.0)
-    assert (
-        abs(whereabouts.likeliest(1, 10.0)[0][0] - (100 + 50j)) < 3
-    )  # the points are this far apart
+    spacing_m = 3
+    assert abs(whereabouts.likeliest(1, 10.0)[0][0] - (100 + 50j)) < spacing_m
     whereabouts.discount((whereabouts.points.real > 100).astype(float))
     assert whereabouts.remaining == pytest.approx(0.5, abs=0.02)
     assert (whereabouts.likeliest(3, 10.0)[0].real > 100).all()
