@@ -25,20 +25,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-
-
-@app.callback()
-def _group() -> None:
-    """Keep `bolo` a group of commands."""
-
-
-app.command()(init)
-app.command()(mission)
-app.command()(montecarlo)
-app.command()(plan)
-app.command()(replay)
-app.command()(tune)
-app.command()(study)
+for command in (init, plan, mission, montecarlo, replay, tune, study):
+    app.command()(command)
 
 
 def main() -> None:

@@ -53,10 +53,6 @@ class Route:
         kept = (leg for leg in self.legs if leg.start_s < legs[0].start_s - 1e-9)
         return Route(*kept, *legs)
 
-    def leg_at(self, t_s: float) -> Trajectory:
-        """Return the trajectory that is flown at a time."""
-        return [leg for leg in self.legs if leg.start_s <= t_s + 1e-9][-1]
-
     def steps(self, first: int, count: int) -> Array:
         """Return the fields of `State` as rows, for these steps. The last step repeats."""
         return self._table.take(np.arange(first, first + count), axis=1, mode="clip")

@@ -12,7 +12,7 @@ from bolo_ros.study.published import FIXED, GIMBAL
 from bolo_ros.study.scenarios import within
 from bolo_ros.study.trial import ERROR_MEASURES, Trial, figures, run_trial
 
-#: A fleet flies for as long as the scenario's cost makes best, or no longer than the gimbal does.
+#: A fleet flies for as long as the scenario's cost makes best, or for the gimbal's time at most.
 TIMINGS = ("own_time", "equal_time")
 #: A gimbal aimed at the cue may lose a target that lies off it, and so flatter a fleet's RMSE.
 #: The answer therefore asks for a match in the bound at the cue as well.
