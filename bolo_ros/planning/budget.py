@@ -22,6 +22,8 @@ class Budget:
     """Lineups that are polished in a round."""
     shakes: tuple[int, ...]
     """After the rounds, how many other end times are tried, again and again."""
+    emphasis: float
+    """The spread of the logarithm of what each search hopes to learn of each vessel."""
 
     @classmethod
     def of(cls, effort: float, legs: list[Leg]) -> "Budget":
@@ -32,11 +34,18 @@ class Budget:
         lineups, shakes = 7 / count**0.6, [2, 2] if count <= 10 else [2]
         if count == 1:  # a gimbal doubles the work of polishing
             lineups, shakes = (2, [2, 2]) if legs[0].camera.gimbal else (6, [4, 2])
+        rounds, emphasis = math.ceil(depth - 0.25) or 1, 0.0
+        # A UAV that serves several targets has an order of visits to find. That takes more
+        # searches, and less polishing of each.
+        if len(legs[0].aims) - 1 >= max(2, count):
+            restarts, rounds, emphasis = 2 * restarts, 2 * rounds, 0.8
+            lineups, shakes = round(lineups) // 2, [2]
         return cls(
             restarts=restarts,
-            rounds=math.ceil(depth - 0.25) or 1,
+            rounds=rounds,
             width=round(min(depth, 2.0) ** 0.5 * (1200 if count == 1 else 800)),
             copies=math.ceil(2 / count),
             lineups=max(1, round(min(depth, 1.0) * lineups)),
             shakes=tuple(shakes * math.ceil(depth - 0.25)),
+            emphasis=emphasis,
         )

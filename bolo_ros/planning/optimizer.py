@@ -41,7 +41,7 @@ class Optimizer:
         tell: Callable[[float], None],
     ) -> None:
         """`tell` is often given the fraction done, and may raise to end the search."""
-        self.fleet, self.settings, self.workers, self._tell = fleet, settings, workers, tell
+        self.fleet, self.workers, self._tell = fleet, workers, tell
         self.best: list[Flight] = []
         self.cost = math.inf
         """The best flights since the last restart, and their cost."""
@@ -50,6 +50,7 @@ class Optimizer:
         """The best flights of all, and their cost."""
         self.stuck: Leg | None = None
         """The leg for which no flight was found, if there is no plan."""
+        self._budget = Budget.of(settings.effort, fleet.legs)
         self._random = np.random.default_rng(settings.seed)
         self._uavs = range(len(fleet.legs))
         self._sketches: list[list[Sketch]] = [[] for _ in self._uavs]
@@ -58,7 +59,7 @@ class Optimizer:
 
     def run(self) -> None:
         """Search for as long as the effort says."""
-        budget = Budget.of(self.settings.effort, self.fleet.legs)
+        budget = self._budget
         width, copies = budget.width, budget.copies
         attempt: list[Callable[[], None]] = [
             self._restart,
@@ -154,6 +155,9 @@ class Optimizer:
     def _hope(self, known: Any) -> Any:
         """Return information of about the same size as this, but with no direction."""
         size = (known[0] + known[2]) / 2 * self._random.uniform(0.2, 1.0)
+        if spread := self._budget.emphasis:
+            owner = self.fleet.objective.owner
+            size = size * self._random.lognormal(0, spread, owner[-1] + 1)[owner]
         return np.outer([1.0, 0.0, 1.0], size)
 
     def _choose(self, pools: Sequence[Sequence[Any]]) -> list[Any]:
