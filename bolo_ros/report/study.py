@@ -137,6 +137,7 @@ def _cells(trials: Sequence[Trial]) -> dict[str, str]:
     for kind in FILTERS:
         share = result[kind]["target_coverage_95"]
         cells[f"Target: in the 95% ellipse, {MEASURES[kind]}"] = f"{share:.1%}"
+    cells["Runs that never saw a target"] = f"{result['unseen_share']:.2%}"
     cells["Reports delivered"] = f"{result['delivered_share']:.1%}"
     cells["Runs that entered a true zone"] = f"{result['zone_share']:.1%}"
     return cells
@@ -160,6 +161,10 @@ def _retasking(study: Retasking) -> list[Html]:
         tag("p", setting),
         _figures_table(heads, results),
         note("The paper's errors are standard deviations, and it gives one flight of each kind."),
+        note(
+            "A plan flown as made can miss a target that is far off its cue. The error is then the "
+            "cue's, and a few such runs set the RMSE, so compare the medians too."
+        ),
         grid(figure(charts.error_histogram(study, kind)) for kind in FILTERS),
         note("A run's combined RMSE is over the target and the USV. Dashed lines are the means."),
         tag("h3", "Paths from the start with the median gain, by what is in frame"),

@@ -66,10 +66,13 @@ def figures(trials: Sequence[Trial]) -> dict[str, Any]:
 
     flown = {kind: Campaign.joined([t.campaigns[kind] for t in trials]) for kind in FILTERS}
     outcome = flown["robust"].summary(trials[0].scenario)
+    cue_bounds_m = np.sqrt(2) * np.array([target.sigma_m for target in trials[0].scenario.targets])
+    unseen = (flown["robust"].bounds_m[:, :-1] > 0.999 * cue_bounds_m).any(axis=1)
     result: dict[str, Any] = {
         "time_s": float(np.mean([trial.plan.time_s for trial in trials])),
         "bound_m": root(np.concatenate([trial.squared_errors_m2("bound") for trial in trials])),
         "bound_at_truth_m": root(flown["robust"].bounds_m ** 2),
+        "unseen_share": float(unseen.mean()),
         "zone_share": outcome["breach_share"]["zone"],
         "delivered_share": outcome["delivered_share"],
     }

@@ -13,6 +13,7 @@ from bolo_ros.planning.feasibility import refuse_the_impossible
 from bolo_ros.study import scenarios, study
 from bolo_ros.study.claims import Finding, Ratio, ratio_of_means
 from bolo_ros.study.scenarios import fixed_fleet, one_gimbal, random_starts, shipped
+from bolo_ros.study.trial import figures, run_trial
 
 
 def kit(scenario):
@@ -42,6 +43,14 @@ def test_either_kind_of_camera_gives_the_papers_fleets(source):
     assert kit(one_gimbal(shipped(source))) == kit(shipped("gimbal"))
     for size in range(1, 6):
         assert kit(fixed_fleet(shipped(source), size)) == kit(shipped(f"fixed_{size}"))
+
+
+@pytest.mark.parametrize(("true_position_m", "share"), [((250, 0), 0), ((-5000, 3000), 1)])
+def test_runs_that_never_see_a_target_are_counted(true_position_m, share):
+    scenario = quick("fixed_1")
+    target = scenario.targets[0].model_copy(update={"true_position_m": true_position_m})
+    trial = run_trial(scenario.model_copy(update={"targets": (target,)}), "bernstein", 3, 0)
+    assert figures([trial])["unseen_share"] == share
 
 
 def test_a_mixed_fleet_keeps_its_own_uavs_and_grows_validly(scenario):
