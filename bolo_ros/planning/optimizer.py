@@ -110,6 +110,10 @@ class Optimizer:
         """Sketch routes of every duration, and polish the most promising lineups of them."""
         uavs = [uav for uav in self._uavs for _ in range(copies)]
         tasks = [self._free_search(uav, width) for uav in uavs]
+        for uav in filter(self._may_hold_up_the_fleet, self._uavs):
+            leg, beam = self._free_search(uav, width)
+            uavs.append(uav)
+            tasks.append((leg, replace(beam, hurries=True)))
         for uav, (leg, _), found in zip(uavs, tasks, self._map(search, tasks), strict=True):
             prior = self.fleet.objective.prior
             scale = _PROMISE * (leg.camera.sigma_rad / self.fleet.legs[uav].camera.sigma_rad) ** 2
@@ -135,6 +139,12 @@ class Optimizer:
             sound = all(isinstance(route, Flight) for route in draft)
             if not self.best or (sound and self.fleet.cost(draft) < self.cost):
                 self._settle(draft)
+
+    def _may_hold_up_the_fleet(self, uav: int) -> bool:
+        """Tell whether a UAV starts so far out that its quickest way home is worth a search."""
+        leg = self.fleet.legs[uav]
+        beyond_m = math.dist(leg.start[1:3], leg.home_m) - leg.home_range_m
+        return len(self._uavs) > 1 and beyond_m > 4 * leg.airframe.turn_radius_m
 
     def _free_search(self, uav: int, width: int) -> tuple[Leg, Beam]:
         """Return a search in which a UAV stands for the whole fleet, with a random emphasis."""

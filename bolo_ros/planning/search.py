@@ -59,6 +59,8 @@ class Beam:
     """When such a flight ends."""
     lead: Route | None = None
     """A route to follow exactly until its end, and to search on from."""
+    hurries: bool = False
+    """Whether a cell's best flight is judged by its time from home as well."""
 
 
 class _Flights(NamedTuple):
@@ -272,7 +274,7 @@ class _Search:
             expected = expected + self.beam.hoped * max(left, 0.05)
         traces = trace_of_inverse(flights.known + expected.astype(_REAL)[..., None])
         score = objective.aims_cost(traces.T)
-        order = np.argsort(score)
+        order = np.argsort(score + self.leg.time_weight * to_go if self.beam.hurries else score)
         east, north, yaw, roll = flights.pose[:4].take(order, axis=1)
         course = yaw + yaw_rate(np.tan(roll), self.leg.airframe.speed_mps) * (0.5 * self.step_s)
         shift = self.random.random(3).tolist()
