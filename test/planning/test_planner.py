@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from bolo_ros.model.airframe import distance_to_reach
 from bolo_ros.model.bound import sightings
 from bolo_ros.model.camera import bearing, frame_times
 from bolo_ros.model.errors import InfeasibleError, InputError
@@ -14,6 +15,16 @@ from bolo_ros.planning.planner import plan
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/planner_scenarios.py"))
 BEST_KNOWN = BENCHMARK["BEST_KNOWN"]
+
+
+def shortest_way_home_s(mission, uav):
+    """Return the time of a turn towards the USV and a straight flight, with nothing in the way."""
+    airframe, (east, north) = (
+        mission.airframe_of(uav),
+        np.subtract(mission.usv.position_m, uav.position_m),
+    )
+    length_m = distance_to_reach(east, north, math.radians(uav.yaw_deg), airframe.turn_radius_m)
+    return (length_m - mission.usv.comm_range_m) / airframe.speed_mps
 
 
 def frames_of(mission, made):
@@ -30,6 +41,12 @@ def test_the_referee_passes_each_plan_and_it_beats_the_best_known(name, scenario
     assert made.cost == pytest.approx(verdict["cost"], abs=3e-4)
     assert made.sightings == verdict["sightings"]
     assert min(min(found.values()) for found in made.margins.values()) > -1e-9
+
+
+def test_a_distant_uav_holds_up_the_fleet_no_longer_than_its_own_way_home_takes():
+    fleet = BENCHMARK["random_scenario"](1029)
+    distant = max(fleet.uavs, key=lambda uav: math.dist(uav.position_m, fleet.usv.position_m))
+    assert plan(fleet, workers=1).time_s < 1.05 * shortest_way_home_s(fleet, distant)
 
 
 @pytest.mark.parametrize("seed", [500, 501])
