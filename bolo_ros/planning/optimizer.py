@@ -154,6 +154,9 @@ class Optimizer:
         if not self.best:
             return leg, Beam(width, self._seed(), hoped_gain(leg))
         end, step = end_of(self.best), step_s(leg)
+        if leg.time_weight > 0:
+            # The bound falls roughly as 1 / time, so time is half of the least cost or more.
+            end = max(end, self.cost / leg.time_weight / 2)
         latest = min(leg.end_by_s, end * self._random.uniform(1.1, 1.6) + 3 * step)
         if count > 1:
             odds = self._random.lognormal(0, 1, len(leg.aims))
