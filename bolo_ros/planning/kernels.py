@@ -3,8 +3,10 @@
 None depends on a scenario's numbers, only on a size that is rounded up, so all are built once.
 """
 
+import threading
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import Any
 
@@ -21,9 +23,23 @@ from bolo_ros.planning.objective import forget, trace_of_inverse
 warnings.filterwarnings("ignore", r"\s*casadi: a numpy function", FutureWarning)
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread: on these small matrices more only contend, or change a sum."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+_limits: list[Any] = []
+_limits_lock = threading.Lock()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS to one thread: on these small matrices more only contend, or change a sum.
+
+    The limit is the whole process's, so among concurrent plans the last to end lifts it.
+    """
+    with _limits_lock:
+        _limits.append(_thread_pools().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _limits_lock:
+            _limits.pop().restore_original_limits()
 
 
 def sight(poses: Array, slopes: bool) -> Array:

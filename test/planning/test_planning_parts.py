@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
 
 from bolo_ros.model.airspace import Fence, KeepOut
 from bolo_ros.model.bound import posterior_bound
-from bolo_ros.planning import check
+from bolo_ros.planning import check, kernels
 from bolo_ros.planning.legs import first_leg
 from bolo_ros.planning.objective import Objective, trace_of_inverse
 from bolo_ros.planning.polish import polish
@@ -112,3 +113,18 @@ def test_workers_keep_the_order_and_raise_a_tasks_error():
         with pytest.raises(ZeroDivisionError):
             pool.map(operator.truediv, [(1, 0)] * 50)
         assert pool.map(abs, [(-3,)] * 4) == [3] * 4
+
+
+def test_blas_keeps_to_one_thread_until_the_last_of_two_plans_ends():
+    def threads():
+        return {
+            pool["num_threads"] for pool in kernels._thread_pools().select(user_api="blas").info()
+        }
+
+    with threadpool_limits(2):
+        before, first, second = threads(), kernels.one_thread(), kernels.one_thread()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() == {1}
+        assert threads() == before
