@@ -11,9 +11,9 @@ import time
 import numpy as np
 from planner_scenarios import random_scenario, shipped
 
-from bolo_ros.model.disturbances import Wind
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.planner import plan
+from bolo_ros.scenario.disturbances import Wind
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.montecarlo import run_campaign
 
 SHIPPED = [*(f"fixed_{n}" for n in range(1, 6)), "gimbal", "retask", "mixed"]

@@ -25,7 +25,7 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.prediction import GaussianStatePrediction
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
-from bolo_ros.estimation.bearings import Bearings, Prior
+from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.tuning import Log
 from bolo_ros.logs.positions import read_truth
@@ -33,8 +33,9 @@ from bolo_ros.logs.replay import open_recording, paired_bearings
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.camera import bearing
-from bolo_ros.model.filter_settings import FilterSettings
 from bolo_ros.model.pose import pose_of
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 #: The baselines estimate in 3-D from two angles. These hold the height, and mute an elevation.
 KNOWN_HEIGHT_M, NO_ELEVATION_RAD = 1e-5, 1e3

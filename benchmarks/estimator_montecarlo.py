@@ -9,9 +9,9 @@ targets and then the USV. The bound takes poses as exact, so navigation errors e
 import argparse
 from pathlib import Path
 
-from bolo_ros.model.scenario import Scenario
-from bolo_ros.model.scenario_file import load_scenario
 from bolo_ros.planning.planner import plan
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.montecarlo import run_campaign
 
 SCENARIOS = sorted((Path(__file__).resolve().parents[1] / "config" / "scenarios").glob("*.yaml"))

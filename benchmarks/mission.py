@@ -15,7 +15,7 @@ from typing import NamedTuple
 import psutil
 from planner_scenarios import fleet_of
 
-from bolo_ros.model.scenario_file import load_scenario
+from bolo_ros.scenario.file import load_scenario
 
 SCENARIO = Path(__file__).parents[1] / "config" / "scenarios" / "fixed_5.yaml"
 SAMPLE_S = 0.25

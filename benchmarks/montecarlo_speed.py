@@ -11,8 +11,8 @@ from pathlib import Path
 
 from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.timetable import plan_returns
-from bolo_ros.model.scenario_file import load_scenario
 from bolo_ros.planning.planner import plan
+from bolo_ros.scenario.file import load_scenario
 from bolo_ros.simulation.montecarlo import fly_batch
 
 SCENARIOS = Path(__file__).parents[1] / "config" / "scenarios"

@@ -19,8 +19,8 @@ from planner_scenarios import BEST_KNOWN, random_scenario, shipped
 from bolo_ros.cli.overrides import override
 from bolo_ros.logs.tables import write_plan
 from bolo_ros.model.errors import InfeasibleError
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.planner import plan
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.montecarlo import run_campaign
 
 _LONG_EFFORT = 20

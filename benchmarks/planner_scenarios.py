@@ -8,8 +8,8 @@ import numpy as np
 
 from bolo_ros.model.airframe import turn_radius
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.scenario import Scenario
-from bolo_ros.model.scenario_file import load_scenario
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.scenario import Scenario
 
 Keys = dict[str, Any]
 

@@ -73,9 +73,9 @@ def write_bag(path: Path, bearings: int, per_frame: int) -> None:
     """Write the flight as a bag, with one odometry message for each frame."""
     import numpy as np
 
+    from bolo_ros.interfaces.message_types import typestore
+    from bolo_ros.interfaces.topics import BEARINGS, ODOMETRY
     from bolo_ros.logs.bag_writer import BagWriter
-    from bolo_ros.logs.message_types import typestore
-    from bolo_ros.logs.topics import BEARINGS, ODOMETRY
 
     store = typestore()
     new = {name.rpartition("/")[2]: kind for name, kind in store.types.items()}

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from bolo_ros.model.scenario import Scenario
-from bolo_ros.model.scenario_file import load_scenario
 from bolo_ros.planning.planner import plan
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.scenario import Scenario
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -13,7 +13,7 @@ from bolo_ros.autopilot.ned import NedState
 from bolo_ros.autopilot.port import Port, dialect
 from bolo_ros.model.airframe import GRAVITY_MPS2
 from bolo_ros.model.frames import wrap
-from bolo_ros.model.scenario import Airframe
+from bolo_ros.scenario.airframe import Airframe
 
 #: The period of the main loop, in which messages go out.
 LOOP_MS = 20

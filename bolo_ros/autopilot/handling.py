@@ -9,7 +9,8 @@ from bolo_ros.autopilot.aircraft import TICK_MS, Aircraft, Demand
 from bolo_ros.autopilot.extras import require
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import Airframe, Scenario, Uav
+from bolo_ros.scenario.airframe import Airframe
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 _SMALL_ROLL_RAD = math.radians(5)
 _TURN_MS = 8000

@@ -9,7 +9,7 @@ from bolo_ros.autopilot.autopilot import LOOP_MS, Autopilot
 from bolo_ros.autopilot.ned import Motion, NedState, motion_of, swap_axes, swap_heading
 from bolo_ros.guidance.follower import Command
 from bolo_ros.guidance.route import STEP_S
-from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.gusts import Gusts
 from bolo_ros.simulation.navigation import DeadReckoning
 from bolo_ros.simulation.vehicle import slew_gimbal

@@ -20,7 +20,7 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented scenario, and beside it the JSON Schema that editors check it with."""
-    from bolo_ros.model.scenario_template import SCHEMA_FILE, scenario_schema, scenario_template
+    from bolo_ros.scenario.template import SCHEMA_FILE, scenario_schema, scenario_template
 
     if schema:
         print(scenario_schema(), end="")

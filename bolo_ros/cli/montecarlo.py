@@ -10,7 +10,7 @@ from bolo_ros.cli.overrides import override
 from bolo_ros.cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from bolo_ros.model.scenario import Scenario
+    from bolo_ros.scenario.scenario import Scenario
     from bolo_ros.simulation.campaign import Campaign
 
 _RUNS, _REPORT = "runs.csv", "report.html"
@@ -28,9 +28,9 @@ def montecarlo(
     """Fly many missions without ROS, each with its own truth and noise."""
     from bolo_ros.logs.output import prepare_output, summary_if_infeasible, write_summary
     from bolo_ros.logs.tables import ESTIMATE_COLUMNS, write_table
-    from bolo_ros.model.scenario_file import load_scenario
     from bolo_ros.planning.planner import plan
     from bolo_ros.report.montecarlo import write_campaign_report
+    from bolo_ros.scenario.file import load_scenario
     from bolo_ros.simulation.montecarlo import run_campaign
 
     scenario = override(load_scenario(scenario_file), "filter", kind=kind and kind.value)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from bolo_ros.model.errors import InputError
 
 if TYPE_CHECKING:
-    from bolo_ros.model.scenario import Scenario
+    from bolo_ros.scenario.scenario import Scenario
 
 _FLAGS = {"required_accuracy_m": "--accuracy-m"}
 

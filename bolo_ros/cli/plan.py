@@ -55,8 +55,8 @@ def plan(
     with Workers((workers or worth_starting()) if method is Method.bernstein else 1) as pool:
         from bolo_ros.logs.output import prepare_output, summary_if_infeasible, write_summary
         from bolo_ros.logs.tables import write_plan
-        from bolo_ros.model.scenario_file import load_scenario
         from bolo_ros.planning import planner
+        from bolo_ros.scenario.file import load_scenario
 
         scenario = override(load_scenario(scenario_file), "mission", required_accuracy_m=accuracy_m)
         scenario = override(

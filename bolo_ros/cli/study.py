@@ -38,8 +38,8 @@ def study(
 ) -> None:
     """Rerun the paper's case studies, or find how many fixed cameras match a gimbal in SCENARIO."""
     from bolo_ros.logs.output import prepare_output, summary_if_infeasible, write_summary
-    from bolo_ros.model.scenario_file import load_scenario
     from bolo_ros.report.study import MEASURES, answer, write_study_report
+    from bolo_ros.scenario.file import load_scenario
     from bolo_ros.study.study import study_paper, study_scenario
 
     if scenario_file and starts:

@@ -5,25 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Value
-from bolo_ros.model.scenario import Scenario
-
-
-class Prior(NamedTuple):
-    """The cue of an object whose height is known."""
-
-    name: str
-    position_m: tuple[float, float]
-    height_m: float
-    sigma_m: float
-    process_noise_m2ps: float = 0.0
-
-
-def priors_of(scenario: Scenario) -> tuple[Prior, ...]:
-    """Return the cues of a scenario's vessels, in their order."""
-    return tuple(
-        Prior(name, vessel.position_m, 0.0, vessel.sigma_m, vessel.process_noise_m2ps)
-        for name, vessel in scenario.vessels.items()
-    )
 
 
 class Bearings(NamedTuple):

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Prior, priors_of
 from bolo_ros.estimation.merge import merge
 from bolo_ros.estimation.report import Report
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import USV, Scenario
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.scenario import USV, Scenario
 
 _FORMAT = 1
 
@@ -62,7 +62,7 @@ class Fusion:
     @classmethod
     def for_scenario(cls, scenario: Scenario, mission_id: str = "") -> "Fusion":
         """Return the fusion of a scenario's fleet."""
-        return cls(priors_of(scenario), [uav.name for uav in scenario.uavs], mission_id)
+        return cls(scenario.priors, [uav.name for uav in scenario.uavs], mission_id)
 
     @property
     def reported(self) -> tuple[str, ...]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.model.filter_settings import FilterSettings
 from bolo_ros.model.pose import Pose, between_angles, interpolate
-from bolo_ros.model.scenario import Scenario
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.scenario import Scenario
 
 #: Stamps this close are the same instant: a ROS stamp and its float differ by rounding.
 _SAME_S = 1e-6

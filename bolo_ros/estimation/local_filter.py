@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.estimation import bearings as column
-from bolo_ros.estimation.bearings import Bearings, Estimate, Prior, priors_of
+from bolo_ros.estimation.bearings import Bearings, Estimate
 from bolo_ros.estimation.ekf import run_ekf
 from bolo_ros.estimation.folding import fold
 from bolo_ros.estimation.noise import Noise, noise_of_log, noise_of_uav
@@ -18,8 +18,9 @@ from bolo_ros.estimation.smoother import Solution, posterior, solve
 from bolo_ros.estimation.window import Past, Source, Window
 from bolo_ros.model.arrays import Value
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
-from bolo_ros.model.scenario import Scenario
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.scenario import Scenario
 
 _FORMAT = 1
 _NO_BEARINGS = np.empty((0, column.COLUMNS))
@@ -51,7 +52,7 @@ class LocalFilter:
     ) -> None:
         self.names = tuple(prior.name for prior in priors)
         self.uav, self.mission_id, self.settings, self.noise = uav, mission_id, settings, noise
-        self._cues = np.array([(*prior.position_m, *prior[2:]) for prior in priors], float)
+        self._cues = np.array([(*prior.position_m, *prior[2:5]) for prior in priors], float)
         self._given_start, self._fleet_size = (start_s, start_m), fleet_size
         self._capacity = max(settings.window, _LEAST_PER_OBJECT * len(priors))
         self._screen = Screen(len(priors))
@@ -72,7 +73,7 @@ class LocalFilter:
         """Return the filter of a scenario's UAV. `settings` and `priors` replace its own."""
         uav, settings = scenario.uav(uav_name), settings or scenario.filter
         return cls(
-            priors or priors_of(scenario),
+            priors or scenario.priors,
             uav_name,
             settings,
             noise_of_uav(settings, scenario.camera_of(uav), scenario.navigation_of(uav)),

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Prior
 from bolo_ros.estimation.report import FIX, Report
 from bolo_ros.model.arrays import Array, Mask, Value
+from bolo_ros.model.vessel_motion import Prior
 
 #: The walk is followed through this many of an object's latest fix times.
 _MOST_TIMES = 24

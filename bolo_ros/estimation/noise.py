@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Value
-from bolo_ros.model.disturbances import Navigation
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
-from bolo_ros.model.scenario import Camera
+from bolo_ros.scenario.camera import Camera
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.navigation import Navigation
 
 #: Even a camera that is said to have no outliers is not trusted further than this.
 _LEAST_OUTLIER_SHARE = 1e-4

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from bolo_ros.estimation.bearings import Bearings, Prior
+from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.fusion import FusedEstimate, Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
@@ -23,7 +23,8 @@ from bolo_ros.estimation.noise_fit import (
 )
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 Settings = Mapping[str, FilterSettings]
 

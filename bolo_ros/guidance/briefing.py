@@ -12,8 +12,8 @@ from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.shares import planned_information
 from bolo_ros.guidance.timetable import flyer_of
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.scenario.scenario import Scenario
 
 
 def major_sigma_m(covariance: Array) -> float:

@@ -22,11 +22,11 @@ from bolo_ros.guidance.limits import (
 from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.shares import planned_information
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.scenario import Scenario, Uav
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.leg import Leg, Traffic
 from bolo_ros.planning.legs import first_leg
 from bolo_ros.planning.replan import replan
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 #: The room to ask for beyond the separation, in turn radii, until a survey is found.
 _ROOMS = (0.8, 0.3, 0.0)

@@ -11,7 +11,7 @@ import numpy as np
 from bolo_ros.guidance.limits import tracking_margin_m
 from bolo_ros.guidance.route import Route
 from bolo_ros.model.airspace import Fence
-from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 
 def neighbours(scenario: Scenario, uav: Uav) -> dict[str, float]:

@@ -9,7 +9,7 @@ from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State, ground_velocity, roll_response, yaw_rate
 from bolo_ros.model.arrays import Value
 from bolo_ros.model.frames import wrap
-from bolo_ros.model.scenario import Airframe
+from bolo_ros.scenario.airframe import Airframe
 
 _DRIFT_MEMORY_S = 0.7
 _STEEPEST_CRAB_RAD = 1.0

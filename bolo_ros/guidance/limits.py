@@ -9,8 +9,10 @@ from bolo_ros.guidance.route import Route
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
 from bolo_ros.model.airspace import Fence, KeepOut
 from bolo_ros.model.arrays import Array, Value
-from bolo_ros.model.disturbances import Wind
-from bolo_ros.model.scenario import Airframe, Area, Scenario, Uav
+from bolo_ros.scenario.airframe import Airframe
+from bolo_ros.scenario.disturbances import Wind
+from bolo_ros.scenario.mission import Area
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 #: Share of the airframe's roll that plans made on board use when gusts or lag need correcting.
 _ROLL_SHARE_WHEN_DISTURBED = 0.9

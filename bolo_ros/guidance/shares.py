@@ -7,8 +7,8 @@ import numpy as np
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.bound import sightings
 from bolo_ros.model.camera import frame_times
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.scenario.scenario import Scenario
 
 
 def planned_information(scenario: Scenario, plan: Mapping[str, Trajectory]) -> dict[str, Array]:

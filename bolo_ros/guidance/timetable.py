@@ -15,8 +15,8 @@ from bolo_ros.guidance.limits import Limits, inset, tracking_margin_m, usable_ai
 from bolo_ros.guidance.route import STEP_S, Route, step_before
 from bolo_ros.guidance.way import Flyer, PassOver, Way, find_way
 from bolo_ros.model.airframe import State
-from bolo_ros.model.scenario import Scenario, Uav
 from bolo_ros.model.trajectory import Trajectory, joined
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 #: How long after the plans the turns go on. After that the cells stand still.
 _TURNS_S = 150.0

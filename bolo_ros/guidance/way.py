@@ -15,8 +15,8 @@ from bolo_ros.guidance.limits import Limits, penalty
 from bolo_ros.guidance.route import STEP_S, Route
 from bolo_ros.model.airframe import State, distance_to_reach, yaw_rate
 from bolo_ros.model.arrays import Array, Value
-from bolo_ros.model.scenario import Airframe
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.scenario.airframe import Airframe
 
 _ROLL_CHOICES = np.array([-1.0, -0.5, -0.15, 0.0, 0.15, 0.5, 1.0])
 _CHECKS = np.arange(1, 5) / 4  # where limits are checked, as shares of a piece

@@ -11,9 +11,9 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from bolo_ros.interfaces.message_types import typestore
 from bolo_ros.logs.bag_file import ZSTD_MAGIC, BagFile, first_bytes
 from bolo_ros.logs.mcap_salvage import MCAP_MAGIC, zstd
-from bolo_ros.logs.message_types import typestore
 from bolo_ros.logs.sqlite_salvage import SQLITE_MAGIC
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import nearest

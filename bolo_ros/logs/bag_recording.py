@@ -6,20 +6,28 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.estimation.bearings import Prior, priors_of
 from bolo_ros.estimation.intake import Intake
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.logs import message_fields as fields
+from bolo_ros.interfaces import message_fields as fields
+from bolo_ros.interfaces.message_types import unpack_pose
+from bolo_ros.interfaces.topics import (
+    BEARINGS,
+    FILTER_SETTINGS,
+    FUSED,
+    GIMBAL,
+    MISSION,
+    ODOMETRY,
+    Topic,
+)
 from bolo_ros.logs.bag import Bag
-from bolo_ros.logs.message_types import unpack_pose
 from bolo_ros.logs.recording import Progress, Recording
-from bolo_ros.logs.topics import BEARINGS, FILTER_SETTINGS, FUSED, GIMBAL, MISSION, ODOMETRY, Topic
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
-from bolo_ros.model.scenario import Scenario
-from bolo_ros.model.scenario_file import parse_scenario
-from bolo_ros.model.section_reader import parse_section
 from bolo_ros.model.text import fold_name
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.file import parse_scenario
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.scenario import Scenario
+from bolo_ros.scenario.section_reader import parse_section
 
 #: A frame this little after a report's stamp differs from it only by rounding.
 _SAME_S = 1e-6
@@ -173,7 +181,7 @@ class BagRecording(Recording):
             if given is None:
                 raise self._refusal(f"has no {MISSION.name}, so it needs --scenario or --priors")
             return tuple(given)
-        cued = {fold_name(prior.name): prior for prior in priors_of(self.scenario)}
+        cued = {fold_name(prior.name): prior for prior in self.scenario.priors}
         # A table of priors does not say how a vessel wanders, and may spell its name otherwise.
         return tuple(
             prior._replace(name=cue.name, process_noise_m2ps=cue.process_noise_m2ps)

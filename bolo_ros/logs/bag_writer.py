@@ -8,7 +8,7 @@ from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_mcap import McapWriter
 
-from bolo_ros.logs.message_types import typestore
+from bolo_ros.interfaces.message_types import typestore
 from bolo_ros.model.errors import InputError
 
 FLUSH_PERIOD_S = 0.5

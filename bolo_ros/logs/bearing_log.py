@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Bearings, Prior
+from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.logs.positions import MAX_METRES
 from bolo_ros.logs.recording import Progress, Recording
@@ -17,6 +17,7 @@ from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose import rotation_of
 from bolo_ros.model.text import fold_key, fold_name, nearest
+from bolo_ros.model.vessel_motion import Prior
 
 MAX_MEGABYTES = 4000
 MAX_UAVS = 200

@@ -8,10 +8,10 @@ from typing import Any
 import yaml
 
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
-from bolo_ros.model.section_reader import SectionReader
 from bolo_ros.model.text import fold_key, fold_name, nearest, quoted
-from bolo_ros.model.yaml_tree import parse_yaml, read_yaml_text
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.section_reader import SectionReader
+from bolo_ros.scenario.yaml_tree import parse_yaml, read_yaml_text
 
 _PARAMETERS, _GROUP = "ros__parameters", "filter"
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Prior
 from bolo_ros.logs.table_reader import read_table
-from bolo_ros.model.scenario import USV
 from bolo_ros.model.text import fold_name
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.scenario import USV
 
 MAX_OBJECTS = 1000
 MAX_MEGABYTES = 10

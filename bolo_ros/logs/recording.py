@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from bolo_ros.estimation.bearings import Prior
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.model.filter_settings import FilterSettings
-from bolo_ros.model.scenario import Scenario
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.scenario import Scenario
 
 #: Is told the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]

@@ -19,8 +19,8 @@ from bolo_ros.logs.parameters import ParameterFile
 from bolo_ros.logs.positions import read_priors
 from bolo_ros.logs.recording import Progress, Recording
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
-from bolo_ros.model.scenario_file import load_scenario
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 #: The noise that is assumed, with a warning, when neither the recording nor the user states it.
 ASSUMED_SIGMA_MRAD = 10.0

@@ -6,6 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+#: Horizontal positions or velocities, as x + iy.
+Complex: TypeAlias = NDArray[np.complex128]
+#: One number, or a batch of them. The equations that take it also take CasADi symbols.
+Real: TypeAlias = float | Array
 Mask: TypeAlias = NDArray[np.bool_]
 
 #: A float, a NumPy array or a CasADi symbol. An equation written for it serves all three.

@@ -6,7 +6,7 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array, Mask, Value, Vector
 from bolo_ros.model.camera import bearing, in_frame, information
 from bolo_ros.model.frames import Axes
-from bolo_ros.model.scenario import Camera
+from bolo_ros.scenario.camera import Camera
 
 
 def sightings(camera: Camera, frames: State, x_m: Value, y_m: Value) -> tuple[Mask, Array]:

@@ -20,6 +20,11 @@ def dot(a: Vector, b: Vector) -> Value:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+def cross(a: Vector, b: Vector) -> Vector:
+    """Return the vector product."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
 def mix(scale_a: Value, a: Vector, scale_b: Value, b: Vector) -> Vector:
     """Return the linear combination of two vectors."""
     return (

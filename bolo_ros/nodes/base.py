@@ -12,12 +12,12 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from bolo_ros.logs import topics
-from bolo_ros.logs.topics import Qos, Topic
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.topics import Qos, Topic
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import Uav
-from bolo_ros.model.scenario_file import load_scenario
 from bolo_ros.nodes.fleet import Seed, Speed
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.scenario import Uav
 
 _DIAGNOSTICS_PERIOD_S = 1.0
 _shared_scenario = lru_cache(maxsize=1)(load_scenario)

@@ -7,8 +7,8 @@ from pydantic import Field
 import bolo_ros.msg as msg
 from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
 from bolo_ros.autopilot.port import SystemId
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import stamp_ns
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.mavlink_io import PortWatcher, fill_odometry
 from bolo_ros.nodes.messages import odometry_message

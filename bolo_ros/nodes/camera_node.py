@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import bolo_ros.msg as msg
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import (
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import (
     body_pose,
     gimbal_angles,
     has_angles,

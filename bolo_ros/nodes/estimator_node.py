@@ -11,15 +11,15 @@ import bolo_ros.msg as msg
 from bolo_ros.estimation.intake import Intake
 from bolo_ros.estimation.report import Report
 from bolo_ros.guidance.route import step_before
-from bolo_ros.logs import message_fields, topics
-from bolo_ros.logs.message_fields import mission_time_s, stamp_ns
+from bolo_ros.interfaces import message_fields, topics
+from bolo_ros.interfaces.message_fields import mission_time_s, stamp_ns
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
 from bolo_ros.model.text import nearest
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import header, report_message, vessel_messages
 from bolo_ros.nodes.saved_state import SavedState, mission_id
 from bolo_ros.nodes.steps import frame_is_due
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 #: Mission time between saves. What came since is still in the publishers' history.
 _SAVE_PERIOD_S = 1.0

@@ -12,9 +12,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
-from bolo_ros.logs import topics
-from bolo_ros.model.filter_settings import FilterSettings
-from bolo_ros.model.scenario import USV, Scenario
+from bolo_ros.interfaces import topics
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.scenario import USV, Scenario
 
 Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**63)]
 Speed: TypeAlias = Annotated[float, Field(ge=0, le=1e6)]

@@ -5,12 +5,12 @@ from typing import Any
 import bolo_ros.msg as msg
 from bolo_ros.estimation.fusion import Fusion, Verdict
 from bolo_ros.guidance.route import STEP_S
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import stamp_ns
-from bolo_ros.model.section import Positive
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import fused_message, report_of
 from bolo_ros.nodes.saved_state import SavedState, mission_id
+from bolo_ros.scenario.section import Positive
 
 _TOO_LATE = "after_deadline"
 

@@ -11,8 +11,8 @@ from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.pilot import Pilot
 from bolo_ros.guidance.route import STEP_S, Route, step_before
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import (
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import (
     body_pose,
     estimate_of,
     has_pose,

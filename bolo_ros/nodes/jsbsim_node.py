@@ -9,8 +9,8 @@ from bolo_ros.autopilot.handling import fit_uav
 from bolo_ros.autopilot.plane import STEP_MS, Plane
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId
 from bolo_ros.guidance.follower import Command
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import stamp_ns
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.mavlink_io import PortWatcher, fill_odometry
 from bolo_ros.nodes.messages import gimbal_message, odometry_message

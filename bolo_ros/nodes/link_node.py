@@ -9,11 +9,11 @@ from rclpy.serialization import deserialize_message
 
 import bolo_ros.msg as msg
 from bolo_ros.guidance.route import STEP_S, step_before
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import stamp_ns
-from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.steps import step_of
+from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Purpose
 from bolo_ros.simulation.radio import Channel, in_range
 from bolo_ros.simulation.sea import Sea

@@ -10,8 +10,8 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from bolo_ros.guidance.route import Route
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import (
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import (
     body_pose,
     estimate_of,
     gimbal_angles,
@@ -21,10 +21,10 @@ from bolo_ros.logs.message_fields import (
 )
 from bolo_ros.model.arrays import Value
 from bolo_ros.model.pose import Pose
-from bolo_ros.model.scenario import Uav
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import header, set_pose
 from bolo_ros.report.outlines import circle, ellipse, footprint
+from bolo_ros.scenario.scenario import Uav
 
 _PERIOD_S = 0.1
 #: The least distance between two points of a flown track.

@@ -1,4 +1,4 @@
-"""Building ROS messages from the core's types. `logs.message_fields` reads them."""
+"""Building ROS messages from the core's types. `interfaces.message_fields` reads them."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -13,11 +13,11 @@ from std_msgs.msg import Header
 import bolo_ros.msg as msg
 from bolo_ros.estimation.fusion import FusedEstimate
 from bolo_ros.estimation.report import FIX, Report
-from bolo_ros.logs.message_fields import GIMBAL_JOINTS
+from bolo_ros.interfaces.message_fields import GIMBAL_JOINTS
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.pose import pose_of
-from bolo_ros.model.scenario import USV
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.scenario.scenario import USV
 
 MAP = "map"
 _PATH_RATE_HZ = 2.0

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from bolo_ros.logs import topics
-from bolo_ros.model.section import Metres
+from bolo_ros.interfaces import topics
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import MAP
+from bolo_ros.scenario.section import Metres
 
 
 def origin_parameter(node: BoloNode) -> Any:

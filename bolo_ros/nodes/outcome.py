@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from bolo_ros.interfaces.message_fields import estimate_of
 from bolo_ros.logs.fused import ESTIMATES, write_objects
-from bolo_ros.logs.message_fields import estimate_of
 
 PLAN, BAG, TRUTH, REPORT = "plan.csv", "bag", "truth.csv", "report.html"
 MISSION_FILES = (PLAN, BAG, ESTIMATES, TRUTH, REPORT)

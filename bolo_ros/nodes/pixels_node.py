@@ -6,7 +6,7 @@ from typing import Any
 
 import bolo_ros.msg as msg
 from bolo_ros.autopilot.lens import Lens
-from bolo_ros.logs import topics
+from bolo_ros.interfaces import topics
 from bolo_ros.model.errors import InputError
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import bearing_message

@@ -11,16 +11,16 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 import bolo_ros.msg as msg
 from bolo_ros.action import PlanMission
 from bolo_ros.guidance.timetable import plan_returns
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import trajectory_of
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import trajectory_of
 from bolo_ros.model.errors import InfeasibleError, InputError
-from bolo_ros.model.scenario import Scenario
-from bolo_ros.model.scenario_file import parse_scenario
-from bolo_ros.model.section import NotNegative
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import header, path_message, trajectory_message
 from bolo_ros.nodes.saved_state import mission_id
 from bolo_ros.planning import planner
+from bolo_ros.scenario.file import parse_scenario
+from bolo_ros.scenario.scenario import Scenario
+from bolo_ros.scenario.section import NotNegative
 
 _POLL_S = 0.05
 

@@ -15,14 +15,10 @@ from pydantic import BeforeValidator, ValidationError
 
 from bolo_ros.autopilot.handling import fit_scenario, fit_uav
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId, dialect, parse_address
-from bolo_ros.logs import topics
+from bolo_ros.interfaces import topics
 from bolo_ros.logs.output import prepare_output
 from bolo_ros.logs.parameters import ParameterFile
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
-from bolo_ros.model.scenario import Scenario
-from bolo_ros.model.scenario_file import load_scenario
-from bolo_ros.model.section import Metres, NotNegative, Section
 from bolo_ros.nodes import outcome
 from bolo_ros.nodes.aircraft import jsbsim_vehicles
 from bolo_ros.nodes.discovery import localhost_only, own_domain
@@ -39,6 +35,10 @@ from bolo_ros.nodes.fleet import (
     uav_processes,
     usv_processes,
 )
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.scenario import Scenario
+from bolo_ros.scenario.section import Metres, NotNegative, Section
 
 
 def _split(value: Any) -> Any:

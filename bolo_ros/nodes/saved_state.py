@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.nodes.base import BoloNode
+from bolo_ros.scenario.scenario import Scenario
 
 
 def mission_id(scenario: Scenario, start_ns: int) -> str:

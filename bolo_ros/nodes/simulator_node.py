@@ -14,11 +14,11 @@ from rosgraph_msgs.msg import Clock
 
 import bolo_ros.msg as msg
 from bolo_ros.guidance.route import STEP_S, step_before
-from bolo_ros.logs import topics
-from bolo_ros.model.section import Positive
+from bolo_ros.interfaces import topics
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import header, time_message, vessel_messages
 from bolo_ros.nodes.steps import is_lost, step_of
+from bolo_ros.scenario.section import Positive
 from bolo_ros.simulation.sea import Sea
 
 #: How far time may run ahead of the recorder: well within the history that publishers keep.

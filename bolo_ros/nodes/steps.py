@@ -3,9 +3,10 @@
 from typing import Any
 
 from bolo_ros.guidance.route import STEP_S, step_before
-from bolo_ros.logs.message_fields import mission_time_s
+from bolo_ros.interfaces.message_fields import mission_time_s
 from bolo_ros.model.camera import frame_times
-from bolo_ros.model.scenario import Camera, Scenario
+from bolo_ros.scenario.camera import Camera
+from bolo_ros.scenario.scenario import Scenario
 
 
 def step_of(message: Any, start_ns: int = 0) -> int:

@@ -6,8 +6,8 @@ from typing import Any
 import bolo_ros.msg as msg
 from bolo_ros.guidance.follower import Command
 from bolo_ros.guidance.route import STEP_S, step_before
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import stamp_ns
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.model.airframe import State
 from bolo_ros.model.frames import camera_axes, into
 from bolo_ros.model.pose import pose_of

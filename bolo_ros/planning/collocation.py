@@ -17,12 +17,12 @@ from bolo_ros.model import bernstein
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.camera import bearing, information
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.fleet import Fleet
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.objective import trace_of_inverse
 from bolo_ros.planning.result import Plan, judge
 from bolo_ros.planning.route import Route, start_angles, travel
+from bolo_ros.scenario.scenario import Scenario
 
 DEGREE = 30
 #: The relaxation of each equation of motion, in m/s or rad/s.

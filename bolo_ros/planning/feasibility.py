@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from bolo_ros.model.errors import InfeasibleError
-from bolo_ros.model.scenario import Area, Scenario
 from bolo_ros.planning.check import TOLERANCE
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.search import Beam, search
+from bolo_ros.scenario.mission import Area
+from bolo_ros.scenario.scenario import Scenario
 
 _EVERYWHERE = Area(x_m=(-1e7, 1e7), y_m=(-1e7, 1e7))
 

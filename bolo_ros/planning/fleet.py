@@ -8,7 +8,6 @@ import numpy as np
 
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import check
 from bolo_ros.planning.leg import Leg, Traffic
@@ -17,6 +16,7 @@ from bolo_ros.planning.objective import Objective, trace_of_inverse
 from bolo_ros.planning.polish import Flight
 from bolo_ros.planning.route import follow, step_s
 from bolo_ros.planning.search import Sketch
+from bolo_ros.scenario.scenario import Scenario
 
 #: A route for each UAV, in the scenario's order.
 Lineup = Sequence[Flight | Sketch]

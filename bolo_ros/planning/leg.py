@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import Fence, KeepOut
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.scenario import Airframe, Area, Camera
+from bolo_ros.scenario.airframe import Airframe
+from bolo_ros.scenario.camera import Camera
+from bolo_ros.scenario.mission import Area
 
 
 @dataclass(frozen=True, eq=False)

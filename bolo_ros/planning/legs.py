@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.scenario import Scenario, Uav, Vessel
 from bolo_ros.planning.leg import Aim, Leg
+from bolo_ros.scenario.scenario import Scenario, Uav
+from bolo_ros.scenario.vessels import Vessel
 
 #: Radius in standard deviations, number of points and probability of each ring around a cue.
 _RINGS = ((0.0, 1, 0.35), (1.6, 4, 0.55), (2.8, 8, 0.10))

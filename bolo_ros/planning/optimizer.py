@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.model.planner_settings import PlannerSettings
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.budget import Budget
 from bolo_ros.planning.fleet import Fleet, Lineup, end_of
@@ -23,6 +22,7 @@ from bolo_ros.planning.route import step_s
 from bolo_ros.planning.search import Beam, Sketch, search
 from bolo_ros.planning.solo import alike, any_flight, best_flight, hoped_gain
 from bolo_ros.planning.workers import Workers
+from bolo_ros.scenario.planner_settings import PlannerSettings
 
 #: Polishing adds about this factor to a sketch's information.
 _PROMISE = 1.25

@@ -7,7 +7,6 @@ from contextlib import nullcontext, suppress
 from typing import TypeAlias
 
 from bolo_ros.model.errors import InfeasibleError, InputError
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.collocation import collocate
 from bolo_ros.planning.feasibility import comes_back, diagnose, refuse_the_impossible
 from bolo_ros.planning.fleet import Fleet
@@ -16,6 +15,7 @@ from bolo_ros.planning.optimizer import Optimizer
 from bolo_ros.planning.racetrack import racetracks
 from bolo_ros.planning.result import Plan, judge
 from bolo_ros.planning.workers import Workers, worth_starting
+from bolo_ros.scenario.scenario import Scenario
 
 __all__ = ["METHODS", "Plan", "Progress", "plan"]
 

@@ -17,7 +17,6 @@ from bolo_ros.model.airframe import GRAVITY_MPS2, ground_velocity
 from bolo_ros.model.arrays import Array, Mask, Value
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.frames import wrap
-from bolo_ros.model.scenario import Scenario, Target
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import check
 from bolo_ros.planning.fleet import Fleet
@@ -34,6 +33,8 @@ from bolo_ros.planning.route import (
     turns,
 )
 from bolo_ros.planning.search import Sketch
+from bolo_ros.scenario.scenario import Scenario
+from bolo_ros.scenario.vessels import Target
 
 _LAPS = (0.75, 1.0, 2.0)
 

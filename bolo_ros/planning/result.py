@@ -10,11 +10,12 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.bound import posterior_bound, sightings
 from bolo_ros.model.camera import frame_times
-from bolo_ros.model.scenario import Scenario, Vessel
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import check
 from bolo_ros.planning.fleet import Fleet
 from bolo_ros.planning.legs import spread
+from bolo_ros.scenario.scenario import Scenario
+from bolo_ros.scenario.vessels import Vessel
 
 
 @dataclass(frozen=True, eq=False)

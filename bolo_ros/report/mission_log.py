@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.bearings import Estimate
-from bolo_ros.logs import message_fields as fields
-from bolo_ros.logs import topics
+from bolo_ros.interfaces import message_fields as fields
+from bolo_ros.interfaces import topics
 from bolo_ros.logs.bag import Bag
 from bolo_ros.model.arrays import Array, Mask, Value
 from bolo_ros.model.pose import Pose, interpolate, pose_of
-from bolo_ros.model.scenario import Scenario, Uav
-from bolo_ros.model.scenario_file import parse_scenario
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.scenario.file import parse_scenario
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 
 def latest(times_s: Array, t_s: Value) -> Value:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.estimation.consistency import nees
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.report.chart import (
     GREY,
     INK,
@@ -34,6 +33,7 @@ from bolo_ros.report.page import (
 )
 from bolo_ros.report.sea_map import sea_map, uav_styles, vessel_colour
 from bolo_ros.report.svg import figure
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.campaign import Campaign
 
 FILTERS = {"robust": "the robust filter", "ekf": "the paper's EKF"}

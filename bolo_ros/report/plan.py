@@ -9,11 +9,11 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Mask, Value
 from bolo_ros.model.bound import sightings
 from bolo_ros.model.camera import frame_times
-from bolo_ros.model.scenario import Scenario, Uav
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.report.chart import BLUE, GREY, PURPLE, RED, Chart, Dots, Line, Mark, joined
 from bolo_ros.report.page import counted
 from bolo_ros.report.sea_map import arrowhead, sea_map, uav_styles
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 _RATE_HZ = 10.0
 #: By whether a target is in frame, plus twice whether the USV is. The colours are the paper's.

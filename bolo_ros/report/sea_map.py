@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Value
-from bolo_ros.model.scenario import USV, Scenario
 from bolo_ros.report.chart import (
     BLUE,
     GREY,
@@ -21,6 +20,7 @@ from bolo_ros.report.chart import (
     xy,
 )
 from bolo_ros.report.outlines import circle
+from bolo_ros.scenario.scenario import USV, Scenario
 
 _MOST_NAMED_UAVS = 8
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.report import study_charts as charts
 from bolo_ros.report.page import (
     Html,
@@ -19,6 +18,7 @@ from bolo_ros.report.page import (
 )
 from bolo_ros.report.study_charts import FLIGHTS, MEASURES, TIMINGS
 from bolo_ros.report.svg import figure, small_multiples
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study import published
 from bolo_ros.study.cameras import Cameras
 from bolo_ros.study.claims import Finding, Ratio

@@ -9,7 +9,7 @@ from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.camera import bearing, in_frame
 from bolo_ros.model.frames import axes_of, wrap
 from bolo_ros.model.pose import exponential
-from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Draws, Purpose, Runs
 from bolo_ros.simulation.navigation import pose_biases
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from bolo_ros.estimation.consistency import ELLIPSE_95, nees
 from bolo_ros.model.arrays import Array, Value
-from bolo_ros.model.scenario import Scenario
+from bolo_ros.scenario.scenario import Scenario
 
 #: Limits are checked at steps, and a plan may touch them: less than this beyond one is no breach.
 _BREACH_M = 0.05

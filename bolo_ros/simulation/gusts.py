@@ -3,7 +3,7 @@
 import math
 
 from bolo_ros.guidance.route import STEP_S
-from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Draws, Purpose, Runs
 
 

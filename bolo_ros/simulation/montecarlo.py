@@ -13,9 +13,9 @@ from bolo_ros.guidance.route import STEP_S
 from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.bound import posterior_bound
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.workers import Workers, usable_cores
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.campaign import Campaign
 from bolo_ros.simulation.flight import Flight, fly
 from bolo_ros.simulation.sea import Sea

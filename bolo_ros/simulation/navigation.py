@@ -7,7 +7,7 @@ import numpy as np
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Value
-from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Draws, Purpose, Runs
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from bolo_ros.estimation.fusion import Fusion
 from bolo_ros.estimation.report import Report
 from bolo_ros.model.arrays import Array, Value
-from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Purpose, generator
 
 Packet = TypeVar("Packet")

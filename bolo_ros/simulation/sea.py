@@ -4,7 +4,7 @@ import numpy as np
 
 from bolo_ros.guidance.route import STEP_S, step_after
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.scenario import Scenario
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.draws import Draws, Purpose, Runs
 
 

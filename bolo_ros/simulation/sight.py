@@ -13,7 +13,7 @@ from bolo_ros.model.bound import gain_matrices
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.frames import axes_of
 from bolo_ros.model.pose import interpolate, pose_of
-from bolo_ros.model.scenario import Scenario, Uav
+from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.camera import SimulatedCamera
 from bolo_ros.simulation.sea import Sea
 

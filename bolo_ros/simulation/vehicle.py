@@ -6,7 +6,8 @@ from bolo_ros.guidance.follower import Command
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State, ground_velocity, roll_response, yaw_rate
 from bolo_ros.model.arrays import Value
-from bolo_ros.model.scenario import Camera, Scenario, Uav
+from bolo_ros.scenario.camera import Camera
+from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Runs
 from bolo_ros.simulation.gusts import Gusts
 from bolo_ros.simulation.navigation import DeadReckoning

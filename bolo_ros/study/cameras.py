@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bolo_ros.model.errors import InfeasibleError
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.workers import Workers
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study.claims import Finding, Ratio, ratio_of_means
 from bolo_ros.study.published import FIXED, GIMBAL
 from bolo_ros.study.scenarios import within

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.model.errors import InfeasibleError
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.workers import Workers
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study.claims import Finding, Ratio, ratio_of_means
 from bolo_ros.study.published import OPTIMIZED, RACETRACK
 from bolo_ros.study.scenarios import random_starts, within

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import Camera, Gimbal, Scenario, Uav
-from bolo_ros.model.scenario_file import load_scenario
+from bolo_ros.scenario.camera import Camera, Gimbal
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 #: The paper's gimbal and fixed mount, for a scenario that has only the other kind of camera.
 _GIMBAL = Gimbal(pan_deg=(-90, 90), tilt_deg=(0, 90), max_rate_dps=300)

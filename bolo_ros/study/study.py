@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.workers import Workers, usable_cores
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study.cameras import TIMINGS, Cameras, study_cameras
 from bolo_ros.study.claims import Finding
 from bolo_ros.study.published import FIXED

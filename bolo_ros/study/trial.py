@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.planner import Plan, plan
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.campaign import Campaign, accuracy
 from bolo_ros.simulation.montecarlo import run_campaign
 

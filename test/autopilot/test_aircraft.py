@@ -10,7 +10,7 @@ import pytest
 from bolo_ros.autopilot.aircraft import Aircraft, Demand
 from bolo_ros.autopilot.handling import fit_scenario
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import Airframe
+from bolo_ros.scenario.airframe import Airframe
 
 jsbsim = pytest.importorskip("jsbsim")
 

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario_file import load_scenario, parse_scenario
-from bolo_ros.model.scenario_template import scenario_schema, scenario_template
+from bolo_ros.scenario.file import load_scenario, parse_scenario
+from bolo_ros.scenario.template import scenario_schema, scenario_template
 
 
 def init(*arguments):

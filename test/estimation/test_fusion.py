@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.estimation.bearings import Prior
 from bolo_ros.estimation.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.fusion import Fusion, Verdict
 from bolo_ros.estimation.local_filter import LocalFilter, report_many
-from bolo_ros.logs.message_types import typestore
+from bolo_ros.interfaces.message_types import typestore
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 SIGMA_RAD = 2.7386e-3
 CUES_M, SIGMAS_M = np.array([[500.0, 0.0], [0.0, 0.0]]), np.array([50.0, 10.0])

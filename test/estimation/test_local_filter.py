@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.estimation.bearings import Prior
 from bolo_ros.estimation.consistency import nees
 from bolo_ros.estimation.local_filter import LocalFilter, estimate_many, report_many
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 PRIORS = (Prior("target", (500.0, 0.0), 0.0, 50.0), Prior("usv", (0.0, 0.0), 7.0, 10.0))
 TRUTH_M = np.array([[430.0, 65.0, 0.0], [8.0, -6.0, 7.0]])

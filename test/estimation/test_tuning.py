@@ -6,12 +6,12 @@ import pytest
 from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
-from bolo_ros.estimation.bearings import Prior
 from bolo_ros.estimation.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.tuning import Log, tune
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 TRUTH_M = np.array([[430.0, 65, 0], [8, -6, 0], [250, 120, 0], [300, -150, 0]])
 PRIORS = [Prior(f"buoy{i}", (x + 9, y - 14), z, 20.0) for i, (x, y, z) in enumerate(TRUTH_M)]

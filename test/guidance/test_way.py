@@ -7,8 +7,9 @@ from bolo_ros.guidance.way import Flyer, PassOver, find_way
 from bolo_ros.guidance.whereabouts import Whereabouts
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut
-from bolo_ros.model.disturbances import Wind
-from bolo_ros.model.scenario import Airframe, Area
+from bolo_ros.scenario.airframe import Airframe
+from bolo_ros.scenario.disturbances import Wind
+from bolo_ros.scenario.mission import Area
 
 SMALL = Airframe(speed_mps=25, max_roll_deg=45, max_roll_rate_dps=60)
 OPEN_SEA = Area(x_m=(-2000, 2000), y_m=(-2000, 2000))

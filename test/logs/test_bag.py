@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 
+from bolo_ros.interfaces.message_types import typestore
 from bolo_ros.logs.bag import Bag, is_bag
 from bolo_ros.logs.bag_writer import BagWriter
-from bolo_ros.logs.message_types import typestore
 from bolo_ros.model.errors import InputError
 
 STRING = "std_msgs/msg/String"

@@ -12,12 +12,12 @@ from bolo_ros.cli.main import app
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.fusion import Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.logs import topics
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_types import typestore, unpack_pose
 from bolo_ros.logs.bag_writer import BagWriter
-from bolo_ros.logs.message_types import typestore, unpack_pose
 from bolo_ros.logs.replay import open_recording, paired_bearings
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 NEW = {name.rpartition("/")[2]: kind for name, kind in typestore().types.items()}
 TRUTH_M = np.array([[480.0, 30.0], [5.0, -8.0]])

@@ -5,7 +5,7 @@ import yaml
 
 from bolo_ros.logs.parameters import ParameterFile, write_parameters
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.filter_settings import FilterSettings
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 
 def load(tmp_path, text):

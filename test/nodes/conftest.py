@@ -13,14 +13,14 @@ import pytest
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 
-from bolo_ros.logs import topics
-from bolo_ros.model.scenario import Scenario
-from bolo_ros.model.scenario_file import load_scenario
+from bolo_ros.interfaces import topics
 from bolo_ros.nodes.base import message_type, qos_profile
 from bolo_ros.nodes.discovery import localhost_only, own_domain
 from bolo_ros.nodes.fleet import Fleet
 from bolo_ros.nodes.process import create_node
 from bolo_ros.planning.planner import plan
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.montecarlo import run_campaign
 
 PATIENCE_S = 120

@@ -11,13 +11,13 @@ import numpy as np
 import psutil
 import pytest
 
-from bolo_ros.logs import topics
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import body_pose
 from bolo_ros.logs.bag import Bag
-from bolo_ros.logs.message_fields import body_pose
 from bolo_ros.logs.parameters import write_parameters
-from bolo_ros.model.filter_settings import FilterSettings
 from bolo_ros.nodes import supervisor
 from bolo_ros.nodes.runs import ReplayRun
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 FILES = {"plan.csv", "bag", "estimates.csv", "truth.csv", "report.html", "summary.json"}
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from rclpy.serialization import serialize_message
 
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import body_pose, stamp_ns
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import body_pose, stamp_ns
 from bolo_ros.nodes.fleet import mission_processes
 from bolo_ros.nodes.runs import MissionRun
 from bolo_ros.nodes.supervisor import Supervisor

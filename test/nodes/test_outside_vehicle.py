@@ -8,8 +8,8 @@ import pytest
 from rosgraph_msgs.msg import Clock
 
 from bolo_ros.guidance.follower import Command
-from bolo_ros.logs import topics
-from bolo_ros.logs.message_fields import stamp_ns
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.logs.replay import choose_settings, open_recording, replay
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose import pose_of

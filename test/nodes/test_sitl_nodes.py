@@ -13,13 +13,13 @@ from sensor_msgs.msg import CameraInfo
 
 from bolo_ros import msg
 from bolo_ros.autopilot.port import free_udp_ports
-from bolo_ros.logs import topics
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import body_pose, stamp_ns
 from bolo_ros.logs.bag import Bag
-from bolo_ros.logs.message_fields import body_pose, stamp_ns
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario_file import load_scenario
 from bolo_ros.nodes.messages import header, time_message
 from bolo_ros.nodes.runs import MissionRun, UavRun
+from bolo_ros.scenario.file import load_scenario
 
 pytest.importorskip("jsbsim")
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")

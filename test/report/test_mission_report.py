@@ -10,9 +10,9 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
+from bolo_ros.interfaces.message_types import typestore
 from bolo_ros.logs.bag import Bag
 from bolo_ros.logs.bag_writer import BagWriter
-from bolo_ros.logs.message_types import typestore
 from bolo_ros.report.mission import write_mission_report
 from bolo_ros.report.mission_errors import fleet_bounds_m
 from bolo_ros.report.mission_log import read_mission

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
 from bolo_ros.model.errors import InfeasibleError, InputError
-from bolo_ros.model.scenario import Scenario
 from bolo_ros.planning.feasibility import refuse_the_impossible
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study import scenarios, study
 from bolo_ros.study.claims import Finding, Ratio, ratio_of_means
 from bolo_ros.study.scenarios import fixed_fleet, one_gimbal, random_starts, shipped

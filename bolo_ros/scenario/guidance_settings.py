@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bolo_ros.model.section import NotNegative, Section
+from bolo_ros.scenario.section import NotNegative, Section
 
 
 class GuidanceSettings(Section):

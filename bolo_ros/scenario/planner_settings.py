@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bolo_ros.model.section import Positive, Section
+from bolo_ros.scenario.section import Positive, Section
 
 
 class PlannerSettings(Section):

@@ -1,17 +1,18 @@
 """The `filter` section of a scenario, which is also the estimator node's parameters."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from bolo_ros.model.section import NotNegative, Positive, Section
+from bolo_ros.scenario.navigation import pose_error_keys
+from bolo_ros.scenario.section import NotNegative, Positive
 
 _Sigma = Annotated[float, Field(ge=1e-3, le=1000)]
-_Spread = Annotated[float, Field(ge=0, le=200)]
 _Angle = Annotated[float, Field(ge=-1000, le=1000)]
+_PoseErrorKeys: Any = pose_error_keys(optional=True)
 
 
-class FilterSettings(Section):
+class FilterSettings(_PoseErrorKeys):
     """The noise model of a local filter. What is unset comes from the camera and the navigation."""
 
     kind: Literal["robust", "ekf"] = "robust"
@@ -28,16 +29,16 @@ class FilterSettings(Section):
     """Share of bearings that have nothing to do with their object."""
     bias_mrad: tuple[_Angle, _Angle, _Angle] = (0.0, 0.0, 0.0)
     """Known mount bias: the turn from the stated to the true camera, about its x, y and z axes."""
-    mount_sigma_mrad: _Spread | None = None
-    """Standard deviation per axis of the mount bias that remains unknown."""
+    delay_s: Annotated[float, Field(ge=-10, le=10)] = 0.0
+    """Known delay: a frame's stamp minus its time of exposure."""
+    height_offset_m: Annotated[float, Field(ge=-1e4, le=1e4)] = 0.0
+    """Known height error: the stated height minus the true one."""
     offset_sigma_m: NotNegative = 0.0
     """Standard deviation per axis of a lasting error in where this camera sees each object."""
-    heading_sigma_mrad: _Spread | None = None
-    """Standard deviation of the navigation's heading error."""
-    drift_m2ps: NotNegative | None = None
-    """Growth of the navigation drift's variance per horizontal axis."""
     window: Annotated[int, Field(ge=16, le=100_000)] = 2000
     """Most bearings kept for relinearizing; older ones are folded into a summary."""
+    estimate_period_s: Annotated[float, Field(gt=0, le=60)] = 0.5
+    """In flight, the filter solves at the first frame of each such period, and predicts between."""
     max_delay_s: Annotated[float, Field(gt=0, le=3600)] = 10.0
     """How long poses are kept for bearings that arrive late."""
     max_pose_gap_s: Positive = 2.0

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bolo_ros.model.section import NotNegative, Point, Positive, Section, Share
+from bolo_ros.scenario.section import NotNegative, Point, Positive, Section, Share
 
 
 class Wind(Section):
@@ -16,22 +16,6 @@ class Wind(Section):
     """Standard deviation per axis of the gusts, which nobody knows ahead."""
     gust_time_s: Positive = 2.0
     """How long a gust lasts: its correlation time."""
-
-
-class Navigation(Section):
-    """Errors of a pose that is dead-reckoned from an exact start.
-
-    believed position = start + Rz(heading error) (true position - start) + drift
-    believed yaw = true yaw + heading error
-    true camera attitude = Rz(true yaw) Rx(roll) Rz(pan) Ry(tilt) Exp(mount bias)
-    """
-
-    drift_m2ps: NotNegative = 0.0
-    """Growth of the drift's variance per horizontal axis; the drift is a random walk."""
-    heading_sigma_mrad: Annotated[float, Field(ge=0, le=200)] = 0.0
-    """Standard deviation of the heading error, which is constant in a flight."""
-    mount_sigma_mrad: Annotated[float, Field(ge=0, le=200)] = 0.0
-    """Standard deviation of the mount bias about each camera axis, constant in a flight."""
 
 
 class Link(Section):

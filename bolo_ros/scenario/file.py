@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.model.scenario import FORMAT, Scenario
-from bolo_ros.model.section_reader import SectionReader
 from bolo_ros.model.text import fold_key, fold_name
-from bolo_ros.model.yaml_tree import parse_yaml, read_yaml_text
+from bolo_ros.scenario.scenario import FORMAT, Scenario
+from bolo_ros.scenario.section_reader import SectionReader
+from bolo_ros.scenario.yaml_tree import parse_yaml, read_yaml_text
 
 
 def parse_scenario(text: str, source: str = "scenario") -> Scenario:

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.scenario import Scenario
-from bolo_ros.model.scenario_file import load_scenario, parse_scenario
+from bolo_ros.scenario.file import load_scenario, parse_scenario
+from bolo_ros.scenario.scenario import Scenario
 
 TEXT = """\
 format: 1

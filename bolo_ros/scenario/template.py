@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from bolo_ros.model.scenario import FORMAT, Scenario
+from bolo_ros.scenario.scenario import FORMAT, Scenario
 
 SCHEMA_FILE = "scenario.schema.json"
 

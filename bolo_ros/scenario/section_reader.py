@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from bolo_ros.model.section import KeyProblem
 from bolo_ros.model.text import fold_key, fold_name, nearest, parse_finite, parse_name, quoted
-from bolo_ros.model.yaml_tree import Location, YamlTree, is_null, parse_yaml
+from bolo_ros.scenario.section import KeyProblem
+from bolo_ros.scenario.yaml_tree import Location, YamlTree, is_null, parse_yaml
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -1,0 +1,1 @@
+"""Topics, QoS and message fields, as plain data that nodes and bags share."""
