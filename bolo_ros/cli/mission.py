@@ -29,11 +29,11 @@ def mission(
     force: Force = False,
 ) -> None:
     """Fly the mission on the ROS 2 nodes, and record it."""
+    from bolo_ros.bringup import supervisor
+    from bolo_ros.bringup.arguments import MissionArguments
     from bolo_ros.logs.output import SUMMARY, write_summary
-    from bolo_ros.nodes import supervisor
-    from bolo_ros.nodes.runs import MissionRun
 
-    run = MissionRun.parse(
+    run = MissionArguments.parse(
         {
             "scenario": scenario_file,
             "output": output,

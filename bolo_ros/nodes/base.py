@@ -12,10 +12,10 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from bolo_ros.bringup.deployment import Seed, Speed
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.topics import Qos, Topic
 from bolo_ros.model.errors import InputError
-from bolo_ros.nodes.fleet import Seed, Speed
 from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.scenario import Uav
 

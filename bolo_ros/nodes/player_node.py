@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
 
 import bolo_ros.msg as msg
+from bolo_ros.bringup import outcome
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import has_angles, has_pose, mission_time_s, stamp_ns
 from bolo_ros.interfaces.topics import BEARINGS, GIMBAL, ODOMETRY, Topic
@@ -18,7 +19,6 @@ from bolo_ros.logs.bag import parse_remap
 from bolo_ros.logs.bag_recording import BagRecording
 from bolo_ros.logs.output import prepare_output, write_summary
 from bolo_ros.model.errors import InputError
-from bolo_ros.nodes import outcome
 from bolo_ros.nodes.base import BoloNode, message_type
 from bolo_ros.nodes.messages import header, time_message
 from bolo_ros.nodes.saved_state import mission_id

@@ -10,13 +10,13 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 
 import bolo_ros.msg as msg
+from bolo_ros.bringup import outcome
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import estimate_of, stamp_ns, trajectory_of
 from bolo_ros.interfaces.topics import Topic
 from bolo_ros.logs.bag_writer import BagWriter
 from bolo_ros.logs.output import prepare_output, write_summary
 from bolo_ros.logs.tables import write_plan, write_truth
-from bolo_ros.nodes import outcome
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.steps import frame_is_due
 from bolo_ros.report.mission import write_mission_report

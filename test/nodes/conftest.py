@@ -13,10 +13,10 @@ import pytest
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 
+from bolo_ros.bringup.deployment import Deployment
+from bolo_ros.bringup.discovery import localhost_only, own_domain
 from bolo_ros.interfaces import topics
 from bolo_ros.nodes.base import message_type, qos_profile
-from bolo_ros.nodes.discovery import localhost_only, own_domain
-from bolo_ros.nodes.fleet import Fleet
 from bolo_ros.nodes.process import create_node
 from bolo_ros.planning.planner import plan
 from bolo_ros.scenario.file import load_scenario
@@ -115,7 +115,7 @@ def short(tmp_path):
         while file.exists():
             file = file.with_stem(file.stem + "_")
         file.write_text(scenario.model_dump_json())
-        return Fleet(scenario, file, tmp_path / "state", lockstep=lockstep, use_sim_time=True)
+        return Deployment(scenario, file, tmp_path / "state", lockstep=lockstep, use_sim_time=True)
 
     return fleet
 

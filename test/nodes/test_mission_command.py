@@ -11,12 +11,12 @@ import numpy as np
 import psutil
 import pytest
 
+from bolo_ros.bringup import supervisor
+from bolo_ros.bringup.arguments import ReplayArguments
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import body_pose
 from bolo_ros.logs.bag import Bag
 from bolo_ros.logs.parameters import write_parameters
-from bolo_ros.nodes import supervisor
-from bolo_ros.nodes.runs import ReplayRun
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 FILES = {"plan.csv", "bag", "estimates.csv", "truth.csv", "report.html", "summary.json"}
@@ -77,7 +77,7 @@ def test_mission_in_separate_processes_equals_monte_carlo_and_its_replays(
     write_parameters(params, FilterSettings(sigma_mrad=9), {"uav2": FilterSettings(sigma_mrad=4)})
     assert start_bolo("replay", out / "bag", "--params", params, "-o", "offline").wait() == 0
     with ExitStack() as cleanup:
-        run = ReplayRun(bag=out / "bag", params_file=params, output=tmp_path / "played")
+        run = ReplayArguments(bag=out / "bag", params_file=params, output=tmp_path / "played")
         assert supervisor.run(*run.prepare(cleanup)[:2]).status == 0
     played = numbers(tmp_path / "played/estimates.csv")
     np.testing.assert_allclose(
@@ -152,7 +152,7 @@ def test_bad_input_exits_2_before_anything_starts(
 
 def test_only_the_nodes_import_ros(tmp_path):
     script = (
-        "import sys, bolo_ros.cli.main, bolo_ros.nodes.runs, bolo_ros.nodes.supervisor;"
+        "import sys, bolo_ros.cli.main, bolo_ros.bringup.arguments, bolo_ros.bringup.supervisor;"
         "print([name for name in sys.modules if name in ('rclpy', 'bolo_ros.msg')])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"[]\n"

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from rclpy.serialization import serialize_message
 
+from bolo_ros.bringup.arguments import MissionArguments
+from bolo_ros.bringup.deployment import mission_processes
+from bolo_ros.bringup.supervisor import Supervisor
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import body_pose, stamp_ns
-from bolo_ros.nodes.fleet import mission_processes
-from bolo_ros.nodes.runs import MissionRun
-from bolo_ros.nodes.supervisor import Supervisor
 from bolo_ros.simulation.sea import Sea
 
 AS_PLANNED = {"replan": False}
@@ -121,7 +121,9 @@ def test_killed_estimators_and_fusion_resume_and_change_nothing(
     sent = graph.listen(topics.REPORT.of("uav1"))
     answers = graph.listen(topics.USV_ACKNOWLEDGEMENTS)
     with ExitStack() as cleanup:
-        processes = MissionRun(scenario=fleet.file, output=out, speed=20).prepare(cleanup).processes
+        processes = (
+            MissionArguments(scenario=fleet.file, output=out, speed=20).prepare(cleanup).processes
+        )
         supervisor = cleanup.enter_context(Supervisor(graph.environment))
         for process in reversed(processes):
             supervisor.start(process)

@@ -16,7 +16,8 @@ MACHINES = ("usv", "uav1", "uav2")
 RUN = """
 import json, sys
 from contextlib import ExitStack
-from bolo_ros.nodes import runs, supervisor
+from bolo_ros.bringup import arguments as runs
+from bolo_ros.bringup import supervisor
 with ExitStack() as cleanup:
     run = getattr(runs, sys.argv[1]).parse(json.loads(sys.argv[2]))
     sys.exit(supervisor.run(*run.prepare(cleanup)[:2], log_level="info").status)
@@ -81,8 +82,8 @@ def test_a_report_waits_for_a_cut_link_and_is_fused_when_it_is_restored(
 
     with ExitStack() as cleanup:
         for uav in MACHINES[1:]:
-            start(cleanup, uav, "UavRun", namespace=uav, link="direct", seed=3)
-        usv = start(cleanup, "usv", "UsvRun", output=out)
+            start(cleanup, uav, "UavArguments", namespace=uav, link="direct", seed=3)
+        usv = start(cleanup, "usv", "UsvArguments", output=out)
         wait_for(lambda: said("uav2", "following the plan") and (tmp_path / "uav2").is_dir())
         wait_for(lambda: list((tmp_path / "uav2").glob("*.json")))
         ip("switch", "link set uav2 nomaster")

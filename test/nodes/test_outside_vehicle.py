@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from rosgraph_msgs.msg import Clock
 
+from bolo_ros.bringup.arguments import UavArguments, UsvArguments
 from bolo_ros.guidance.follower import Command
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
@@ -14,7 +15,6 @@ from bolo_ros.logs.replay import choose_settings, open_recording, replay
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose import pose_of
 from bolo_ros.nodes.messages import odometry_message, set_pose, time_message
-from bolo_ros.nodes.runs import UavRun, UsvRun
 from bolo_ros.simulation.sea import Sea
 from bolo_ros.simulation.vehicle import Vehicle
 
@@ -25,8 +25,10 @@ ORIGIN_M = (120, -40, 3)
 def test_mission_on_best_effort_odometry_with_its_own_origin(short, graph, tmp_path, numbers):
     fleet, out = short(uavs=[short().scenario.uavs[0].model_dump()]), tmp_path / "out"
     common = {"scenario": fleet.file, "use_sim_time": "true"}
-    uav = UavRun.parse(common | {"backend": "odometry", "origin_m": "[120, -40, 3]", "seed": "5"})
-    usv = UsvRun.parse(common | {"output": out, "start_delay_s": "0"})
+    uav = UavArguments.parse(
+        common | {"backend": "odometry", "origin_m": "[120, -40, 3]", "seed": "5"}
+    )
+    usv = UsvArguments.parse(common | {"output": out, "start_delay_s": "0"})
     with ExitStack() as cleanup:
         processes = [*uav.prepare(cleanup).processes, *usv.prepare(cleanup).processes]
         nodes = {n.executable: graph.start(n) for process in processes for n in process.nodes}
@@ -73,11 +75,11 @@ def test_mission_on_best_effort_odometry_with_its_own_origin(short, graph, tmp_p
 )
 def test_a_bad_launch_argument_is_named(short, arguments, named):
     with ExitStack() as cleanup, pytest.raises(InputError, match=named):
-        UavRun.parse({"scenario": short().file} | arguments).prepare(cleanup)
+        UavArguments.parse({"scenario": short().file} | arguments).prepare(cleanup)
 
 
 def test_discovery_stays_on_localhost_unless_the_user_opts_out(short):
     with ExitStack() as cleanup:
-        run = UavRun(scenario=short().file, namespace="uav1")
+        run = UavArguments(scenario=short().file, namespace="uav1")
         assert run.prepare(cleanup).environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
         assert run.model_copy(update={"network": True}).prepare(cleanup).environment == {}

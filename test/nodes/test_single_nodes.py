@@ -14,13 +14,13 @@ from rclpy.action import ActionClient
 
 from bolo_ros import msg
 from bolo_ros.action import PlanMission
+from bolo_ros.bringup.deployment import mission_processes, unlinked
+from bolo_ros.bringup.supervisor import executables_folder
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import trajectory_of
 from bolo_ros.logs.parameters import write_parameters
 from bolo_ros.model.errors import InputError
-from bolo_ros.nodes.fleet import mission_processes, unlinked
 from bolo_ros.nodes.messages import header, odometry_message, set_pose
-from bolo_ros.nodes.supervisor import executables_folder
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 #: The target's cue, as uav1's camera sees it from its start: 35 degrees down, from 60 m.

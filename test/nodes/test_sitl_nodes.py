@@ -13,12 +13,12 @@ from sensor_msgs.msg import CameraInfo
 
 from bolo_ros import msg
 from bolo_ros.autopilot.port import free_udp_ports
+from bolo_ros.bringup.arguments import MissionArguments, UavArguments
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import body_pose, stamp_ns
 from bolo_ros.logs.bag import Bag
 from bolo_ros.model.errors import InputError
 from bolo_ros.nodes.messages import header, time_message
-from bolo_ros.nodes.runs import MissionRun, UavRun
 from bolo_ros.scenario.file import load_scenario
 
 pytest.importorskip("jsbsim")
@@ -33,7 +33,9 @@ def uav_nodes(root):
 
         def nodes(scenario, **arguments):
             file = root / "config" / "scenarios" / f"{scenario}.yaml"
-            processes = UavRun.parse({"scenario": file} | arguments).prepare(cleanup).processes
+            processes = (
+                UavArguments.parse({"scenario": file} | arguments).prepare(cleanup).processes
+            )
             return {node.executable: node for process in processes for node in process.nodes}
 
         yield nodes
@@ -90,8 +92,8 @@ def test_a_speed_that_the_aircraft_cannot_fly_is_refused_before_anything_starts(
     fast = {"speed_mps": 80, "max_roll_deg": 45, "max_roll_rate_dps": 60}
     arguments = {"scenario": short(airframes={"agile": fast}).file, "backend": "jsbsim"}
     for run in (
-        MissionRun.parse(arguments | {"output": tmp_path / "out"}),
-        UavRun.parse(arguments | {"namespace": "uav1"}),
+        MissionArguments.parse(arguments | {"output": tmp_path / "out"}),
+        UavArguments.parse(arguments | {"namespace": "uav1"}),
     ):
         with ExitStack() as cleanup, pytest.raises(InputError, match=r"airframes\.agile\.speed"):
             run.prepare(cleanup)

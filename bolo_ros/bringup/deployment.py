@@ -27,8 +27,8 @@ FINAL = ("recorder", "player")
 _MOST_RESTARTS = 5
 #: Up to this many UAVs, every node has a process of its own.
 _SMALL_FLEET = 2
-#: Two processes a crew and the common ones stay within the 32 that find each other on localhost.
-_MOST_CREWS = 8
+#: Two processes a group and the common ones stay within the 32 that find each other on localhost.
+_MOST_GROUPS = 8
 
 
 @dataclass(frozen=True)
@@ -69,21 +69,21 @@ class Process:
             own = [json.dumps([(node.executable, node.arguments()) for node in self.nodes])]
         return [*own, "--ros-args", "--log-level", log_level, "--disable-external-lib-logs", "--"]
 
-    def sequel(self, status: int, restarts: int) -> Literal["restart", "end", "fail"]:
+    def after_exit(self, status: int, restarts: int) -> Literal["restart", "end", "fail"]:
         """Return what is to follow when this process exits by itself, or is killed."""
         executables = {node.executable for node in self.nodes}
         if executables.issubset(RESUMING) and status != 2 and restarts < _MOST_RESTARTS:
             return "restart"
         return "end" if executables.issubset(FINAL) and status == 0 else "fail"
 
-    def epitaph(self, status: int) -> str:
+    def describe_exit(self, status: int) -> str:
         """Return how this process ended, in words."""
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         return f"{self.name} {how}"
 
 
 @dataclass(frozen=True)
-class Fleet:
+class Deployment:
     """What the nodes of one run have in common. `file` holds `scenario`."""
 
     scenario: Scenario
@@ -106,7 +106,11 @@ class Fleet:
         """Return a UAV's estimator."""
         settings = self.filters.get(uav, self.scenario.filter).model_dump(exclude_none=True)
         given = {f"filter.{key}": value for key, value in settings.items()}
-        return self.node("estimator", uav, state=str(self.state), **given)
+        return self.node("estimator", uav, state=str(self.state), **given, **self._frame_timing())
+
+    def guidance(self, uav: str) -> Node:
+        """Return a UAV's guidance."""
+        return self.node("guidance", uav, **self._frame_timing())
 
     def fusion(self, **parameters: Any) -> Node:
         """Return the USV's fusion."""
@@ -115,6 +119,10 @@ class Fleet:
     def simulated(self, executable: str, namespace: str = "", **parameters: Any) -> Node:
         """Return a node that knows the truth, which the seed fixes."""
         return self.node(executable, namespace, seed=self.seed, **parameters)
+
+    def _frame_timing(self) -> dict[str, int]:
+        """In lockstep, the seed tells a node at which step a frame with a late stamp is due."""
+        return {"seed": self.seed} if self.lockstep else {}
 
 
 def apart(nodes: Sequence[Node]) -> list[Process]:
@@ -138,62 +146,66 @@ def on_own_odometry(node: Node) -> Node:
 
 
 def mission_processes(
-    fleet: Fleet,
+    deployment: Deployment,
     output: Path,
     speed: float = 0.0,
     vehicles: Mapping[str, Sequence[Node]] | None = None,
 ) -> list[Process]:
     """Return a whole simulated mission. `vehicles` gives each UAV other nodes to fly it."""
-    names = [uav.name for uav in fleet.scenario.uavs]
-    world = [fleet.simulated("simulator", speed=speed), fleet.simulated("link")]
-    ashore = [fleet.node("planner"), fleet.node("markers")]
-    single = [fleet.fusion(), fleet.node("recorder", output=str(output))]
+    names = [uav.name for uav in deployment.scenario.uavs]
+    world = [deployment.simulated("simulator", speed=speed), deployment.simulated("link")]
+    ashore = [deployment.node("planner"), deployment.node("markers")]
+    single = [deployment.fusion(), deployment.node("recorder", output=str(output))]
     flights = {
         uav: [
-            *(vehicles[uav] if vehicles else [fleet.simulated("vehicle", uav)]),
-            fleet.simulated("camera", uav),
-            fleet.node("guidance", uav),
+            *(vehicles[uav] if vehicles else [deployment.simulated("vehicle", uav)]),
+            deployment.simulated("camera", uav),
+            deployment.guidance(uav),
         ]
         for uav in names
     }
     if len(names) <= _SMALL_FLEET:
-        aloft = [node for uav in names for node in (*flights[uav], fleet.estimator(uav))]
+        aloft = [node for uav in names for node in (*flights[uav], deployment.estimator(uav))]
         return apart([*ashore, *world, *single, *aloft])
     processes = [Process("planner", tuple(ashore)), Process("world", tuple(world)), *apart(single)]
-    for number, crew in enumerate(_crews(names), 1):
-        flying = tuple(node for uav in crew for node in flights[uav])
+    for number, group in enumerate(_groups(names), 1):
+        flying = tuple(node for uav in group for node in flights[uav])
         processes.append(Process(f"flights{number}", flying))
-        processes.append(Process(f"estimators{number}", tuple(map(fleet.estimator, crew))))
+        processes.append(Process(f"estimators{number}", tuple(map(deployment.estimator, group))))
     return processes
 
 
-def replay_processes(fleet: Fleet, uavs: Sequence[str], **player: Any) -> list[Process]:
+def replay_processes(deployment: Deployment, uavs: Sequence[str], **player: Any) -> list[Process]:
     """Return a player with these parameters, and the estimators and fusion that it feeds."""
     # A bag may go on for longer than its scenario says, and the player knows when it is over.
-    processes = apart([fleet.node("player", **player), fleet.fusion(deadline_s=1e7)])
-    for number, crew in enumerate(_crews(uavs), 1):
-        estimators = tuple(unlinked(fleet.estimator(uav)) for uav in crew)
+    processes = apart([deployment.node("player", **player), deployment.fusion(deadline_s=1e7)])
+    for number, group in enumerate(_groups(uavs), 1):
+        estimators = tuple(unlinked(deployment.estimator(uav)) for uav in group)
         processes.append(Process(f"estimators{number}", estimators))
     return processes
 
 
-def usv_processes(fleet: Fleet, output: Path, start_delay_s: float) -> list[Process]:
+def usv_processes(deployment: Deployment, output: Path, start_delay_s: float) -> list[Process]:
     """Return what runs on the USV of a fleet that runs free."""
-    planner = fleet.node("planner", start_delay_s=start_delay_s)
-    recorder = fleet.node("recorder", output=str(output))
-    return apart([planner, fleet.node("markers"), fleet.fusion(), recorder])
+    planner = deployment.node("planner", start_delay_s=start_delay_s)
+    recorder = deployment.node("recorder", output=str(output))
+    return apart([planner, deployment.node("markers"), deployment.fusion(), recorder])
 
 
 def uav_processes(
-    fleet: Fleet, uav: str, vehicle: Sequence[Node], sight: Sequence[Node], link: Node | None
+    deployment: Deployment,
+    uav: str,
+    vehicle: Sequence[Node],
+    sight: Sequence[Node],
+    link: Node | None,
 ) -> list[Process]:
     """Return what runs on a UAV, around the nodes that give it odometry and bearings."""
-    estimator = fleet.estimator(uav)
+    estimator = deployment.estimator(uav)
     radio = [estimator, link] if link else [unlinked(estimator)]
-    return apart([*vehicle, *sight, fleet.node("guidance", uav), *radio])
+    return apart([*vehicle, *sight, deployment.guidance(uav), *radio])
 
 
-def _crews(uavs: Sequence[str]) -> list[Sequence[str]]:
-    """Deal the UAVs out, one crew to a core."""
-    count = min(len(uavs), os.cpu_count() or 1, _MOST_CREWS)
+def _groups(uavs: Sequence[str]) -> list[Sequence[str]]:
+    """Deal the UAVs out, one group to a core."""
+    count = min(len(uavs), os.cpu_count() or 1, _MOST_GROUPS)
     return [uavs[first::count] for first in range(count)]

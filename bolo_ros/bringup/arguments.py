@@ -15,15 +15,10 @@ from pydantic import BeforeValidator, ValidationError
 
 from bolo_ros.autopilot.handling import fit_scenario, fit_uav
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId, dialect, parse_address
-from bolo_ros.interfaces import topics
-from bolo_ros.logs.output import prepare_output
-from bolo_ros.logs.parameters import ParameterFile
-from bolo_ros.model.errors import InputError
-from bolo_ros.nodes import outcome
-from bolo_ros.nodes.aircraft import jsbsim_vehicles
-from bolo_ros.nodes.discovery import localhost_only, own_domain
-from bolo_ros.nodes.fleet import (
-    Fleet,
+from bolo_ros.bringup import outcome
+from bolo_ros.bringup.aircraft import jsbsim_vehicles
+from bolo_ros.bringup.deployment import (
+    Deployment,
     LogLevel,
     Node,
     Process,
@@ -35,6 +30,11 @@ from bolo_ros.nodes.fleet import (
     uav_processes,
     usv_processes,
 )
+from bolo_ros.bringup.discovery import localhost_only, own_domain
+from bolo_ros.interfaces import topics
+from bolo_ros.logs.output import prepare_output
+from bolo_ros.logs.parameters import ParameterFile
+from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
@@ -53,7 +53,7 @@ class Prepared(NamedTuple):
     output: Path | None = None
 
 
-class Run(Section):
+class Arguments(Section):
     """What every run takes."""
 
     network: bool = False
@@ -62,7 +62,7 @@ class Run(Section):
     """The least severe messages that the nodes print."""
 
     @classmethod
-    def parse(cls, arguments: Mapping[str, Any]) -> "Run":
+    def parse(cls, arguments: Mapping[str, Any]) -> "Arguments":
         """Return the run that has these arguments, as text or as values. An empty one is unset."""
         given = {name: value for name, value in arguments.items() if value not in ("", None)}
         try:
@@ -79,14 +79,18 @@ class Run(Section):
         return {} if self.network else localhost_only()
 
 
-class _Writing(Run):
+class OutputArguments(Arguments):
+    """A run that writes files."""
+
     output: Path | None = None
     """Where to write. Default: a new folder in runs/."""
     force: bool = False
     """Replace an earlier run's files there."""
 
 
-class _Filtering(Run):
+class FilterArguments(Arguments):
+    """A run with estimators."""
+
     params_file: Path | None = None
     """The filter's settings, as `bolo tune` writes them."""
     filter: Literal["robust", "ekf"] | None = None
@@ -103,30 +107,34 @@ class _Filtering(Run):
         return {uav: own.model_copy(update=kind) for uav, own in settings.items()}
 
 
-class _Flying(Run):
+class ScenarioArguments(Arguments):
+    """A run that flies a scenario."""
+
     scenario: Path
     """The scenario's YAML file."""
 
 
-class _Aboard(_Flying):
+class OnboardArguments(ScenarioArguments):
+    """One machine's part of a mission that runs free."""
+
     state: Path | None = None
     """Folder for the state that outlives a restart of the machine. Default: a temporary one."""
     use_sim_time: bool = False
     """Run on /clock, which something else publishes, instead of the system's clock."""
 
-    def _fleet(
+    def _deployment(
         self,
         scenario: Scenario,
         cleanup: ExitStack,
         filters: Mapping[str, FilterSettings],
         seed: int,
-    ) -> Fleet:
+    ) -> Deployment:
         file = _scratch_copy(scenario, cleanup)
         state = self.state.absolute() if self.state else file.parent
-        return Fleet(scenario, file, state, filters, seed, use_sim_time=self.use_sim_time)
+        return Deployment(scenario, file, state, filters, seed, use_sim_time=self.use_sim_time)
 
 
-class MissionRun(_Filtering, _Writing, _Flying):
+class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
     """A whole mission, simulated in lockstep."""
 
     backend: Literal["sim", "jsbsim"] = "sim"
@@ -150,12 +158,14 @@ class MissionRun(_Filtering, _Writing, _Flying):
         filters = self._filters({uav.name: scenario.filter for uav in scenario.uavs})
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
-        fleet = _lockstep_fleet(scenario, cleanup, filters, self.seed)
-        vehicles = jsbsim_vehicles(fleet, list(filters)) if self.backend == "jsbsim" else None
-        return Prepared(mission_processes(fleet, output, self.speed, vehicles), environment, output)
+        deployment = _lockstep_deployment(scenario, cleanup, filters, self.seed)
+        vehicles = jsbsim_vehicles(deployment, list(filters)) if self.backend == "jsbsim" else None
+        return Prepared(
+            mission_processes(deployment, output, self.speed, vehicles), environment, output
+        )
 
 
-class ReplayRun(_Filtering, _Writing):
+class ReplayArguments(FilterArguments, OutputArguments):
     """A bag, played into the estimator and fusion nodes."""
 
     bag: Path
@@ -180,13 +190,13 @@ class ReplayRun(_Filtering, _Writing):
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "replay", [outcome.ESTIMATES], self.force)
         player = {"bag": str(self.bag), "remap": self.remap, "output": str(output)}
-        fleet = _lockstep_fleet(scenario, cleanup, filters)
+        deployment = _lockstep_deployment(scenario, cleanup, filters)
         return Prepared(
-            replay_processes(fleet, uavs, speed=self.speed, **player), environment, output
+            replay_processes(deployment, uavs, speed=self.speed, **player), environment, output
         )
 
 
-class UsvRun(_Writing, _Aboard):
+class UsvArguments(OutputArguments, OnboardArguments):
     """The USV's nodes, running free."""
 
     start_delay_s: NotNegative = 2.0
@@ -196,13 +206,13 @@ class UsvRun(_Writing, _Aboard):
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the USV's nodes."""
-        fleet = self._fleet(load_scenario(self.scenario), cleanup, {}, 0)
+        deployment = self._deployment(load_scenario(self.scenario), cleanup, {}, 0)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
-        processes = usv_processes(fleet, output, self.start_delay_s)
+        processes = usv_processes(deployment, output, self.start_delay_s)
         return Prepared(processes, self._discovery(), output)
 
 
-class UavRun(_Filtering, _Aboard):
+class UavArguments(FilterArguments, OnboardArguments):
     """One UAV's nodes, running free."""
 
     namespace: str | None = None
@@ -238,35 +248,35 @@ class UavRun(_Filtering, _Aboard):
         if uav not in names:
             raise InputError(f"namespace: must be a UAV of {self.scenario} ({', '.join(names)})")
         filters = self._filters(dict.fromkeys(names, scenario.filter))
-        fleet = self._fleet(scenario, cleanup, filters, self.seed)
+        deployment = self._deployment(scenario, cleanup, filters, self.seed)
         linked = self.link == "simulated" if self.link else self.bearings == "camera"
-        link = self._truthful(fleet, "link", uav) if linked else None
-        vehicle, sight = self._vehicle(fleet, uav), self._sight(fleet, uav)
-        return Prepared(uav_processes(fleet, uav, vehicle, sight, link), self._discovery())
+        link = self._truthful(deployment, "link", uav) if linked else None
+        vehicle, sight = self._vehicle(deployment, uav), self._sight(deployment, uav)
+        return Prepared(uav_processes(deployment, uav, vehicle, sight, link), self._discovery())
 
-    def _vehicle(self, fleet: Fleet, uav: str) -> list[Node]:
+    def _vehicle(self, deployment: Deployment, uav: str) -> list[Node]:
         if self.backend == "sim":
-            return [fleet.simulated("vehicle", uav)]
+            return [deployment.simulated("vehicle", uav)]
         if self.backend == "jsbsim":
             # Only a check: the scenario has to stay the USV's, or fusion refuses the report.
-            fit_uav(fleet.scenario, fleet.scenario.uav(uav), str(self.scenario))
-            return jsbsim_vehicles(fleet, [uav])[uav]
+            fit_uav(deployment.scenario, deployment.scenario.uav(uav), str(self.scenario))
+            return jsbsim_vehicles(deployment, [uav])[uav]
         if self.backend == "mavlink":
             dialect()
             parse_address(self.address)
             given = self.model_dump(include={"address", "system_id", "set_guided", "arm"})
-            return [fleet.node("bridge", uav, origin_m=self.origin_m, **given)]
-        origin = fleet.node("origin", uav, origin_m=self.origin_m)
+            return [deployment.node("bridge", uav, origin_m=self.origin_m, **given)]
+        origin = deployment.node("origin", uav, origin_m=self.origin_m)
         return [replace(origin, remappings={topics.LOCAL_ODOMETRY.name: self.odometry_topic})]
 
-    def _sight(self, fleet: Fleet, uav: str) -> list[Node]:
+    def _sight(self, deployment: Deployment, uav: str) -> list[Node]:
         if self.bearings == "pixels":
-            return [fleet.node("pixels", uav, rectified=self.rectified)]
-        return [self._truthful(fleet, "camera", uav)] if self.bearings == "camera" else []
+            return [deployment.node("pixels", uav, rectified=self.rectified)]
+        return [self._truthful(deployment, "camera", uav)] if self.bearings == "camera" else []
 
-    def _truthful(self, fleet: Fleet, executable: str, uav: str) -> Node:
+    def _truthful(self, deployment: Deployment, executable: str, uav: str) -> Node:
         """Return a simulated part that needs the vehicle's true pose, or else makes do."""
-        node = fleet.simulated(executable, uav)
+        node = deployment.simulated(executable, uav)
         return node if self.backend in ("sim", "jsbsim") else on_own_odometry(node)
 
 
@@ -277,8 +287,8 @@ def _scratch_copy(scenario: Scenario, cleanup: ExitStack) -> Path:
     return file
 
 
-def _lockstep_fleet(
+def _lockstep_deployment(
     scenario: Scenario, cleanup: ExitStack, filters: Mapping[str, FilterSettings], seed: int = 0
-) -> Fleet:
+) -> Deployment:
     file = _scratch_copy(scenario, cleanup)
-    return Fleet(scenario, file, file.parent, filters, seed, lockstep=True, use_sim_time=True)
+    return Deployment(scenario, file, file.parent, filters, seed, lockstep=True, use_sim_time=True)

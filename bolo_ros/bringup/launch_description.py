@@ -12,15 +12,15 @@ from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from bolo_ros.bringup.arguments import Arguments, Prepared
+from bolo_ros.bringup.deployment import Process
 from bolo_ros.model.errors import InputError
-from bolo_ros.nodes.fleet import Process
-from bolo_ros.nodes.runs import Prepared, Run
 from launch import LaunchDescription
 
 PACKAGE = "bolo_ros"
 
 
-def describe(kind: type[Run]) -> LaunchDescription:
+def describe(kind: type[Arguments]) -> LaunchDescription:
     """Return a launch argument for each field of a run, and an action that starts its nodes."""
     arguments = [
         DeclareLaunchArgument(name, default_value=_text(field), description=field.description)
@@ -35,7 +35,7 @@ def _text(field: Any) -> str:
     return field.default if isinstance(field.default, str) else json.dumps(field.default)
 
 
-def _start(context: Any, kind: type[Run]) -> list[Any]:
+def _start(context: Any, kind: type[Arguments]) -> list[Any]:
     cleanup = ExitStack()
     atexit.register(cleanup.close)
     try:
@@ -66,10 +66,10 @@ def _node(process: Process, prepared: Prepared, log_level: str, restarts: int = 
     def after_exit(event: Any, context: Any) -> list[Any]:
         if context.is_shutdown:
             return []
-        sequel = process.sequel(event.returncode, restarts)
+        sequel = process.after_exit(event.returncode, restarts)
         if sequel == "fail":
             # An exception is the one way to give `ros2 launch` an exit status of 1.
-            raise RuntimeError(process.epitaph(event.returncode))
+            raise RuntimeError(process.describe_exit(event.returncode))
         if sequel == "restart":
             return [_node(process, prepared, log_level, restarts + 1)]
         return [Shutdown(reason=f"the results are in {prepared.output}")]

@@ -5,18 +5,20 @@ from collections.abc import Sequence
 from bolo_ros.autopilot.autopilot import LOOP_MS
 from bolo_ros.autopilot.plane import origin_of
 from bolo_ros.autopilot.port import free_udp_ports
-from bolo_ros.nodes.fleet import Fleet, Node
+from bolo_ros.bringup.deployment import Deployment, Node
 
 
-def jsbsim_vehicles(fleet: Fleet, uavs: Sequence[str]) -> dict[str, list[Node]]:
+def jsbsim_vehicles(deployment: Deployment, uavs: Sequence[str]) -> dict[str, list[Node]]:
     """Return each UAV's aircraft and bridge, which meet on a loopback port of their own."""
     # In lockstep both ends keep mission time, and a pose has to fall on every step.
-    timing = {"timesync": False, "rate_hz": 1000 / LOOP_MS} if fleet.lockstep else {}
+    timing = {"timesync": False, "rate_hz": 1000 / LOOP_MS} if deployment.lockstep else {}
     vehicles = {}
     for uav, port in zip(uavs, free_udp_ports(len(uavs)), strict=True):
-        origin_m, endpoint = origin_of(fleet.scenario.uav(uav)), f"127.0.0.1:{port}"
+        origin_m, endpoint = origin_of(deployment.scenario.uav(uav)), f"127.0.0.1:{port}"
         vehicles[uav] = [
-            fleet.simulated("jsbsim", uav, address=f"udpout:{endpoint}"),
-            fleet.node("bridge", uav, address=f"udpin:{endpoint}", origin_m=origin_m, **timing),
+            deployment.simulated("jsbsim", uav, address=f"udpout:{endpoint}"),
+            deployment.node(
+                "bridge", uav, address=f"udpin:{endpoint}", origin_m=origin_m, **timing
+            ),
         ]
     return vehicles

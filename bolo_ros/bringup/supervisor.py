@@ -11,8 +11,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from bolo_ros.bringup.deployment import Process
 from bolo_ros.model.errors import InputError
-from bolo_ros.nodes.fleet import Process
 
 _POLL_S = 0.05
 _GRACE_S = 15.0
@@ -63,12 +63,12 @@ class Supervisor:
         for name, (process, child) in list(self.running.items()):
             if (status := child.poll()) is None:
                 continue
-            sequel = process.sequel(status, self._restarts[name])
-            if sequel == "end":
+            action = process.after_exit(status, self._restarts[name])
+            if action == "end":
                 return Ending(0)
-            if sequel == "fail":
-                return Ending(2 if status == 2 else 1, process.epitaph(status))
-            print(f"bolo: {process.epitaph(status)}; starting it again", file=sys.stderr)
+            if action == "fail":
+                return Ending(2 if status == 2 else 1, process.describe_exit(status))
+            print(f"bolo: {process.describe_exit(status)}; starting it again", file=sys.stderr)
             self._restarts[name] += 1
             self.start(process)
         return None
