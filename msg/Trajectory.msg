@@ -12,3 +12,4 @@ float64[3] start_m
 float64 start_yaw_rad
 float64 speed_mps
 float64[2] wind_mps
+float64 turn_gain 1.0   # The rate of turn, as a share of g tan(roll) / V.

@@ -40,9 +40,12 @@ class State(NamedTuple):
         return State(*(field[index] for field in self))
 
 
-def yaw_rate(tan_roll: Value, speed_mps: Value) -> Value:
-    """Return -(g / V) tan(roll): positive roll is right wing down, and turns clockwise."""
-    return -GRAVITY_MPS2 / speed_mps * tan_roll
+def yaw_rate(tan_roll: Value, speed_mps: Value, turn_gain: Value = 1.0) -> Value:
+    """Return -gain (g / V) tan(roll): positive roll is right wing down, and turns clockwise.
+
+    The paper's coordinated turn (1) has a gain of 1. An aircraft that slips has less.
+    """
+    return -GRAVITY_MPS2 * turn_gain / speed_mps * tan_roll
 
 
 def roll_response(lag_s: float, step_s: float) -> float:
