@@ -252,11 +252,11 @@ class Optimizer:
         """Polish with a sharp edge. For a required accuracy, close in on the earliest end too."""
         self._refine([0.0], FROM_NEAR)
         if any(aim.required_m2 for aim in self.fleet.legs[0].aims):
-            shift = min(step_s(leg) for leg in self.fleet.legs)
-            for _ in range(6):
+            step = shift = min(step_s(leg) for leg in self.fleet.legs)
+            while shift > 0.1 * step:
                 before = self.cost
                 self._refine([-shift, shift], FROM_NEAR)
-                shift *= 1.0 if self.cost < before - shift / 2 else 0.4
+                shift *= 1.5 if self.cost < before - shift / 2 else 0.4
 
     def _refine(self, shifts_s: list[float], schedule: Schedule) -> None:
         if not (start := self.best):

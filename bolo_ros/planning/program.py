@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Indices, Value
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.objective import Objective, thinned_frames
 from bolo_ros.planning.obstacles import SPARE_M, Obstacles
@@ -40,7 +40,7 @@ class Model:
     hessian: Array
     metric: Array
     """Measures a step by how much it changes heading and the angles."""
-    active: Array
+    active: Indices
     """The entries of `Point.room` that are small enough to matter."""
     rows: Array
     """Their gradients."""
@@ -213,7 +213,7 @@ class Program:
         result[1, last:, -1], result[2, last:, -1] = velocity
         return result[0], result[1], result[2]
 
-    def _active(self, room: Array) -> Array:
+    def _active(self, room: Array) -> Indices:
         """Return the nearest obstacles, home, and the nearest frame edges."""
         near = 1.5 * self.leg.airframe.speed_mps * self.piece_s
         home = self.path_rows - 1

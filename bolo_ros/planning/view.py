@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Indices, Value
 from bolo_ros.planning import kernels
 from bolo_ros.planning.objective import Objective, trace_of_inverse
 
@@ -93,7 +93,9 @@ class View:
         weights = self.objective.averaging @ slope
         return -weights[self.point] * (look.by_gain * look.gains).sum(axis=1)
 
-    def model(self, look: Look, by_frame: Array, edges: Array) -> tuple[Array, Array, Array, Array]:
+    def model(
+        self, look: Look, by_frame: Array, edges: Indices
+    ) -> tuple[Array, Array, Array, Array]:
         """Return the gradient, a Gauss-Newton Hessian, the edges' rows and each frame's pull.
 
         `by_frame` (frames, 6, unknowns) is the derivative of x, y, yaw, roll, pan and tilt. The
