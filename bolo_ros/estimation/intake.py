@@ -10,7 +10,8 @@ import numpy as np
 
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.model.pose import Pose, between_angles, interpolate
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.pose import INSTANT_S, Pose, between_angles, camera_rates, interpolate
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
 
@@ -72,6 +73,7 @@ class Intake:
         self._poses, self._angles = _Stream(), _Stream()
         self._held: list[_Frame] = []
         self._paired: list[_Sample] = []
+        self._frames: list[_Sample] = []
         self._counts: Counter[str] = Counter()
 
     @classmethod
@@ -165,7 +167,7 @@ class Intake:
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a state that this UAV's intake saved in this mission."""
         self._filter.restore(saved.get("filter", {}))
-        self._paired, self._counts = [], Counter(saved["counts"])
+        self._paired, self._frames, self._counts = [], [], Counter(saved["counts"])
         self._poses.samples = list(map(tuple, saved["poses"]))
         self._angles.samples = list(map(tuple, saved["angles"]))
         self._held = [(t_s, [tuple(map(float, b)) for b in each]) for t_s, each in saved["held"]]
@@ -195,32 +197,47 @@ class Intake:
         if ready:
             self._held = [frame for frame in self._held if frame[0] - _SAME_S > reached_s]
         for t_s, bearings in ready:
-            self._pair(t_s, bearings, reached_s)
+            if bearings:
+                self._pair(t_s, bearings, reached_s)
         if len(self._paired) >= _BATCH:
             self._hand_over()
         return [t_s for t_s, _ in ready]
 
     def _pair(self, t_s: float, bearings: list[_Sample], reached_s: float) -> None:
-        settings, mount = self._filter.settings, self._mount_rad
+        settings = self._filter.settings
         if t_s < reached_s - settings.max_delay_s:
             self._counts["late"] += len(bearings)
-            return
-        body = self._poses.around(t_s, settings.max_pose_gap_s)
-        angles = (
-            (0.0, *mount, *mount) if mount else self._angles.around(t_s, settings.max_pose_gap_s)
-        )
-        if body and angles:
-            self._paired += [(t_s, *bearing, *body, *angles) for bearing in bearings]
+        elif now := self._around(t_s):
+            # Rates that span a known delay let the filter remove it exactly.
+            span_s = max(settings.delay_s, 0.0) or INSTANT_S
+            early = self._around(t_s - span_s) or now
+            self._paired += [(t_s, *bearing) for bearing in bearings]
+            self._frames.append((len(bearings), span_s, *early, *now))
         else:
             self._counts["no_pose"] += len(bearings)
+
+    def _around(self, t_s: float) -> _Sample | None:
+        """Return the samples of the body, and then of the gimbal, on either side of a time."""
+        mount, max_gap_s = self._mount_rad, self._filter.settings.max_pose_gap_s
+        body = self._poses.around(t_s, max_gap_s)
+        angles = (0.0, *mount, *mount) if mount else self._angles.around(t_s, max_gap_s)
+        return (*body, *angles) if body and angles else None
 
     def _hand_over(self) -> None:
         if not self._paired:
             return
-        rows, self._paired = np.array(self._paired), []
-        (t_s, objects, azimuth, elevation), body, angles = rows.T[:4], rows[:, 4:19], rows.T[19:]
-        pan, tilt = between_angles(angles[1:3], angles[3:5], angles[0])
-        before = Pose(body[:, 1:4], body[:, 4:8], pan, tilt)
-        pose = interpolate(before, Pose(body[:, 8:11], body[:, 11:15], pan, tilt), body[:, 0])
-        rotation = pose.map_R_camera()
-        self._filter.add(Bearings(t_s, objects, pose.position_m, rotation, azimuth, elevation))
+        (t_s, objects, *angles), frames = np.array(self._paired).T, np.array(self._frames)
+        self._paired, self._frames = [], []
+        early, now = map(_camera, np.hsplit(frames[:, 2:], 2))
+        motion = *now, *camera_rates(*early, *now, frames[:, 1])
+        position_m, rotation, *rates = (each.repeat(frames[:, 0].astype(int), 0) for each in motion)
+        self._filter.add(Bearings(t_s, objects, position_m, rotation, *angles, *rates))
+
+
+def _camera(samples: Array) -> tuple[Array, Array]:
+    """Return the camera's position and attitude for each row that `Intake._around` gave."""
+    body, angles = samples[:, :15], samples.T[15:]
+    pan, tilt = between_angles(angles[1:3], angles[3:5], angles[0])
+    before = Pose(body[:, 1:4], body[:, 4:8], pan, tilt)
+    pose = interpolate(before, Pose(body[:, 8:11], body[:, 11:15], pan, tilt), body[:, 0])
+    return pose.position_m, pose.map_R_camera()

@@ -139,7 +139,8 @@ class LocalFilter:
         self._pending, self._waiting, self._screen.counts = [], 0, Counter(saved["counts"])
         self._start_s, start_m = saved["start"]
         self._start_m = start_m and (start_m[0], start_m[1])
-        self._table = np.array(saved["bearings"], float).reshape(-1, column.COLUMNS)
+        rows = [row + [0.0] * (column.COLUMNS - len(row)) for row in saved["bearings"]]
+        self._table = np.array(rows, float).reshape(-1, column.COLUMNS)
         self._past = saved["past"] and Past(*(np.array(field) for field in saved["past"]))
         self._screen.seen = dict.fromkeys(map(tuple, saved["seen"]))
 
@@ -179,7 +180,9 @@ class LocalFilter:
                 self._table, self._past = fold(self.source())
 
 
-def estimate_many(filters: Sequence[LocalFilter], times_s: Value = None) -> list[Estimate]:
+def estimate_many(
+    filters: Sequence[LocalFilter], times_s: Value = None, paced: bool = False
+) -> list[Estimate]:
     """Return each filter's estimate, at its time if given: far quicker than one by one."""
     estimates: dict[int, Estimate] = {}
     for kind, indices, window in _passes(filters, [each.source() for each in filters]):

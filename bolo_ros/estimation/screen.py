@@ -29,7 +29,8 @@ class Screen:
     def __call__(self, table: Array) -> Array:
         """Return the accepted rows of a table of bearings."""
         size = np.abs(table)
-        sound = (size[:, : column.ELEVATION].max(axis=1) < _LARGEST) & ~(size[:, -1] > _LARGEST)
+        size[np.isnan(size[:, column.ELEVATION]), column.ELEVATION] = 0.0
+        sound = size.max(axis=1, initial=0) < _LARGEST
         keys = table[:, [column.STAMP, column.OBJECT, column.AZIMUTH]].tolist()
         seen, kept = self.seen, []
         for row, (key, finite) in enumerate(zip(map(tuple, keys), sound.tolist(), strict=True)):

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation import bearings as column
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.fusion import FusedEstimate, Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
@@ -120,10 +119,7 @@ class _Collector(LocalFilter):
 
     def add(self, bearings: Bearings) -> None:
         if len(rows := self._screen(bearings.table())):
-            t_s, objects = rows[:, column.STAMP], rows[:, column.OBJECT].astype(int)
-            pose = rows[:, column.CAMERA], rows[:, column.ROTATION].reshape(-1, 3, 3)
-            angles = rows[:, column.AZIMUTH], rows[:, column.ELEVATION]
-            self.batches.append(Bearings(t_s, objects, *pose, *angles))
+            self.batches.append(Bearings.of_table(rows))
 
 
 def _require_bearings(recording: Recording, counts: Counter[str]) -> None:

@@ -49,6 +49,11 @@ def camera_axes(yaw: Value, roll: Value, pan: Value, tilt: Value) -> Axes:
     return forward, left, up
 
 
+def components(vectors: Array) -> Vector:
+    """Return x, y and z of vectors of shape (..., 3)."""
+    return vectors[..., 0], vectors[..., 1], vectors[..., 2]
+
+
 def axes_of(matrix: Array) -> Axes:
     """Return the columns of rotation matrices of shape (..., 3, 3)."""
     forward, left, up = (

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Real, Value
 from bolo_ros.model.frames import camera_axes, matrix_of, wrap
+
+#: A rate is a difference over this time, which ends at the instant that it is for.
+INSTANT_S = 1e-4
 
 
 class Pose(NamedTuple):
@@ -33,10 +36,46 @@ def rotation_of(quaternion: Array) -> Array:
     return matrix_of((forward, left, up))
 
 
+def quaternion_of(vector_rad: Array) -> Array:
+    """Return the quaternions of rotation vectors (..., 3)."""
+    half = np.linalg.norm(vector_rad, axis=-1, keepdims=True) / 2
+    return np.concatenate([vector_rad * np.sinc(half / np.pi) / 2, np.cos(half)], -1)
+
+
 def exponential(vector_rad: Array) -> Array:
     """Return the rotation matrices Exp(v) of rotation vectors (..., 3)."""
-    half = np.linalg.norm(vector_rad, axis=-1, keepdims=True) / 2
-    return rotation_of(np.concatenate([vector_rad * np.sinc(half / np.pi) / 2, np.cos(half)], -1))
+    return rotation_of(quaternion_of(vector_rad))
+
+
+def turned(quaternion: Array, turn_rad: Array) -> Array:
+    """Return the quaternions of Exp(turn) R: attitudes turned about the map's axes."""
+    a, b, c, d = quaternion_of(turn_rad).T
+    x, y, z, w = quaternion.T
+    vector = (
+        d * x + a * w + b * z - c * y,
+        d * y + b * w + c * x - a * z,
+        d * z + c * w + a * y - b * x,
+    )
+    return np.array([*vector, d * w - a * x - b * y - c * z]).T
+
+
+def yaw_and_roll(quaternion: Array) -> tuple[Array, Array]:
+    """Return the first and last angle of Rz(yaw) Ry(pitch) Rx(roll)."""
+    x, y, z, w = quaternion.T
+    yaw = np.arctan2(2 * (x * y + z * w), w * w + x * x - y * y - z * z)
+    return yaw, np.arctan2(2 * (y * z + x * w), w * w - x * x - y * y + z * z)
+
+
+def camera_rates(
+    early_m: Array, early_R: Array, late_m: Array, late_R: Array, span_s: Real
+) -> tuple[Array, Array]:
+    """Return the mean velocity and angular velocity, in the map, between two poses."""
+    turn = late_R @ np.swapaxes(early_R, -1, -2)
+    sines = (turn[..., [2, 0, 1], [1, 2, 0]] - turn[..., [1, 2, 0], [2, 0, 1]]) / 2
+    cosine = (np.trace(turn, axis1=-2, axis2=-1) - 1) / 2
+    angle = np.arctan2(np.linalg.norm(sines, axis=-1), cosine)
+    per_s = 1 / np.asarray(span_s)[..., None]
+    return (late_m - early_m) * per_s, sines / np.sinc(angle / np.pi)[..., None] * per_s
 
 
 def pose_of(state: State) -> Pose:

@@ -192,7 +192,7 @@ class Velocity(PoseError):
 class Drift(PoseError, RandomWalk):
     """A random walk of the position. `sigma` is how far it goes in a second."""
 
-    name, unit, size = "drift", "m", 2
+    name, unit, size, reckoned = "drift", "m", 2, True
     keys = (Key("drift_m2ps", "The growth of a random walk's variance per horizontal axis.", 1e7),)
 
     @classmethod

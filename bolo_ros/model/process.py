@@ -18,6 +18,8 @@ class Process:
     varies: ClassVar[bool] = False
     #: The variance at the time at which the navigation is exact and the cue holds.
     start_variance: ClassVar[float] = 1.0
+    #: Whether it changes only while the UAV dead-reckons, and not while it has GPS.
+    reckoned: ClassVar[bool] = False
 
     def transition(self, gap_s: Real) -> tuple[Real, Real]:
         """Return the decay, and the variance that is added, over a time."""

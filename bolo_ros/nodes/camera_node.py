@@ -99,7 +99,7 @@ class CameraNode(BoloNode):
             )
             if seen
         ]
-        stamped = header(t_s, start_ns, f"{self._uav.name}/camera")
+        stamped = header(t_s + float(self._camera.delay_s), start_ns, f"{self._uav.name}/camera")
         self._bearings.publish(msg.Bearings(header=stamped, bearings=bearings))
         self._counts["frames"] += 1
         self._counts["bearings"] += len(bearings)

@@ -18,7 +18,7 @@ from bolo_ros.model.text import nearest
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import header, report_message, vessel_messages
 from bolo_ros.nodes.saved_state import SavedState, mission_id
-from bolo_ros.nodes.steps import frame_is_due
+from bolo_ros.nodes.steps import frame_is_due, lockstep_delay_s
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 #: Mission time between saves. What came since is still in the publishers' history.
@@ -36,6 +36,7 @@ class EstimatorNode(BoloNode):
         super().__init__("estimator", **options)
         self._uav, self._settings = self.own_uav(), self._filter_parameters()
         self._camera, self._state = self.scenario.camera_of(self._uav), SavedState(self)
+        self._delay_s = lockstep_delay_s(self, self._uav)
         self._estimates, self._reports = map(self.publisher, (topics.ESTIMATE, topics.REPORT))
         self.publisher(topics.FILTER_SETTINGS).publish(
             String(data=self._settings.model_dump_json())
@@ -139,7 +140,8 @@ class EstimatorNode(BoloNode):
         now_s = self._latest_s.get(topics.ODOMETRY.name, -math.inf)
         if self._survey_end and not self._report:
             end_s = mission_time_s(self._survey_end, self._start_ns)
-            patience_s = _FRAME_PATIENCE_S * frame_is_due(self._camera, self._frame_s, end_s)
+            due = frame_is_due(self._camera, self._frame_s, end_s, self._delay_s)
+            patience_s = _FRAME_PATIENCE_S * due
             if end_s >= 0 and now_s >= end_s + patience_s - 1e-6:
                 self._report = self._intake.filter.report(end_s)
                 self._save(durable=True)

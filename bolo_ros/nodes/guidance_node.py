@@ -25,7 +25,7 @@ from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose import rotation_of
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import header, trajectory_message
-from bolo_ros.nodes.steps import frame_is_due
+from bolo_ros.nodes.steps import frame_is_due, lockstep_delay_s
 
 #: Odometry stamped further ahead than this of the node's clock is on some other clock.
 _CLOCK_SLACK_S = 10.0
@@ -44,6 +44,7 @@ class GuidanceNode(BoloNode):
         super().__init__("guidance", **options)
         self._uav = self.own_uav()
         self._camera = self.scenario.camera_of(self._uav)
+        self._delay_s = lockstep_delay_s(self, self._uav)
         self._commands, self._routes, self._survey_end = map(
             self.publisher, (topics.COMMAND, topics.ROUTE, topics.SURVEY_END)
         )
@@ -95,7 +96,7 @@ class GuidanceNode(BoloNode):
         t_s = mission_time_s(odometry.header.stamp, self._start_ns)
         if t_s < 0 or 0 <= self._step - step_before(t_s) <= _JUMP_STEPS:
             return
-        if self.lockstep and frame_is_due(self._camera, self._estimate_s, t_s):
+        if self.lockstep and frame_is_due(self._camera, self._estimate_s, t_s, self._delay_s):
             return
         if not (state := self._state(odometry, t_s)):
             return

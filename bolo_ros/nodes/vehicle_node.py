@@ -10,7 +10,7 @@ from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.model.airframe import State
 from bolo_ros.model.frames import camera_axes, into
-from bolo_ros.model.pose import pose_of
+from bolo_ros.model.pose import Pose, pose_of
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import gimbal_message, odometry_message, set_pose, time_message
 from bolo_ros.nodes.steps import is_lost, step_of
@@ -75,10 +75,12 @@ class VehicleNode(BoloNode):
         if self._gimbal:
             angles = vehicle.true.pan_rad, vehicle.true.tilt_rad
             self._gimbal.publish(gimbal_message(odometry.header.stamp, *angles))
-        _fill(odometry, true_before, vehicle.true)
+        _fill(odometry, true_before, vehicle.true, pose_of(vehicle.true))
         self._true.publish(odometry)
         if vehicle.believed is not vehicle.true:
-            _fill(odometry, believed_before, vehicle.believed)
+            _fill(
+                odometry, believed_before, vehicle.believed, vehicle.navigation.pose(vehicle.true)
+            )
         self._believed.publish(odometry)
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
@@ -86,9 +88,9 @@ class VehicleNode(BoloNode):
         return "", {"t_s": round(max(self._step, 0) * STEP_S, 1)}
 
 
-def _fill(odometry: Any, before: State, now: State) -> None:
+def _fill(odometry: Any, before: State, now: State, pose: Pose) -> None:
     """Set the pose, and the twist over the last step in the body frame."""
-    set_pose(odometry.pose.pose, *pose_of(now)[:2])
+    set_pose(odometry.pose.pose, *pose[:2])
     _, east, north, up, yaw_rate, roll_rate, *_ = (
         (float(late) - float(early)) / STEP_S for early, late in zip(before, now, strict=True)
     )

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Complex
 
 #: One run, for which values are scalars, or several, which become the first axis of every value.
 #: A live mission is run 0 of its seed.
@@ -18,29 +18,29 @@ _BLOCK = 64
 class Purpose(IntEnum):
     """What a stream of draws is for. The numbers fix the result of every seed."""
 
-    CUE = 0
-    WANDER = 1
-    BIAS = 2
-    DRIFT = 3
+    VESSEL = 0
+    POSE_ERROR = 2
     GUST = 4
     BEARING = 5
     OUTLIER = 6
     UPLINK = 7
     DOWNLINK = 8
+    AIRFRAME = 20
 
 
-def generator(seed: int, run: int, purpose: Purpose, uav_index: int = 0) -> np.random.Generator:
-    """Return the random stream for one purpose."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run, purpose, uav_index)))
+def generator(seed: int, run: int, purpose: Purpose, *owner: int) -> np.random.Generator:
+    """Return the random stream for one purpose. `owner` counts UAVs, and then their errors."""
+    key = run, purpose, *(owner or (0,))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 class Draws:
     """Standard normal arrays of one shape, one after another."""
 
     def __init__(
-        self, seed: int, runs: Runs, purpose: Purpose, shape: tuple[int, ...], uav_index: int = 0
+        self, seed: int, runs: Runs, purpose: Purpose, shape: tuple[int, ...], *owner: int
     ) -> None:
-        self._key = seed, purpose, uav_index
+        self._key = seed, purpose, owner
         self._runs, self._shape = runs, shape
         self._generators: list[np.random.Generator] = []
         self._ready: list[Array] = []
@@ -48,15 +48,15 @@ class Draws:
     def next(self) -> Array:
         """Return the next draw of every run."""
         if not self._generators:
-            seed, purpose, uav_index = self._key
+            seed, purpose, owner = self._key
             runs = np.ravel(self._runs).tolist()
-            self._generators = [generator(seed, run, purpose, uav_index) for run in runs]
+            self._generators = [generator(seed, run, purpose, *owner) for run in runs]
         if not self._ready:
             blocks = [each.standard_normal((_BLOCK, *self._shape)) for each in self._generators]
             block = np.stack(blocks, axis=1).reshape(_BLOCK, *np.shape(self._runs), *self._shape)
             self._ready = list(block[::-1])
         return self._ready.pop()
 
-    def horizontal(self, sigma: float) -> Value:
+    def horizontal(self, sigma: float) -> Complex | complex:
         """Return the next draw of shape (2,), scaled, as x + iy. A sigma of 0 draws nothing."""
         return sigma * (self.next() @ np.array([1, 1j])) if sigma else 0j

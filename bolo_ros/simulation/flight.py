@@ -18,7 +18,8 @@ from bolo_ros.guidance.follower import Follower
 from bolo_ros.guidance.pilot import Pilot
 from bolo_ros.guidance.route import STEP_S, step_after, step_before
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Value
+from bolo_ros.model.information import Observer
 from bolo_ros.simulation.radio import Handshake, in_range
 from bolo_ros.simulation.sea import Sea
 from bolo_ros.simulation.sight import Sight
@@ -34,9 +35,8 @@ class Flight:
 
     #: True x + iy by step and run; NaN once it has been recovered or lost.
     track_m: Value
-    #: Its frames' times up to its report, and their information (frames, runs, vessels, 2, 2).
-    frames_s: Array
-    gains: Array
+    #: What its camera truly saw, up to its report.
+    observer: Observer
     #: Its pilots' replans, failures and evasions, over all runs.
     counts: Counter[str]
 
@@ -59,9 +59,9 @@ def fly(
     for step in range(last_step + 1):
         t_s, true = step * STEP_S, vehicle.true
         track.append(np.where(flying, true.position, np.nan))
-        sight.look(t_s, true, vehicle.believed, flying, ~reporting)
+        sight.look(true, vehicle.navigation.pose(true), flying, ~reporting)
         if ended := crew.decide(step, vehicle.believed, sight, flying):
-            reports = report_many([sight.filters[i] for i in ended], [t_s] * len(ended))
+            reports = report_many(sight.filters(ended), [t_s] * len(ended))
             for i, report in zip(ended, reports, strict=True):
                 handshakes[i] = Handshake(scenario, uav, seed, runs[i], report, fusions[i])
             reporting[ended] = True
@@ -76,7 +76,7 @@ def fly(
     counts: Counter[str] = Counter()
     for pilot in crew.pilots:
         counts.update(pilot.counts)
-    return Flight(np.reshape(track, (-1, len(runs))), *sight.information(), counts)
+    return Flight(np.reshape(track, (-1, len(runs))), sight.observer(), counts)
 
 
 class _Crew:

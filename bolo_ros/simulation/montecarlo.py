@@ -12,7 +12,7 @@ from bolo_ros.guidance.briefing import Briefing
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.model.arrays import Array, Value
-from bolo_ros.model.bound import posterior_bound
+from bolo_ros.model.information import Bound, pcrlb
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.workers import Workers, usable_cores
 from bolo_ros.scenario.scenario import Scenario
@@ -42,6 +42,7 @@ def run_campaign(
     returns = plan_returns(scenario, plan)
     briefings = [Briefing(scenario, uav.name, plan, returns) for uav in scenario.uavs]
     points = len(briefings) * len(scenario.vessels) * scenario.mission.deadline_s / STEP_S
+    points *= max(1.0, *(camera.rate_hz * STEP_S * 3 for camera in scenario.cameras.values()))
     size = _BATCH_WITH_REPLANNING if scenario.guidance.replan else _BATCH
     size = min(size, math.ceil(_BATCH_POINTS / points))
     batches = [(briefings, seed, range(i, min(i + size, runs))) for i in range(0, runs, size)]
@@ -65,7 +66,7 @@ def fly_batch(briefings: Sequence[Briefing], seed: int, runs: Sequence[int]) -> 
         covariances_m2=np.array([estimate.covariances_m2 for estimate in fused]),
         relative_covariances_m2=np.array([each.relative_covariances_m2 for each in fused]),
         truth_m=np.array([sea.positions_m(t_s)[i] for i, t_s in enumerate(survey_s)]),
-        bounds_m=_bounds_m(scenario, flights, fusions, survey_s),
+        bounds_m=_bound(scenario, flights, fusions, survey_s).in_map_m,
         nearest_m=nearest_m,
         reports=np.array([len(estimate.reported) for estimate in fused]),
         survey_s=survey_s,
@@ -82,23 +83,18 @@ def fly_batch(briefings: Sequence[Briefing], seed: int, runs: Sequence[int]) -> 
     )
 
 
-def _bounds_m(
+def _bound(
     scenario: Scenario, flights: Mapping[str, Flight], fusions: Sequence[Fusion], end_s: Array
-) -> Array:
-    times_s = np.concatenate([flight.frames_s for flight in flights.values()])
-    gains = np.concatenate(
-        [
-            flight.gains * np.reshape([name in each.reported for each in fusions], (-1, 1, 1, 1))
-            for name, flight in flights.items()
-        ]
-    )
-    bounds = [
-        posterior_bound(
-            v.sigma_m**2 * np.eye(2), times_s, gains[:, :, i], v.process_noise_m2ps, end_s
+) -> Bound:
+    """Return the bound at the truth, from the frames behind the fused reports."""
+    observers = []
+    for name, flight in flights.items():
+        fused, seen = (
+            np.array([name in each.reported for each in fusions]),
+            flight.observer.sightings,
         )
-        for i, v in enumerate(scenario.vessels.values())
-    ]
-    return np.sqrt(np.trace(bounds, axis1=-2, axis2=-1)).T
+        observers.append(flight.observer._replace(sightings=seen.where(fused[seen.run])))
+    return pcrlb(scenario.priors, observers, end_s)
 
 
 def _nearest_m(scenario: Scenario, sea: Sea, tracks: Sequence[Value]) -> tuple[Array, Array]:

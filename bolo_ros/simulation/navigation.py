@@ -1,46 +1,96 @@
-"""The errors of a pose that is dead-reckoned from an exact start, as `Navigation` defines them."""
+"""The true values of a UAV's pose errors, and the pose that navigation believes under them."""
 
-import math
+import zlib
 
 import numpy as np
 
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Value
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.frames import wrap
+from bolo_ros.model.pose import Pose, pose_of, turned, yaw_and_roll
+from bolo_ros.model.pose_errors import CameraPose, Delay, Source
 from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Draws, Purpose, Runs
 
 
-def pose_biases(scenario: Scenario, uav: Uav, seed: int, runs: Runs) -> tuple[Value, Value]:
-    """Return a flight's heading error, and its camera's mount bias as a rotation vector."""
-    navigation = scenario.navigation_of(uav)
-    sigmas = 1e-3 * np.array([navigation.heading_sigma_mrad, *[navigation.mount_sigma_mrad] * 3])
-    biases = np.zeros((*np.shape(runs), 4))
-    if sigmas.any():
-        biases = sigmas * Draws(seed, runs, Purpose.BIAS, (4,), scenario.uavs.index(uav)).next()
-    return biases[..., 0], biases[..., 1:]
+class TrueErrors:
+    """The errors that arise at one source, in one run or in many at once.
+
+    `values` has each error's components first, and then the runs. Each error has a random stream
+    of its own, so that stating another changes none of its draws.
+    """
+
+    def __init__(self, scenario: Scenario, uav: Uav, seed: int, runs: Runs, source: Source) -> None:
+        self.errors = [each for each in scenario.navigation_of(uav).errors if each.source is source]
+        self._shape, index = np.shape(runs), scenario.uavs.index(uav)
+        self._draws = [
+            Draws(seed, runs, Purpose.POSE_ERROR, (e.size,), index, zlib.crc32(e.name.encode()))
+            for e in self.errors
+        ]
+        self.values = [
+            error.sigma * np.sqrt(error.start_variance) * draws.next().T
+            for error, draws in zip(self.errors, self._draws, strict=True)
+        ]
+
+    def step(self) -> None:
+        """Let one step pass."""
+        for i, (error, draws) in enumerate(zip(self.errors, self._draws, strict=True)):
+            if error.varies:
+                decay, variance = error.transition(STEP_S)
+                fresh = error.sigma * np.sqrt(variance) * draws.next().T
+                self.values[i] = decay * self.values[i] + fresh
+
+    def twist(self, pose: CameraPose) -> tuple[Array, Array]:
+        """Return the believed pose less the true one: a shift and a turn, each (..., 3)."""
+        shift_m, turn_rad = total = np.zeros((2, *self._shape, 3))
+        for error, value in zip(self.errors, self.values, strict=True):
+            for whole, vector in zip(total, error.twist(pose, value), strict=True):
+                for axis, component in enumerate(vector):
+                    whole[..., axis] += component
+        return shift_m, turn_rad
+
+
+def true_delay_s(scenario: Scenario, uav: Uav, seed: int, runs: Runs = 0) -> Array:
+    """Return each run's stamp minus its time of exposure."""
+    stamps = TrueErrors(scenario, uav, seed, runs, Delay.source)
+    return sum((value[0] for value in stamps.values), np.zeros(np.shape(runs)))
 
 
 class DeadReckoning:
     """One UAV's navigation, in one run or in many at once."""
 
     def __init__(self, scenario: Scenario, uav: Uav, seed: int, runs: Runs = 0) -> None:
-        self._start = complex(*uav.position_m)
-        self._stride_m = math.sqrt(scenario.navigation_of(uav).drift_m2ps * STEP_S)
-        self._heading_error = pose_biases(scenario, uav, seed, runs)[0]
-        self._exact = not (self._stride_m or self._heading_error.any())
-        self._strides = Draws(seed, runs, Purpose.DRIFT, (2,), scenario.uavs.index(uav))
-        self._drift_m: Value = 0j
+        self._start_m = uav.position_m
+        self.truth = TrueErrors(scenario, uav, seed, runs, Source.ODOMETRY)
+        self._latest: tuple[State, Pose] | None = None
 
     def step(self) -> None:
-        """Drift for one step."""
-        self._drift_m = self._drift_m + self._strides.horizontal(self._stride_m)
+        """Let the errors change for one step."""
+        self.truth.step()
+        self._latest = None
+
+    def pose(self, true: State) -> Pose:
+        """Return the pose that navigation publishes for a true state."""
+        if self._latest is None or self._latest[0] is not true:
+            self._latest = true, self.distort(float(np.max(true.t_s)), pose_of(true))
+        return self._latest[1]
+
+    def distort(self, t_s: float, true: Pose) -> Pose:
+        """Return the pose that navigation publishes for a true pose at a time."""
+        if not self.truth.errors:
+            return true
+        x_m, y_m, _ = true.position_m.T
+        flown_m = x_m - self._start_m[0], y_m - self._start_m[1], 0.0
+        shift_m, turn_rad = self.truth.twist(CameraPose(t_s, flown_m))
+        quaternion = turned(true.quaternion, turn_rad)
+        return true._replace(position_m=true.position_m + shift_m, quaternion=quaternion)
 
     def believe(self, true: State) -> State:
-        """Return the state that navigation gives for a true one."""
-        if self._exact:
+        """Return the state that guidance reads from that pose."""
+        if not self.truth.errors:
             return true
-        flown = true.position - self._start
-        position = self._start + flown * np.exp(1j * self._heading_error) + self._drift_m
-        yaw = true.yaw_rad + self._heading_error
-        return true._replace(x_m=position.real, y_m=position.imag, yaw_rad=yaw)
+        pose = self.pose(true)
+        (x_m, y_m, z_m), (yaw, roll) = pose.position_m.T, yaw_and_roll(pose.quaternion)
+        yaw = true.yaw_rad + wrap(yaw - true.yaw_rad)
+        return true._replace(x_m=x_m, y_m=y_m, z_m=z_m, yaw_rad=yaw, roll_rad=roll)

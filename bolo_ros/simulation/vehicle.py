@@ -20,10 +20,10 @@ class Vehicle:
         self._airframe, self._camera = scenario.airframe_of(uav), scenario.camera_of(uav)
         self._wind_mps = complex(*scenario.wind.velocity_mps)
         self._gusts = Gusts(scenario, uav, seed, runs)
-        self._navigation = DeadReckoning(scenario, uav, seed, runs)
+        self.navigation = DeadReckoning(scenario, uav, seed, runs)
         self._step = 0
         self.true = State(*(np.full(np.shape(runs), field) for field in scenario.start_of(uav)))
-        self.believed = self._navigation.believe(self.true)
+        self.believed = self.navigation.believe(self.true)
 
     def step(self, command: Command) -> None:
         """Fly one step. Each angle moves evenly towards its command, as far as its limits allow."""
@@ -48,8 +48,8 @@ class Vehicle:
             *slew_gimbal(self._camera, state, command),
         )
         self._gusts.step()
-        self._navigation.step()
-        self.believed = self._navigation.believe(self.true)
+        self.navigation.step()
+        self.believed = self.navigation.believe(self.true)
 
 
 def slew_gimbal(camera: Camera, state: State, command: Command) -> tuple[Value, Value]:

@@ -10,7 +10,7 @@ from bolo_ros.autopilot.arduplane import ROLL_ONLY, Mode
 from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
 from bolo_ros.autopilot.plane import Plane, origin_of
 from bolo_ros.autopilot.port import free_udp_ports
-from bolo_ros.simulation.navigation import pose_biases
+from bolo_ros.simulation.navigation import DeadReckoning
 
 pytest.importorskip("jsbsim")
 pytest.importorskip("pymavlink")
@@ -120,7 +120,7 @@ def test_mavlink_carries_the_pose_that_navigation_believes(rig, scenario):
     navigation = {"heading_sigma_mrad": 50}
     flight, mission = rig(navigation=navigation), scenario("retask", navigation=navigation)
     flight.fly(4)
-    turn = Rotation.from_euler("z", float(pose_biases(mission, mission.uavs[0], 0, 0)[0]))
+    turn = Rotation.from_euler("z", DeadReckoning(mission, mission.uavs[0], 0).truth.values[0][0])
     believed, true = flight.poses[-1], flight.plane.true
     assert turn.magnitude() > 0.005
     flown_m = true.position_m - origin_of(mission.uavs[0])

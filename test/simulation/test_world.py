@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from bolo_ros.guidance.follower import Command
 from bolo_ros.model.frames import camera_axes, matrix_of
+from bolo_ros.model.pose import pose_of
 from bolo_ros.simulation.camera import SimulatedCamera
 from bolo_ros.simulation.draws import Purpose
 from bolo_ros.simulation.radio import Channel
@@ -101,3 +103,37 @@ def test_a_bad_link_drops_repeats_delays_and_reorders(scenario):
     assert len(set(arrived)) == pytest.approx(1000, rel=0.06)
     assert len(arrived) / len(set(arrived)) == pytest.approx(1.3, abs=0.05)
     assert arrived != sorted(arrived)
+
+
+def test_the_believed_pose_is_the_true_one_with_each_error_as_the_docs_write_it(scenario):
+    world = scenario("dead_reckoning", navigation={"heading_sigma_mrad": 100})
+    vehicle, _ = flown(world, 0.4, 50)
+    truth, true = vehicle.navigation.truth, pose_of(vehicle.true)
+    e = {error.name: value for error, value in zip(truth.errors, truth.values, strict=True)}
+    heading, believed = (
+        Rotation.from_rotvec([0, 0, *e["heading"]]),
+        vehicle.navigation.pose(vehicle.true),
+    )
+    moved_m = heading.apply(true.position_m) + np.r_[5 * e["velocity"] + e["drift"], e["height"]]
+    assert believed.position_m == pytest.approx(moved_m)
+    wobble = Rotation.from_rotvec(e["attitude"] + [0, 0, *e["compass"]])
+    attitude = heading * wobble * Rotation.from_quat(true.quaternion)
+    assert (attitude.inv() * Rotation.from_quat(believed.quaternion)).magnitude() < 2e-3
+    yaw, _, roll = Rotation.from_quat(believed.quaternion).as_euler("ZYX")
+    assert (vehicle.believed.yaw_rad, vehicle.believed.roll_rad) == pytest.approx((yaw, roll))
+
+
+def test_the_attitudes_error_keeps_its_size_and_forgets_in_its_time(scenario):
+    world = scenario("fixed_1", navigation={"attitude_sigma_mrad": 8, "attitude_time_s": 2})
+    early, late = (flown(world, 0.0, steps, RUNS)[0].believed.roll_rad for steps in (10, 30))
+    assert (early.std(), late.std()) == pytest.approx((0.008, 0.008), rel=0.06)
+    assert np.corrcoef(early, late)[0, 1] == pytest.approx(np.exp(-1), abs=0.06)
+
+
+def test_a_vessel_keeps_a_velocity_that_is_drawn_from_its_cue_unless_given(scenario):
+    sea = Sea(scenario("under_way", usv={"true_velocity_mps": (1, -2)}), 0, RUNS)
+    velocities_mps = (sea.positions_m(20) - sea.positions_m(0)) / 20
+    assert velocities_mps == pytest.approx(sea.velocities_mps(7))
+    assert velocities_mps[:, 0].mean(axis=0) == pytest.approx([0, 4], abs=0.1)
+    assert velocities_mps[:, 0].std(axis=0) == pytest.approx([1.5, 1.5], rel=0.06)
+    assert velocities_mps[:, 1] == pytest.approx(np.tile([1, -2], (len(RUNS), 1)))

@@ -1,0 +1,293 @@
+"""Linear least squares on constant unknowns and a Markov chain, for many problems at once.
+
+A problem has D constant unknowns, and b more at each node of its chain. Its information matrix is
+block tridiagonal with a dense border, so a banded Cholesky factor and a Schur complement solve it
+in time linear in the chain. This is the recursion of Tichavský, Muravchik and Nehorai (1998), and
+also the Kalman smoother. The bound and the filter share it.
+"""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bolo_ros.model.arrays import Array, Indices, Mask
+
+#: Stands for a variance of 0, whose information would be infinite.
+LEAST_VARIANCE = 1e-8
+#: Keeps a matrix invertible when the data outweigh the prior by more than rounding can resolve.
+_RIDGE = 1e-13
+
+
+class Information(NamedTuple):
+    """Gaussians in information form: matrices (problems, size, size), and matrix times mean."""
+
+    matrix: Array
+    vector: Array
+
+    @classmethod
+    def of_variances(cls, variances: Array) -> "Information":
+        """Return independent unknowns of mean 0. An infinite variance gives no information."""
+        diagonal = 1 / np.maximum(variances, LEAST_VARIANCE)
+        return cls(diagonal[..., None] * np.eye(variances.shape[-1]), np.zeros(variances.shape))
+
+
+class Pattern(NamedTuple):
+    """Where measurements' unknowns (width, rows), and their pairs, lie in flat storage."""
+
+    singles: Indices
+    pairs: Indices
+
+
+class Chain:
+    """The nodes of every problem's chain, laid end to end in order of problem and time.
+
+    Each problem's first node is at `start_s`, and there is one more for each later time among its
+    rows. A problem in which nothing varies has only that first node.
+    """
+
+    def __init__(
+        self, constant: int, varying: int, start_s: Array, problem: Indices, t_s: Array
+    ) -> None:
+        self.constant, self.varying, self.problems = constant, varying, len(start_s)
+        self.problem, self.t_s, self.row_node = np.arange(self.problems), start_s, problem
+        if varying:
+            problems = np.append(self.problem, problem)
+            times_s = np.append(start_s, np.maximum(t_s, start_s[problem]))
+            order = np.lexsort((times_s, problems))
+            problems, times_s = problems[order], times_s[order]
+            new = np.append(True, (np.diff(problems) > 0) | (np.diff(times_s) > 1e-6))
+            nodes = np.empty_like(order)
+            nodes[order] = np.cumsum(new) - 1
+            self.problem, self.t_s = problems[new], times_s[new]
+            self.row_node = nodes[self.problems :]
+        self.bounds = np.searchsorted(self.problem, np.arange(self.problems + 1))
+        self.firsts, self.lasts = self.bounds[:-1], self.bounds[1:] - 1
+
+    def gaps_s(self, clock_s: Array | None = None) -> Array:
+        """Return the time from the node before, by the nodes' times or by another clock."""
+        gaps_s = np.diff(self.t_s if clock_s is None else clock_s, prepend=0.0)
+        gaps_s[self.firsts] = 0.0
+        return gaps_s
+
+    def pattern(self, node: Indices, columns: Indices) -> Pattern:
+        """Return the pattern of rows at these nodes. Each line of `columns` is one variable's."""
+        constant, varying = self.constant, self.varying
+        varies = (columns[:, :1] >= constant).any(axis=1)
+        own = self.problem[node] * constant + columns
+        chained = node * varying + columns - constant
+        singles = np.where(varies[:, None], self.problems * constant + chained, own)
+        lines = np.where(
+            varies[:, None],
+            self.problems * constant**2 + chained * (constant + varying),
+            own * constant,
+        )
+        pairs = lines[:, None] + columns
+        # A constant and a varying unknown have one entry, in the varying one's line.
+        pairs[np.ix_(~varies, varies)] = pairs[np.ix_(varies, ~varies)].transpose(1, 0, 2)
+        return Pattern(singles, pairs)
+
+    def flat(self, constants: Array, varying: Array) -> Array:
+        """Return values by problem and values by node in the storage that a pattern indexes."""
+        return np.concatenate([constants.ravel(), varying.ravel()])
+
+    def summed(self, left: Array, right: Array) -> Array:
+        """Return the sums of left' right over each problem's nodes, given (nodes, b, columns)."""
+        left, right = (each.reshape(-1, each.shape[-1]) for each in (left, right))
+        lines = pairwise((self.bounds * self.varying).tolist())
+        return np.array([left[a:b].T @ right[a:b] for a, b in lines])
+
+    def times(self, by_node: Array, by_problem: Array) -> Array:
+        """Return each node's matrix times its problem's."""
+        lines = zip(pairwise((self.bounds * self.varying).tolist()), by_problem, strict=True)
+        left = by_node.reshape(-1, by_node.shape[-1])
+        product = np.concatenate([left[a:b] @ right for (a, b), right in lines])
+        return product.reshape(*by_node.shape[:2], -1)
+
+
+class NormalEquations:
+    """What is known at the chains' first nodes, the steps between nodes, and measurements.
+
+    `decays` and `variances` (nodes, b) are those of the step into each node.
+    """
+
+    def __init__(self, chain: Chain, start: Information, decays: Array, variances: Array) -> None:
+        self.chain, self._start, self._decays = chain, start, decays
+        self._stiffness = 1 / np.maximum(variances, LEAST_VARIANCE)
+        self._stiffness[chain.firsts] = 0.0
+        constants, chained = chain.problems * chain.constant, len(chain.t_s) * chain.varying
+        self._vector = np.zeros(constants + chained)
+        self._matrix = np.zeros(
+            constants * chain.constant + chained * (chain.constant + chain.varying)
+        )
+
+    def add(self, pattern: Pattern, jacobian: Array, values: Array | None = None) -> None:
+        """Add whitened measurements, J x = value + N(0, I), with J of shape (2, width, rows)."""
+        products = np.einsum("ian,ibn->abn", jacobian, jacobian)
+        self._matrix += np.bincount(pattern.pairs.ravel(), products.ravel(), len(self._matrix))
+        if values is not None:
+            pulls = np.einsum("ian,in->an", jacobian, values)
+            self._vector += np.bincount(pattern.singles.ravel(), pulls.ravel(), len(self._vector))
+
+    def solve(self, variances: Array | None = None) -> "Posterior":
+        """Return the solution, with a further prior of these `variances` on the constants."""
+        chain, start = self.chain, self._start
+        d, b, count, nodes = chain.constant, chain.varying, chain.problems, len(chain.t_s)
+        matrix = self._matrix[: count * d * d].reshape(count, d, d) + start.matrix[:, :d, :d]
+        vector = self._vector[: count * d].reshape(count, d) + start.vector[:, :d]
+        if not b:
+            return Posterior(chain, Information(matrix, vector), variances, None)
+
+        lines = self._matrix[count * d * d :].reshape(nodes, b, d + b)
+        border = np.dstack([lines[..., :d] / 2, self._vector[count * d :].reshape(nodes, b)])
+        border[chain.firsts] += np.dstack([start.matrix[:, d:, :d], start.vector[:, d:]])
+        blocks, links = lines[..., d:].copy(), -self._decays * self._stiffness
+        blocks[chain.firsts] += start.matrix[:, d:, d:]
+        diagonal = np.einsum("nii->ni", blocks)
+        diagonal += self._stiffness - np.roll(self._decays * links, -1, axis=0)
+        diagonal *= 1 + _RIDGE
+        tridiagonal = _Tridiagonal(blocks, links)
+        solved = tridiagonal.solve(border)
+        taken = chain.summed(border[..., :d], solved)
+        reduced = Information(matrix - taken[..., :d], vector - taken[..., d])
+        return Posterior(chain, reduced, variances, (tridiagonal, solved))
+
+
+class _Tridiagonal:
+    """A symmetric matrix of blocks (nodes, b, b), each linked to the one before by a diagonal."""
+
+    def __init__(self, blocks: Array, links: Array) -> None:
+        from scipy.linalg import cholesky_banded
+
+        self._blocks, self._links = blocks, links
+        nodes, b = links.shape
+        band = np.zeros((b + 1, nodes, b))
+        for offset in range(b):
+            band[offset, :, : b - offset] = np.diagonal(blocks, -offset, 1, 2)
+        band[b, :-1] = links[1:]
+        self._factor = cholesky_banded(band.reshape(b + 1, -1), lower=True, check_finite=False)
+
+    def solve(self, right: Array) -> Array:
+        from scipy.linalg import cho_solve_banded
+
+        flat = right.reshape(-1, right.shape[-1])
+        solved = cho_solve_banded((self._factor, True), flat, check_finite=False)
+        return np.ascontiguousarray(solved).reshape(right.shape)
+
+    def filtered(self, nodes: Indices | slice = slice(None)) -> Array:
+        """Return these nodes' blocks once all the nodes before them are eliminated."""
+        b = self._links.shape[1]
+        band = self._factor.reshape(b + 1, -1, b)[:, nodes]
+        row, column = np.tril_indices(b)
+        roots = np.zeros((band.shape[1], b, b))
+        roots[:, row, column] = band[row - column, :, column].T
+        return np.asarray(roots @ roots.transpose(0, 2, 1))
+
+    def inverse_blocks(self) -> Array:
+        """Return the inverse's diagonal blocks, by the two-filter formula."""
+        backwards = _Tridiagonal(self._blocks[::-1], np.roll(self._links[::-1], 1, axis=0))
+        return inverse(self.filtered() + backwards.filtered()[::-1] - self._blocks)
+
+
+class Posterior:
+    """The solved problems. Given the constants c, a node's mean would be `_alone - _gain c`."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        reduced: Information,
+        variances: Array | None,
+        eliminated: tuple[_Tridiagonal, Array] | None,
+    ) -> None:
+        self.chain = chain
+        #: All that is known of the constants, but for the further prior.
+        self.reduced = reduced
+        self._variances = variances
+        nothing = None, np.zeros((len(chain.t_s), 0, chain.constant + 1))
+        self._tridiagonal, solved = eliminated or nothing
+        self._gain, self._alone = solved[..., :-1], solved[..., -1]
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance (problems, D, D) of the constants."""
+        matrix = self.reduced.matrix.copy()
+        if self._variances is not None:
+            np.einsum("nii->ni", matrix)[...] += 1 / self._variances
+        return inverse(matrix)
+
+    @cached_property
+    def mean(self) -> Array:
+        """The mean (problems, D) of the constants."""
+        return np.einsum("nab,nb->na", self.covariance, self.reduced.vector)
+
+    @cached_property
+    def varying_mean(self) -> Array:
+        """The mean (nodes, b) of the varying unknowns."""
+        return self._alone - np.einsum("nab,nb->na", self._gain, self.mean[self.chain.problem])
+
+    def spread(self, pattern: Pattern, jacobian: Array) -> Array:
+        """Return the covariance (2, 2, rows) of what these measurements predict."""
+        flat = self.covariance.ravel()
+        if self._tridiagonal:
+            cross = -self.chain.times(self._gain, self.covariance)
+            own = self._tridiagonal.inverse_blocks() - cross @ self._gain.transpose(0, 2, 1)
+            flat = self.chain.flat(flat, np.dstack([cross, own]))
+        half = np.einsum("abn,jbn->jan", flat[pattern.pairs], jacobian)
+        return np.einsum("ian,jan->ijn", jacobian, half)
+
+    def of(self, maps: Array, nodes: Indices) -> tuple[Array, Array]:
+        """Return the mean and covariance of linear functions of the unknowns.
+
+        Line y of `maps` (problems, Y, D + b) takes the varying unknowns at `nodes` (problems, Y).
+        """
+        chain = self.chain
+        direct, chained = maps[..., : chain.constant], maps[..., chain.constant :]
+        mean, covariance = np.einsum("pya,pa->py", direct, self.mean), 0.0
+        if self._tridiagonal:
+            mean += np.einsum("pya,pya->py", chained, self.varying_mean[nodes])
+            direct = direct - np.einsum("pya,pyab->pyb", chained, self._gain[nodes])
+            right = np.zeros((len(chain.t_s), chain.varying, maps.shape[1]))
+            right[nodes, :, np.arange(maps.shape[1])] = chained
+            covariance = chain.summed(right, self._tridiagonal.solve(right))
+        return mean, covariance + direct @ self.covariance @ direct.transpose(0, 2, 1)
+
+    def latest(self) -> tuple[Array, Array]:
+        """Return the mean and covariance of the constants together with each last node."""
+        if not self._tridiagonal:
+            return self.mean, self.covariance
+        lasts = self.chain.lasts
+        gain = self._gain[lasts]
+        cross = -gain @ self.covariance
+        own = inverse(self._tridiagonal.filtered(lasts)) - cross @ gain.transpose(0, 2, 1)
+        covariance = np.block([[self.covariance, cross.transpose(0, 2, 1)], [cross, own]])
+        return np.hstack([self.mean, self.varying_mean[lasts]]), covariance
+
+    def carried(self) -> Information:
+        """Return the same as information, without the further prior: the next problem's start."""
+        if not self._tridiagonal:
+            return self.reduced
+        lasts, (matrix, vector) = self.chain.lasts, self.reduced
+        own, gain = self._tridiagonal.filtered(lasts), self._gain[lasts]
+        cross = own @ gain
+        back, alone = cross.transpose(0, 2, 1), self._alone[lasts, :, None]
+        return Information(
+            np.block([[matrix + back @ gain, back], [cross, own]]),
+            np.hstack([vector + (back @ alone)[..., 0], (own @ alone)[..., 0]]),
+        )
+
+
+def inverse(matrices: Array, used: Mask | None = None) -> Array:
+    """Invert positive definite matrices, whose unknowns may be of very different sizes.
+
+    Lines that are not `used` must be 0, and stay 0.
+    """
+    diagonal = np.einsum("...ii->...i", matrices)
+    scale = 1 / np.sqrt(np.maximum(diagonal, 1e-300))
+    if used is not None:
+        scale = scale * used
+    outer = scale[..., None] * scale[..., None, :]
+    scaled = matrices * outer
+    np.einsum("...ii->...i", scaled)[...] = 1 + _RIDGE
+    result = np.linalg.inv(scaled) * outer
+    return np.asarray(result + np.swapaxes(result, -1, -2)) / 2
