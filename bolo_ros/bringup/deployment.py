@@ -97,16 +97,15 @@ class Deployment:
 
     def node(self, executable: str, namespace: str = "", **parameters: Any) -> Node:
         """Return a node with the common parameters and these."""
-        common = {"scenario": str(self.file), "lockstep": self.lockstep}
-        return Node(
-            executable, namespace, common | {"use_sim_time": self.use_sim_time} | parameters
-        )
+        common: dict[str, Any] = {"scenario": str(self.file), "lockstep": self.lockstep}
+        common |= {"use_sim_time": self.use_sim_time, "state": str(self.state)}
+        return Node(executable, namespace, common | parameters)
 
     def estimator(self, uav: str) -> Node:
         """Return a UAV's estimator."""
         settings = self.filters.get(uav, self.scenario.filter).model_dump(exclude_none=True)
         given = {f"filter.{key}": value for key, value in settings.items()}
-        return self.node("estimator", uav, state=str(self.state), **given, **self._frame_timing())
+        return self.node("estimator", uav, **given, **self._frame_timing())
 
     def guidance(self, uav: str) -> Node:
         """Return a UAV's guidance."""
@@ -114,7 +113,7 @@ class Deployment:
 
     def fusion(self, **parameters: Any) -> Node:
         """Return the USV's fusion."""
-        return self.node("fusion", USV, state=str(self.state), **parameters)
+        return self.node("fusion", USV, **parameters)
 
     def simulated(self, executable: str, namespace: str = "", **parameters: Any) -> Node:
         """Return a node that knows the truth, which the seed fixes."""

@@ -50,6 +50,12 @@ COMMAND = Topic("command", "bolo_ros/msg/Command", STREAM)
 ROUTE = Topic("route", "bolo_ros/msg/Plan", STREAM)
 #: One message, stamped with the time at which the report is to hold.
 SURVEY_END = Topic("survey_end", "std_msgs/msg/Header", LATCHED)
+#: What guidance is doing and has learnt of the airframe, each second and at each change.
+GUIDANCE_STATUS = Topic("guidance_status", "bolo_ros/msg/GuidanceStatus", STREAM)
+#: A vehicle's word on whether mission time may start. Where it gives none, guidance's counts.
+READY = Topic("ready", "std_msgs/msg/Bool", LATCHED)
+#: One message, stamped with the time at which the vehicle lost GPS.
+DEAD_RECKONING = Topic("dead_reckoning", "std_msgs/msg/Header", LATCHED)
 #: A vehicle that is not ours gives its pose here, relative to its own origin.
 LOCAL_ODOMETRY = Topic("local_position/odom", "nav_msgs/msg/Odometry", SENSOR)
 #: A detector that gives pixels publishes these in place of bearings.
@@ -76,3 +82,6 @@ STEP_RECORDED = Topic("/simulation/recorded", "bolo_ros/msg/Step", LATCHED)
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", LATCHED)
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", RELIABLE)
 MARKERS = Topic("/markers", "visualization_msgs/msg/MarkerArray", LATCHED)
+
+#: The names that stay as they are in a fleet that has a namespace.
+GLOBAL = (CLOCK.name, DIAGNOSTICS.name)

@@ -1,23 +1,25 @@
 """What every node has: described parameters, the scenario, typed topics and diagnostics."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from pydantic import TypeAdapter, ValidationError
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Bool
 
 from bolo_ros.bringup.deployment import Seed, Speed
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.topics import Qos, Topic
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.file import load_scenario
-from bolo_ros.scenario.scenario import Uav
+from bolo_ros.scenario.scenario import Scenario, Uav
 
 _DIAGNOSTICS_PERIOD_S = 1.0
 _shared_scenario = lru_cache(maxsize=1)(load_scenario)
@@ -40,28 +42,52 @@ def qos_profile(qos: Qos) -> QoSProfile:
     )
 
 
-class BoloNode(Node):
-    """A node of this package. `options` are those of `rclpy.node.Node`."""
+class Fault(str):
+    """Trouble that /diagnostics gives as an ERROR. Any other text is a WARN."""
 
-    def __init__(self, name: str, **options: Any) -> None:
+
+class BoloNode(Node):
+    """A node of this package. `options` are those of `rclpy.node.Node`.
+
+    One that can do without a scenario says so, and asks `has_scenario` before it reads it.
+    """
+
+    def __init__(self, name: str, *, needs_scenario: bool = True, **options: Any) -> None:
         super().__init__(name, **options)
         #: A node sets this to end its process.
         self.exit_status: int | None = None
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         path = self.parameter("scenario", str, "", "The scenario's YAML file.")
-        if not path:
-            raise InputError(f"{self.full_name}: the parameter scenario is missing")
-        self.scenario = _shared_scenario(path)
+        self.has_scenario = bool(path)
+        self._scenario = _shared_scenario(path) if path else None
+        if needs_scenario:
+            self._scenario = self.scenario
         self.lockstep = self.parameter(
             "lockstep", bool, False, "Take each step in turn with the simulator, and lose nothing."
         )
+        description = "The namespace that holds /mission, /plan, /usv and each UAV's namespace."
+        self._fleet = f"/{self.parameter('fleet_namespace', str, '/', description).strip('/')}"
+        self._readiness: Any = None
+        self._ready: bool | None = None
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self.every_wall(_DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario in the parameter of that name."""
+        if self._scenario is None:
+            raise InputError(f"{self.full_name}: the parameter scenario is missing")
+        return self._scenario
 
     @property
     def full_name(self) -> str:
         """The node's namespace and name."""
         return f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+
+    @property
+    def name_in_fleet(self) -> str:
+        """The full name without the fleet's namespace, such as uav1/estimator."""
+        return self.full_name.removeprefix(f"{self._fleet}/").lstrip("/")
 
     @property
     def now_ns(self) -> int:
@@ -76,11 +102,29 @@ class BoloNode(Node):
         value = self.declare_parameter(name, default, descriptor).value
         if hasattr(value, "tolist"):
             value = value.tolist()
+        if default is None and value == "null":  # As ROS reads what `ros2 param dump` wrote.
+            value = None
         try:
             return _adapter(kind).validate_python(value)
         except ValidationError as error:
             cause = error.errors()[0]["msg"]
             raise InputError(f"{self.full_name}: parameter {name}: {cause}, not {value}") from None
+
+    def set_parameters_atomically(self, parameter_list: Sequence[Parameter]) -> Any:
+        """Take a read-only parameter's own value as no change, so that a dump loads back."""
+        changes = [each for each in parameter_list if not self._already_has(each)]
+        if not changes:
+            return SetParametersResult(successful=True)
+        return super().set_parameters_atomically(changes)
+
+    def _already_has(self, given: Parameter) -> bool:
+        if not self.has_parameter(given.name):
+            return False
+        own, new = (
+            list(value) if isinstance(value, Sequence) and not isinstance(value, str) else value
+            for value in (self.get_parameter(given.name).value, given.value)
+        )
+        return bool(own == new or (own is None and new in ("None", "null")))
 
     def seed_parameter(self) -> int:
         """Declare the seed of a simulated part."""
@@ -94,21 +138,28 @@ class BoloNode(Node):
 
     def own_uav(self) -> Uav:
         """Return the UAV whose namespace this node is in."""
-        name, known = self.get_namespace().strip("/"), [uav.name for uav in self.scenario.uavs]
+        name, known = self.name_in_fleet.rpartition("/")[0], [u.name for u in self.scenario.uavs]
         if name not in known:
             raise InputError(
                 f"{self.full_name}: the namespace must be one of the UAVs ({', '.join(known)})"
             )
         return self.scenario.uav(name)
 
+    def name_of(self, topic: Topic) -> str:
+        """Return a topic's name, which has the fleet's namespace in front if it starts with /."""
+        if not topic.name.startswith("/") or topic.name in topics.GLOBAL:
+            return topic.name
+        return self._fleet.rstrip("/") + topic.name
+
     def publisher(self, topic: Topic) -> Any:
         """Return a new publisher."""
-        return self.create_publisher(message_type(topic), topic.name, qos_profile(topic.qos))
+        profile = qos_profile(topic.qos)
+        return self.create_publisher(message_type(topic), self.name_of(topic), profile)
 
     def subscribe(self, topic: Topic, callback: Callable[[Any], Any], raw: bool = False) -> None:
         """Call back with each message, or with its bytes if `raw`."""
-        profile = qos_profile(topic.qos)
-        self.create_subscription(message_type(topic), topic.name, callback, profile, raw=raw)
+        name, profile = self.name_of(topic), qos_profile(topic.qos)
+        self.create_subscription(message_type(topic), name, callback, profile, raw=raw)
 
     def sensor(self, topic: Topic) -> Topic:
         """Return a sensor's topic as it is to be heard: from any publisher, unless in lockstep."""
@@ -118,17 +169,25 @@ class BoloNode(Node):
         """Return a new timer that runs even while /clock stands still."""
         return self.create_timer(period_s, callback, clock=self._wall_clock)
 
+    def say_ready(self, ready: bool = True) -> None:
+        """Tell the planner, as a UAV's vehicle, whether mission time may start."""
+        self._readiness = self._readiness or self.publisher(topics.READY)
+        if ready != self._ready:
+            self._ready = ready
+            self._readiness.publish(Bool(data=ready))
+
     def diagnose(self) -> tuple[str, Mapping[str, Any]]:
-        """Return what is amiss, or "" if nothing is, and the node's counts."""
+        """Return what is amiss (a `Fault` if it is grave, "" if nothing is), and the counts."""
         return "", {}
 
     def publish_diagnostics(self) -> None:
         """Publish what `diagnose` returns."""
         trouble, values = self.diagnose()
+        level = DiagnosticStatus.ERROR if isinstance(trouble, Fault) else DiagnosticStatus.WARN
         status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK,
+            level=level if trouble else DiagnosticStatus.OK,
             name=self.full_name,
-            message=trouble or "ok",
+            message=str(trouble) or "ok",
             hardware_id=self.get_namespace().strip("/"),
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
