@@ -17,6 +17,7 @@ from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.guidance_settings import GuidanceSettings
 from bolo_ros.scenario.mission import Area, Mission, NoFlyZone
 from bolo_ros.scenario.navigation import Navigation
+from bolo_ros.scenario.places import GeodeticOrigin, Placed, in_metres
 from bolo_ros.scenario.planner_settings import PlannerSettings
 from bolo_ros.scenario.section import (
     KeyProblem,
@@ -32,7 +33,7 @@ FORMAT = 1
 _OWN_NAMESPACES = ("truth", "simulation")
 
 
-class Uav(Section):
+class Uav(Placed):
     """One aircraft and its start pose, which is exact."""
 
     name: RosName
@@ -76,6 +77,8 @@ class Scenario(Section):
     """Kinds of camera, by a name of your choice."""
     uavs: Annotated[tuple[Uav, ...], Field(min_length=1, max_length=200)]
     """The fleet."""
+    origin: GeodeticOrigin | None = None
+    """Ties the map to the earth, so that positions can be in latitude and longitude."""
     no_fly_zones: Annotated[tuple[NoFlyZone, ...], Field(max_length=200)] = ()
     """Fixed circles to keep out of."""
     wind: Wind = Wind()
@@ -92,6 +95,11 @@ class Scenario(Section):
     """How a UAV departs from the fleet's plan."""
     filter: FilterSettings = FilterSettings()
     """The filter and its noise model."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _positions_in_metres(cls, keys: Any) -> Any:
+        return in_metres(keys) if isinstance(keys, dict) else keys
 
     @model_validator(mode="after")
     def _names_agree(self) -> "Scenario":

@@ -4,13 +4,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bolo_ros.scenario.section import Name, NotNegative, Point, Positive, Section
+from bolo_ros.scenario.places import Placed
+from bolo_ros.scenario.section import Name, NotNegative, Point, Positive
 
 _Speed = Annotated[float, Field(ge=-100, le=100)]
 Velocity = tuple[_Speed, _Speed]
 
 
-class Vessel(Section):
+class Vessel(Placed):
     """Something at sea level whose position is estimated."""
 
     position_m: Point

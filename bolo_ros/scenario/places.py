@@ -1,0 +1,135 @@
+"""A scenario's geodetic origin, and positions that are given in latitude and longitude."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from bolo_ros.model.geodesy import Origin
+from bolo_ros.scenario.section import KeyProblem, Section
+
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+_GEODETIC = ("latitude_deg", "longitude_deg")
+#: A mission takes the sea as flat. A place further off than this is a slip of the pen.
+_FURTHEST_M = 200e3
+
+_Location = tuple[str | int, ...]
+
+
+class GeodeticOrigin(Section):
+    """Where on the earth the map's (0, 0) lies, on WGS 84."""
+
+    latitude_deg: Latitude
+    """Positive north."""
+    longitude_deg: Longitude
+    """Positive east."""
+    altitude_m: Annotated[float, Field(ge=-1e4, le=1e5)] = 0.0
+    """The altitude of the sea, z = 0, in the datum of your logs and receivers."""
+
+    @property
+    def frame(self) -> Origin:
+        """What converts between the map and latitude and longitude."""
+        return Origin(self.latitude_deg, self.longitude_deg, self.altitude_m)
+
+
+def _either(*metric: str) -> ConfigDict:
+    """Make the JSON Schema ask for these keys or else for latitude and longitude."""
+
+    def amend(schema: dict[str, Any]) -> None:
+        schema["required"] = [key for key in schema["required"] if key not in metric]
+        schema["anyOf"] = [{"required": list(metric)}, {"required": list(_GEODETIC)}]
+
+    return ConfigDict(json_schema_extra=amend)
+
+
+class Placed(Section):
+    """A section with a `position_m`, which the scenario works out if it is given in degrees."""
+
+    model_config = _either("position_m")
+
+    latitude_deg: Latitude | None = Field(None, exclude=True)
+    """With `longitude_deg`, in place of `position_m`. It needs the scenario's `origin`."""
+    longitude_deg: Longitude | None = Field(None, exclude=True)
+    """Positive east."""
+
+
+class Bounded(Section):
+    """A section with edges `x_m` and `y_m`, which may likewise be given in degrees."""
+
+    model_config = _either("x_m", "y_m")
+
+    latitude_deg: tuple[Latitude, Latitude] | None = Field(None, exclude=True)
+    """South and north edges, in place of `y_m`. They need the scenario's `origin`."""
+    longitude_deg: tuple[Longitude, Longitude] | None = Field(None, exclude=True)
+    """West and east edges, in place of `x_m`."""
+
+
+def in_metres(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return a scenario's keys with latitudes and longitudes replaced by places in the map."""
+    keys = dict(keys)
+    for name in ("area", "usv"):
+        if name in keys:
+            keys[name] = _section_in_metres(keys[name], keys.get("origin"), (name,))
+    for name in ("targets", "uavs", "no_fly_zones"):
+        if isinstance(keys.get(name), list | tuple):
+            keys[name] = [
+                _section_in_metres(section, keys.get("origin"), (name, index))
+                for index, section in enumerate(keys[name])
+            ]
+    return keys
+
+
+def _section_in_metres(section: Any, origin: Any, location: _Location) -> Any:
+    if not isinstance(section, dict) or all(section.get(key) is None for key in _GEODETIC):
+        return section
+    is_area = location == ("area",)
+    for key in _GEODETIC:
+        if section.get(key) is None:
+            raise KeyProblem((*location, key), "is missing")
+    for key in ("x_m", "y_m") if is_area else ("position_m",):
+        if key in section:
+            raise KeyProblem((*location, key), "give either this or latitude and longitude")
+    if origin is None:
+        cause = "needs the scenario's origin: {latitude_deg: ..., longitude_deg: ...}"
+        raise KeyProblem((*location, _GEODETIC[0]), cause)
+    frame = _checked(GeodeticOrigin, origin, ("origin",)).frame
+    given = _checked(Bounded if is_area else Placed, {k: section[k] for k in _GEODETIC}, location)
+    others = {key: value for key, value in section.items() if key not in _GEODETIC}
+    if not is_area:
+        return {**others, "position_m": _place(frame, *dict(given).values(), location)}
+    # Meridians and parallels are not quite the map's axes: the rectangle lies within its corners.
+    (south_west, south_east), (north_west, north_east) = (
+        [_place(frame, latitude, longitude, location) for longitude in given.longitude_deg]
+        for latitude in given.latitude_deg
+    )
+    x_m = max(south_west[0], north_west[0]), min(south_east[0], north_east[0])
+    y_m = max(south_west[1], south_east[1]), min(north_west[1], north_east[1])
+    for key, (low, high), first in zip(_GEODETIC, (y_m, x_m), ("south", "west"), strict=True):
+        if low > high:
+            raise KeyProblem((*location, key), f"the {first} edge must come first")
+    return {**others, "x_m": x_m, "y_m": y_m}
+
+
+def _checked(kind: Any, values: Any, location: _Location) -> Any:
+    try:
+        return TypeAdapter(kind).validate_python(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = "is missing" if fault["type"] == "missing" else fault["msg"]
+        raise KeyProblem(
+            (*location, *fault["loc"]), cause.replace("Input should", "must")
+        ) from None
+
+
+def _place(
+    frame: Origin, latitude_deg: float, longitude_deg: float, location: _Location
+) -> tuple[float, float]:
+    x_m, y_m, z_m = frame.to_map([latitude_deg, longitude_deg, frame.altitude_m]).tolist()
+    if (distance_m := math.hypot(x_m, y_m, z_m)) > _FURTHEST_M:
+        raise KeyProblem(
+            (*location, _GEODETIC[0]),
+            f"lies {distance_m / 1e3:,.0f} km from the origin; "
+            "are latitude and longitude swapped, or is a minus sign missing?",
+        )
+    return x_m, y_m
