@@ -2,6 +2,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -70,3 +71,31 @@ def scenario():
 def planned(scenario):
     """Return a function that gives a shipped scenario's trajectories, from a brief search."""
     return cache(lambda name: plan(scenario(name, planner={"effort": 0.3}), workers=1).trajectories)
+
+
+@pytest.fixture(scope="session")
+def released():
+    """Return the folder of the files that release 0.1.0 made."""
+    return ROOT / "test" / "released" / "files"
+
+
+@pytest.fixture(scope="session")
+def assert_as_released():
+    """Return a check that estimates, by name, are those that the release gave.
+
+    Another solver of the same problem may differ a little: by a fifth of a standard deviation in
+    the mean, and by a tenth in the length of the ellipse along any direction.
+    """
+
+    def check(found, gave):
+        assert list(found) == list(gave)
+        for name, old in gave.items():
+            root = np.linalg.cholesky(np.reshape(old["covariance_m2"], (2, 2)))
+            whiten, new = np.linalg.inv(root), found[name]
+            shift = whiten @ np.subtract(new["position_m"], old["position_m"])
+            spread = whiten @ np.reshape(new["covariance_m2"], (2, 2)) @ whiten.T
+            assert np.linalg.norm(shift) < 0.2, name
+            assert np.sqrt(np.linalg.eigvalsh(spread)) == pytest.approx([1, 1], abs=0.1), name
+            assert new["sightings"] == pytest.approx(old["sightings"], rel=0.03), name
+
+    return check

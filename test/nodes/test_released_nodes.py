@@ -1,0 +1,138 @@
+"""The messages, topics, parameters and saved state of release 0.1.0, on today's nodes."""
+
+import json
+import shutil
+import socket
+from functools import reduce
+from pathlib import Path
+
+import pytest
+from rclpy.serialization import deserialize_message
+
+from bolo_ros import action, msg
+from bolo_ros.bringup.deployment import Node, unlinked
+from bolo_ros.bringup.supervisor import executables_folder
+from bolo_ros.interfaces import topics
+from bolo_ros.logs.bag import Bag
+
+FILES = Path(__file__).parents[1] / "released" / "files"
+SURFACE = json.loads((FILES / "surface.json").read_text())
+GAVE = json.loads((FILES / "state/gave.json").read_text())
+UAVS = ("uav1", "uav2")
+MID_FLIGHT_NS = 4 * 10**9
+
+
+def node(executable, namespace, **parameters):
+    return Node(executable, namespace, {"scenario": str(FILES / "scenario.yaml"), **parameters})
+
+
+def by_name(message):
+    fields = ("position_m", "covariance_m2", "sightings")
+    return {each.name: {key: getattr(each, key) for key in fields} for each in message.vessels}
+
+
+def test_every_message_field_is_there_with_its_type():
+    for name, fields in SURFACE["messages"].items():
+        kind = reduce(getattr, name.split("."), action if "." in name else msg)
+        assert fields.items() <= kind.get_fields_and_field_types().items(), name
+
+
+def ends(entities):
+    for each in entities:
+        kind, qos = each.msg_type, each.qos_profile
+        name = f"{kind.__module__.split('.')[0]}/{kind.__name__}"
+        yield each.topic_name, name, qos.reliability.name, qos.durability.name
+
+
+def unused_port():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.mark.parametrize("executable", SURFACE["nodes"])
+def test_every_node_has_its_parameters_and_topics(executable, graph, root, tmp_path):
+    released = SURFACE["nodes"][executable]
+    given = {
+        "player": {"bag": str(FILES / "mission/bag"), "output": str(tmp_path / "out")},
+        "recorder": {"output": str(tmp_path / "out")},
+        "bridge": {"address": f"udpin:127.0.0.1:{unused_port()}"},
+        "jsbsim": {
+            "address": f"udpout:127.0.0.1:{unused_port()}",
+            "scenario": str(root / "config/scenarios/fixed_1.yaml"),
+        },
+    }.get(executable, {})
+    for extra in {"bridge": ["pymavlink"], "jsbsim": ["jsbsim"]}.get(executable, ()):
+        pytest.importorskip(extra)
+    assert (executables_folder() / executable).is_file()
+    started = graph.start(node(executable, released["namespace"], **given))
+    ours = set(released["parameters"]) - {"start_type_description_service"}
+    assert ours <= set(started.get_parameters_by_prefix(""))
+
+    published = set(ends(started.publishers))
+    for topic, kind in released["publishes"].items():
+        assert (topic, *kind.split()) in published
+    subscribed = set(ends(started.subscriptions))
+    for topic, kind in released["subscribes"].items():
+        name, reliability, durability = kind.split()
+        hearing = {
+            (topic, name, asked, kept)
+            for asked in (reliability, "BEST_EFFORT")
+            for kept in (durability, "VOLATILE")
+        }
+        assert hearing & subscribed, topic
+
+
+def test_the_estimator_loads_the_parameter_file(graph):
+    heard = graph.listen(topics.FILTER_SETTINGS.of("uav2"))
+    graph.start(
+        node("estimator", "uav2"), "--ros-args", "--params-file", str(FILES / "params.yaml")
+    )
+    gave = json.loads((FILES / "replay_params/summary.json").read_text())["filter"]["uav2"]
+    assert gave.items() <= json.loads(graph.until(lambda: heard)[0].data).items()
+
+
+def resume(graph, tmp_path, kind, moment):
+    """Start the estimators and fusion on a copy of the saved state."""
+    state = shutil.copytree(FILES / "state" / f"{kind}_{moment}", tmp_path / "state")
+    common = {"state": str(state), "lockstep": True, "use_sim_time": True}
+    settings = GAVE[kind]["parameters"]
+    estimators = [unlinked(node("estimator", uav, **common, **settings)) for uav in UAVS]
+    return list(map(graph.start, estimators)), graph.start(node("fusion", "usv", **common))
+
+
+@pytest.mark.parametrize("kind", GAVE)
+def test_a_mission_saved_at_its_end_resumes_as_it_was(kind, graph, tmp_path, assert_as_released):
+    estimators, fusion = resume(graph, tmp_path, kind, "end")
+    for uav, estimator in zip(UAVS, estimators, strict=True):
+        values = graph.diagnostics(estimator)[1]
+        assert (values["resumed"], values["report"]) == ("True", "acknowledged")
+        heard = graph.listen(topics.ESTIMATE.of(uav))
+        assert_as_released(by_name(graph.until(lambda h=heard: h)[0]), GAVE[kind]["end"][uav])
+    assert graph.diagnostics(fusion)[1]["resumed"] == "True"
+    fused = graph.listen(topics.FUSED)
+    first = graph.until(lambda: fused)[0]
+    assert first.complete and first.uavs == list(UAVS)
+    assert_as_released(by_name(first), GAVE[kind]["fused"])
+
+
+@pytest.mark.parametrize("kind", GAVE)
+def test_a_mission_saved_in_mid_flight_ends_as_it_did(kind, graph, tmp_path, assert_as_released):
+    resume(graph, tmp_path, kind, "mid_flight")
+    estimates = {uav: graph.listen(topics.ESTIMATE.of(uav)) for uav in UAVS}
+    graph.until(lambda: all(estimates.values()))
+    for uav, heard in estimates.items():
+        assert_as_released(by_name(heard[0]), GAVE[kind]["mid_flight"][uav])
+
+    fused = graph.listen(topics.FUSED)
+    own = (topics.ODOMETRY, topics.BEARINGS, topics.SURVEY_END)
+    played = [topics.GIMBAL.of("uav2"), *(topic.of(uav) for uav in UAVS for topic in own)]
+    publishers = {topic.name: graph.publisher(topic) for topic in played}
+    with Bag(FILES / "mission/bag") as bag:
+        rest = [each for each in bag.raw(publishers) if each[1] > MID_FLIGHT_NS]
+    for name, _, cdr in rest:
+        publishers[name].publish(deserialize_message(bytes(cdr), publishers[name].msg_type))
+        for _ in range(3):
+            graph.executor.spin_once(0)
+    graph.until(lambda: fused and fused[-1].complete)
+    assert_as_released(by_name(fused[-1]), GAVE[kind]["fused"])
