@@ -19,9 +19,11 @@ from bolo_ros.scenario.scenario import USV, Scenario
 Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**63)]
 Speed: TypeAlias = Annotated[float, Field(ge=0, le=1e6)]
 LogLevel: TypeAlias = Literal["debug", "info", "warn", "error", "fatal"]
+#: When mission time starts: at once, when every UAV is ready, or only on the operator's word.
+Start: TypeAlias = Literal["now", "ready", "operator"]
 
-#: Nodes that resume from their saved state, and so are started again if they die.
-RESUMING = ("estimator", "fusion")
+#: Nodes that need no state or resume from a saved one, and so are started again if they die.
+RESUMING = ("estimator", "fusion", "planner", "markers", "origin", "pixels")
 #: Nodes that end a run by exiting.
 FINAL = ("recorder", "player")
 _MOST_RESTARTS = 5
@@ -29,6 +31,11 @@ _MOST_RESTARTS = 5
 _SMALL_FLEET = 2
 #: Two processes a group and the common ones stay within the 32 that find each other on localhost.
 _MOST_GROUPS = 8
+#: A UAV's ends of the radio, and the USV's.
+_RADIO = {
+    topics.REPORT.name: topics.USV_REPORTS.name,
+    topics.ACKNOWLEDGEMENT.name: topics.USV_ACKNOWLEDGEMENTS.name,
+}
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,20 @@ class Node:
         for name, target in self.remappings.items():
             words += ["-r", f"{name}:={target}"]
         return [*words, "--"]
+
+    def under(self, fleet: str) -> "Node":
+        """Return it in a fleet's namespace. A simulation in lockstep takes its /clock along."""
+        if not (fleet := fleet.strip("/")):
+            return self
+        remappings = {
+            name: f"/{fleet}{target}" if target in _RADIO.values() else target
+            for name, target in self.remappings.items()
+        }
+        if self.parameters.get("lockstep"):
+            remappings[topics.CLOCK.name] = f"/{fleet}{topics.CLOCK.name}"
+        parameters = {**self.parameters, "fleet_namespace": f"/{fleet}"}
+        namespace = f"{fleet}/{self.namespace}".rstrip("/")
+        return Node(self.executable, namespace, parameters, remappings)
 
 
 @dataclass(frozen=True)
@@ -131,17 +152,12 @@ def apart(nodes: Sequence[Node]) -> list[Process]:
 
 def unlinked(estimator: Node) -> Node:
     """Return an estimator that talks to fusion directly, over whatever network there is."""
-    ends = {
-        topics.REPORT.name: topics.USV_REPORTS.name,
-        topics.ACKNOWLEDGEMENT.name: topics.USV_ACKNOWLEDGEMENTS.name,
-    }
-    return replace(estimator, remappings=ends)
+    return replace(estimator, remappings={**estimator.remappings, **_RADIO})
 
 
 def on_own_odometry(node: Node) -> Node:
     """Return a simulated part for a vehicle that has no truth: its odometry stands for that."""
-    name = topics.TRUE_ODOMETRY.of(node.namespace).name
-    return replace(node, remappings={name: topics.ODOMETRY.of(node.namespace).name})
+    return replace(node, remappings={topics.TRUE_ODOMETRY.name: topics.ODOMETRY.name})
 
 
 def mission_processes(
@@ -184,9 +200,11 @@ def replay_processes(deployment: Deployment, uavs: Sequence[str], **player: Any)
     return processes
 
 
-def usv_processes(deployment: Deployment, output: Path, start_delay_s: float) -> list[Process]:
+def usv_processes(
+    deployment: Deployment, output: Path, start_delay_s: float, start: Start = "now"
+) -> list[Process]:
     """Return what runs on the USV of a fleet that runs free."""
-    planner = deployment.node("planner", start_delay_s=start_delay_s)
+    planner = deployment.node("planner", start=start, start_delay_s=start_delay_s)
     recorder = deployment.node("recorder", output=str(output))
     return apart([planner, deployment.node("markers"), deployment.fusion(), recorder])
 

@@ -35,6 +35,10 @@ class Topic(NamedTuple):
 
 MISSION = Topic("/mission", "bolo_ros/msg/Mission", LATCHED)
 PLAN = Topic("/plan", "bolo_ros/msg/Plan", LATCHED)
+#: True once the plan is solved. /mission and /plan follow when mission time may start.
+PLANNED = Topic("/planned", "std_msgs/msg/Bool", LATCHED)
+#: The service with which an operator starts mission time.
+START_MISSION = Topic("/start_mission", "std_srvs/srv/Trigger", RELIABLE)
 TRAJECTORY = Topic("trajectory", "bolo_ros/msg/Trajectory", LATCHED)
 PATH = Topic("path", "nav_msgs/msg/Path", LATCHED)
 

@@ -20,7 +20,8 @@ class SavedState:
     def __init__(self, node: BoloNode) -> None:
         description = "Folder for the state from which it resumes after a crash. Empty: none."
         folder = node.parameter("state", str, "", description)
-        self._path = state_file(Path(folder), node.name_in_fleet) if folder else None
+        self.folder = Path(folder) if folder else None
+        self._path = self.folder and state_file(self.folder, node.name_in_fleet)
         self._node, self._log = node, node.get_logger()
         #: The mission that every state is saved under, once it is known.
         self.mission: MissionIdentity | None = None

@@ -41,7 +41,6 @@ class SimulatorNode(BoloNode):
             (topics.CLOCK, topics.TRUE_VESSELS, topics.STEP_FLY, topics.STEP_TRANSMIT),
         )
         self._names = [uav.name for uav in self.scenario.uavs]
-        self._wanders = any(each.process_noise_m2ps for each in self.scenario.vessels.values())
         self._homing: set[str] = set()
         self._recovered: set[str] = set()
         self._recorded_step = -math.inf
@@ -66,7 +65,7 @@ class SimulatorNode(BoloNode):
         ]
         self._awaited, self._radio_done = set(self._flying), False
         self._clock_topic.publish(Clock(clock=time_message(self._t_s)))
-        if step == 0 or self._wanders:
+        if step == 0 or self._sea.moves:
             names, positions_m = list(self.scenario.vessels), self._sea.positions_m(self._t_s)
             exact = np.zeros((len(names), 2, 2)), [0] * len(names)
             vessels = vessel_messages(names, positions_m, *exact)

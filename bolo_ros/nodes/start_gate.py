@@ -1,0 +1,77 @@
+"""When mission time may start: at once, when every UAV is ready, or when the operator says so."""
+
+from functools import partial
+from typing import Any
+
+from bolo_ros.bringup.deployment import Start
+from bolo_ros.interfaces import topics
+from bolo_ros.nodes.base import BoloNode
+
+#: The nodes that a UAV needs, by a topic that each of them publishes.
+_NEEDED = {"guidance": topics.COMMAND, "estimator": topics.ESTIMATE}
+
+
+class StartGate:
+    """Declares the planner's parameter `start`, and serves /start_mission.
+
+    A UAV is ready when its guidance and estimator run and its vehicle says so on `ready`. For a
+    vehicle that says nothing there, guidance judges by the odometry.
+    """
+
+    def __init__(self, node: BoloNode) -> None:
+        description = "When mission time starts: now, when the UAVs are ready, or operator."
+        self._node, self._start = node, node.parameter("start", Start, "now", description)
+        #: The planner sets this when the mission has been announced.
+        self.started = False
+        self._released = self._start == "now"
+        self._vehicles: dict[str, bool] = {}
+        self._guidance: dict[str, bool] = {}
+        if not self._released:
+            from std_srvs.srv import Trigger
+
+            node.create_service(Trigger, node.name_of(topics.START_MISSION), self._on_operator)
+            newest = topics.GUIDANCE_STATUS._replace(qos=topics.LATCHED)
+            for name in (uav.name for uav in node.scenario.uavs):
+                node.subscribe(topics.READY.of(name), partial(self._on_vehicle, name))
+                node.subscribe(newest.of(name), partial(self._on_guidance, name))
+
+    def awaited(self) -> str:
+        """Return what the start waits for, or "" if for nothing."""
+        if self._released:
+            return ""
+        service = self._node.name_of(topics.START_MISSION)
+        if self._start == "operator":
+            return f"the operator to call {service}"
+        unready = self._unready()
+        return unready and f"{unready}; call {service} to start without"
+
+    def _unready(self) -> str:
+        obstacles = {uav.name: self._obstacle(uav.name) for uav in self._node.scenario.uavs}
+        return ", ".join(f"{uav} ({cause})" for uav, cause in obstacles.items() if cause)
+
+    def _obstacle(self, uav: str) -> str:
+        node = self._node
+        for name, topic in _NEEDED.items():
+            if not node.count_publishers(node.name_of(topic.of(uav))):
+                return f"no {name}"
+        if node.count_publishers(node.name_of(topics.READY.of(uav))):
+            return "" if self._vehicles.get(uav) else "its vehicle is not ready"
+        return "" if self._guidance.get(uav) else "no odometry of flight inside the area"
+
+    def _on_vehicle(self, uav: str, ready: Any) -> None:
+        self._vehicles[uav] = ready.data
+
+    def _on_guidance(self, uav: str, status: Any) -> None:
+        self._guidance[uav] = status.ready
+
+    def _on_operator(self, _: Any, response: Any) -> Any:
+        if self.started:
+            response.message = "the mission has already started"
+            return response
+        unready = "" if self._released else self._unready()
+        self._released = response.success = True
+        response.message = "the mission starts as soon as it is planned"
+        if unready:
+            response.message += f", though these are not ready: {unready}"
+        self._node.get_logger().info(f"the operator has spoken: {response.message}")
+        return response
