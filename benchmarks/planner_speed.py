@@ -22,11 +22,11 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.bound import sightings
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.parallel import usable_cores
 from bolo_ros.planning.leg import Leg
 from bolo_ros.planning.legs import first_leg
 from bolo_ros.planning.planner import plan
 from bolo_ros.planning.replan import replan
-from bolo_ros.planning.workers import usable_cores
 from bolo_ros.scenario.scenario import Scenario
 
 

@@ -49,7 +49,7 @@ def plan(
     force: Force = False,
 ) -> None:
     """Plan each UAV's flight at the cue. Options replace the scenario's own settings."""
-    from bolo_ros.planning.workers import Workers, worth_starting
+    from bolo_ros.parallel import Workers, worth_starting
 
     # The helpers start first, so that they import while this process does.
     with Workers((workers or worth_starting()) if method is Method.bernstein else 1) as pool:

@@ -8,7 +8,7 @@ from bolo_ros.model.arrays import Array
 
 
 def basis(degree: int, at: Array) -> Array:
-    """Return C(n, j) s^j (1 - s)^(n - j) for each j, along a new last axis."""
+    """Return the basis (34), C(n, j) s^j (1 - s)^(n - j), with j along a new last axis."""
     j = np.arange(degree + 1)
     s = np.asarray(at, float)[..., None]
     binomials = np.array([comb(degree, k) for k in range(degree + 1)], float)
@@ -17,7 +17,12 @@ def basis(degree: int, at: Array) -> Array:
 
 def evaluate(coefficients: Array, at: Array) -> Array:
     """Return the value of each polynomial at its own point."""
-    return np.sum(coefficients * basis(coefficients.shape[-1] - 1, at), axis=-1)
+    degree, rest = coefficients.shape[-1] - 1, 1 - at
+    value, power = coefficients[..., 0] * np.ones_like(at), np.ones_like(at)
+    for j in range(1, degree + 1):  # Horner's rule
+        power = power * at
+        value = value * rest + comb(degree, j) * power * coefficients[..., j]
+    return value
 
 
 def derivative(coefficients: Array) -> Array:

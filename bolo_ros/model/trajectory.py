@@ -8,7 +8,7 @@ import numpy as np
 
 from bolo_ros.model import bernstein
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Real
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _LONGEST_QUADRATURE_S = 1.0
@@ -32,6 +32,7 @@ class Trajectory:
     start_yaw_rad: float
     speed_mps: float
     wind_mps: tuple[float, float] = (0.0, 0.0)
+    turn_gain: float = 1.0
 
     @property
     def start_s(self) -> float:
@@ -43,7 +44,7 @@ class Trajectory:
         """The mission time of the last knot."""
         return float(self.knots_s[-1])
 
-    def sample(self, times_s: Value) -> State:
+    def sample(self, times_s: Real | Sequence[float]) -> State:
         """Return the state at each time. Times outside the knots give the nearer end."""
         t = np.clip(np.asarray(times_s, float), self.start_s, self.end_s)
         grid, positions = self._waypoints
@@ -72,7 +73,7 @@ class Trajectory:
 
     @cached_property
     def _yaw(self) -> Array:
-        rate = yaw_rate(self.tan_roll, self.speed_mps)
+        rate = yaw_rate(self.tan_roll, self.speed_mps, self.turn_gain)
         turned = bernstein.antiderivative(rate) * np.diff(self.knots_s)[:, None]
         at_knots = self.start_yaw_rad + np.cumsum(turned[:, -1]) - turned[:, -1]
         return at_knots[:, None] + turned
@@ -85,7 +86,12 @@ class Trajectory:
 
 
 def joined(parts: Sequence[Trajectory]) -> Trajectory:
-    """Return as one trajectory parts that each take over, at their start, from the one before."""
+    """Return as one trajectory parts that each take over, at their start, from the one before.
+
+    It has the first part's turn gain. A part with another keeps its path, at another roll.
+    """
+    gain = parts[0].turn_gain
+    parts = [replace(p, tan_roll=p.tan_roll * (p.turn_gain / gain), turn_gain=gain) for p in parts]
     ends_s = [*(part.start_s for part in parts[1:]), parts[-1].end_s]
     knots = [
         np.append(part.knots_s[part.knots_s < end_s - 1e-6], end_s)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.parallel import Workers
 from bolo_ros.planning.budget import Budget
 from bolo_ros.planning.fleet import Fleet, Lineup, end_of
 from bolo_ros.planning.leg import Leg
@@ -21,7 +22,6 @@ from bolo_ros.planning.polish import FROM_AFAR, FROM_NEAR, Flight, Schedule, pol
 from bolo_ros.planning.route import step_s
 from bolo_ros.planning.search import Beam, Sketch, search
 from bolo_ros.planning.solo import alike, any_flight, best_flight, hoped_gain
-from bolo_ros.planning.workers import Workers
 from bolo_ros.scenario.planner_settings import PlannerSettings
 
 #: Polishing adds about this factor to a sketch's information.

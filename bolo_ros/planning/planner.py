@@ -7,6 +7,7 @@ from contextlib import nullcontext, suppress
 from typing import TypeAlias
 
 from bolo_ros.model.errors import InfeasibleError, InputError
+from bolo_ros.parallel import Workers, worth_starting
 from bolo_ros.planning.collocation import collocate
 from bolo_ros.planning.feasibility import comes_back, diagnose, refuse_the_impossible
 from bolo_ros.planning.fleet import Fleet
@@ -14,7 +15,6 @@ from bolo_ros.planning.kernels import one_thread
 from bolo_ros.planning.optimizer import Optimizer
 from bolo_ros.planning.racetrack import racetracks
 from bolo_ros.planning.result import Plan, judge
-from bolo_ros.planning.workers import Workers, worth_starting
 from bolo_ros.scenario.scenario import Scenario
 
 __all__ = ["METHODS", "Plan", "Progress", "plan"]

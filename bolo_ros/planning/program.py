@@ -198,7 +198,7 @@ class Program:
         leg, basis = self.leg, self._roll_basis
         speed, roll = leg.airframe.speed_mps, path.roll_rad
         ends, middle = 1 / np.cos(roll) ** 2, 2 / np.cos((roll[:-1] + roll[1:]) / 2) ** 2
-        scale = yaw_rate(spans / 6, speed)
+        scale = yaw_rate(spans / 6, speed, leg.airframe.turn_gain)
         result = np.zeros((3, len(basis), basis.shape[1] + 1))
         turned = (scale * (ends[:-1] + middle))[:, None] * basis[:-1]
         turned += (scale * (ends[1:] + middle))[:, None] * basis[1:]
@@ -208,7 +208,7 @@ class Program:
             result[axis, 1:, :-1] = np.cumsum((rate[:-1] + rate[1:]) * (spans / 2)[:, None], 0)
         last = np.searchsorted(self.times_s, path.t_s[-1] - 1e-9)
         last += self.times_s[last] < path.t_s[-1] + 1e-9 and last < len(self.times_s) - 1
-        result[0, last:, -1] = yaw_rate(np.tan(roll[-1]), speed)
+        result[0, last:, -1] = yaw_rate(np.tan(roll[-1]), speed, leg.airframe.turn_gain)
         velocity = ground_velocity(path.yaw_rad[-1], speed, leg.wind_mps)
         result[1, last:, -1], result[2, last:, -1] = velocity
         return result[0], result[1], result[2]

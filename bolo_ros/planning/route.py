@@ -82,7 +82,8 @@ class Route:
         start, speed = leg.start, leg.airframe.speed_mps
         position = float(start.x_m), float(start.y_m), float(start.z_m)
         yaw = float(start.yaw_rad)
-        return Trajectory(leg.uav, knots, tan_roll, pan, tilt, position, yaw, speed, leg.wind_mps)
+        air = speed, leg.wind_mps, leg.airframe.turn_gain
+        return Trajectory(leg.uav, knots, tan_roll, pan, tilt, position, yaw, *air)
 
 
 def turns(leg: Leg, roll: Value, next_roll: Value, span_s: Value) -> tuple[Value, Value]:
@@ -90,7 +91,7 @@ def turns(leg: Leg, roll: Value, next_roll: Value, span_s: Value) -> tuple[Value
     change = next_roll - roll
     rolls = np.array([roll + change * share for share in (0.0, 0.25, 0.5, 0.75, 1.0)])
     a, b, c, d, e = np.sin(rolls) / np.cos(rolls)  # NumPy vectorizes these two, and not tan
-    scale = yaw_rate(span_s, leg.airframe.speed_mps)
+    scale = yaw_rate(span_s, leg.airframe.speed_mps, leg.airframe.turn_gain)
     return scale / 12 * (a + 4 * b + c), scale / 90 * (7 * (a + e) + 32 * (b + d) + 12 * c)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from bolo_ros.model.arrays import Value
+from bolo_ros.model.arrays import Array, Real
 from bolo_ros.scenario.section import Interval, Name, NotNegative, Point, Positive, Section
 
 
@@ -17,7 +17,7 @@ class Area(Section):
     y_m: Interval
     """South and north edges."""
 
-    def clearance(self, x_m: Value, y_m: Value) -> Value:
+    def clearance(self, x_m: Real, y_m: Real) -> Array:
         """Return the distance inside the nearest edge, negative outside."""
         return np.minimum(
             np.minimum(x_m - self.x_m[0], self.x_m[1] - x_m),

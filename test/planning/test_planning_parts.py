@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from bolo_ros.model.airspace import Fence, KeepOut
 from bolo_ros.model.bound import posterior_bound
+from bolo_ros.parallel import Workers
 from bolo_ros.planning import check, kernels
 from bolo_ros.planning.legs import first_leg
 from bolo_ros.planning.objective import Objective, trace_of_inverse
@@ -20,7 +21,6 @@ from bolo_ros.planning.route import Route, follow
 from bolo_ros.planning.search import Beam, search
 from bolo_ros.planning.solo import hoped_gain
 from bolo_ros.planning.view import View
-from bolo_ros.planning.workers import Workers
 
 
 @pytest.fixture(scope="module")
