@@ -24,6 +24,7 @@ from bolo_ros.bringup.deployment import (
     Process,
     Seed,
     Speed,
+    Start,
     mission_processes,
     on_own_odometry,
     replay_processes,
@@ -31,6 +32,7 @@ from bolo_ros.bringup.deployment import (
     usv_processes,
 )
 from bolo_ros.bringup.discovery import localhost_only, own_domain
+from bolo_ros.bringup.resumption import find_unfinished, set_mission_aside
 from bolo_ros.interfaces import topics
 from bolo_ros.logs.output import prepare_output
 from bolo_ros.logs.parameters import ParameterFile
@@ -51,6 +53,8 @@ class Prepared(NamedTuple):
     processes: list[Process]
     environment: dict[str, str]
     output: Path | None = None
+    #: What the user should be told before it starts.
+    notes: tuple[str, ...] = ()
 
 
 class Arguments(Section):
@@ -70,6 +74,10 @@ class Arguments(Section):
         except ValidationError as error:
             first = error.errors()[0]
             raise InputError(f"{first['loc'][0]}: {first['msg']}") from None
+
+    def under(self, pushed_namespace: str) -> tuple["Arguments", str]:
+        """Return the run that a parent launch file means by a namespace, and the fleet's."""
+        return self, pushed_namespace
 
     @abstractmethod
     def prepare(self, cleanup: ExitStack) -> Prepared:
@@ -199,6 +207,10 @@ class ReplayArguments(FilterArguments, OutputArguments):
 class UsvArguments(OutputArguments, OnboardArguments):
     """The USV's nodes, running free."""
 
+    resume: bool | None = None
+    """Whether to resume the mission in `state`. Default: if it was cut short."""
+    start: Start | None = None
+    """When mission time starts: ready, operator or now. Default: ready; on /clock, now."""
     start_delay_s: NotNegative = 2.0
     """Time from the plan's publication to mission time 0."""
     rviz: bool = False
@@ -207,9 +219,22 @@ class UsvArguments(OutputArguments, OnboardArguments):
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the USV's nodes."""
         deployment = self._deployment(load_scenario(self.scenario), cleanup, {}, 0)
-        output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
-        processes = usv_processes(deployment, output, self.start_delay_s)
-        return Prepared(processes, self._discovery(), output)
+        unfinished = find_unfinished(
+            deployment.state, deployment.scenario, self.output, self.resume
+        )
+        if unfinished and unfinished.continues_in(self.output):
+            output = prepare_output(unfinished.output, "mission", (), force=True)
+        else:
+            output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
+        notes: tuple[str, ...] = ()
+        if not unfinished:
+            set_mission_aside(deployment.state)
+        elif unfinished.id:
+            notes = (f"Resuming mission {unfinished.id}. To begin another, give resume:=false.",)
+        # Whoever publishes /clock decides when time runs, and may give no pose until it does.
+        start = self.start or "now"
+        processes = usv_processes(deployment, output, self.start_delay_s, start)
+        return Prepared(processes, self._discovery(), output, notes)
 
 
 class UavArguments(FilterArguments, OnboardArguments):
@@ -239,6 +264,14 @@ class UavArguments(FilterArguments, OnboardArguments):
     """Whether reports pass only near the simulated USV. Default: with the simulated camera."""
     seed: Seed = 0
     """Fixes the simulated truth and noise. Give every UAV the same."""
+
+    def under(self, pushed_namespace: str) -> tuple[Arguments, str]:
+        """Take a namespace that ends in the UAV's name as its own, below the fleet's."""
+        fleet, _, last = pushed_namespace.rpartition("/")
+        names = [uav.name for uav in load_scenario(self.scenario).uavs] if last else []
+        if last in names and (self.namespace or last).strip("/") == last:
+            return self.model_copy(update={"namespace": last}), fleet
+        return self, pushed_namespace
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the UAV's nodes."""

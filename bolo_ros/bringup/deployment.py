@@ -90,10 +90,16 @@ class Process:
             own = [json.dumps([(node.executable, node.arguments()) for node in self.nodes])]
         return [*own, "--ros-args", "--log-level", log_level, "--disable-external-lib-logs", "--"]
 
+    def under(self, fleet: str) -> "Process":
+        """Return it with its nodes in a fleet's namespace."""
+        return replace(self, nodes=tuple(node.under(fleet) for node in self.nodes))
+
     def after_exit(self, status: int, restarts: int) -> Literal["restart", "end", "fail"]:
         """Return what is to follow when this process exits by itself, or is killed."""
         executables = {node.executable for node in self.nodes}
-        if executables.issubset(RESUMING) and status != 2 and restarts < _MOST_RESTARTS:
+        # The recorder's own exit statuses are the mission's, so it resumes only if it is killed.
+        resumes = executables.issubset(RESUMING) or (executables == {"recorder"} and status < 0)
+        if resumes and status != 2 and restarts < _MOST_RESTARTS:
             return "restart"
         return "end" if executables.issubset(FINAL) and status == 0 else "fail"
 

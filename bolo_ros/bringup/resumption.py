@@ -24,6 +24,10 @@ class Unfinished(NamedTuple):
     id: str
     output: Path | None
 
+    def continues_in(self, output: Path | None) -> bool:
+        """Tell whether the argument `output` means this run's own folder."""
+        return self.output is not None and (output is None or output.resolve() == self.output)
+
 
 def has_ended(state: Path, mission_id: str) -> bool:
     """Tell whether the recorder has written this mission's files."""

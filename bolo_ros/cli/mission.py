@@ -48,7 +48,7 @@ def mission(
     )
     supervisor.executables_folder()
     with ExitStack() as cleanup:
-        processes, environment, folder = run.prepare(cleanup)
+        processes, environment, folder, _ = run.prepare(cleanup)
         print(f"Flying in ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}", flush=True)
         ending = supervisor.run(processes, environment)
     assert folder

@@ -30,6 +30,8 @@ def main(executable: str) -> None:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda caught, _: signals.append(caught))
+    # The launch files hold Ctrl-C back until here.
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         members = _members(sys.argv[1:2]) if executable == "group" else [(executable, [])]
@@ -75,6 +77,8 @@ def _spin(members: Sequence[tuple[str, list[str]]], signals: list[int]) -> int:
         executor = _executor(len(members) > 1 or members[0][0] == "recorder")
         nodes = []
         for name, arguments in members:
+            if signals:
+                return 0
             nodes.append(create_node(name, cli_args=arguments))
             cleanup.callback(nodes[-1].close)
         for node in nodes:
