@@ -23,13 +23,15 @@ foreach(target ${imported})
   set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${present}")
 endforeach()
 
-file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg action/*.action)
+file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS
+  msg/*.msg srv/*.srv action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces std_msgs)
 
 # The generated messages already are the Python package bolo_ros, so the source joins them there.
 # An editable install leaves its own generated files in the source folder; those stay behind.
 install(DIRECTORY bolo_ros/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
-  PATTERN __pycache__ EXCLUDE PATTERN msg EXCLUDE PATTERN action EXCLUDE PATTERN *.so EXCLUDE)
+  PATTERN __pycache__ EXCLUDE PATTERN msg EXCLUDE PATTERN srv EXCLUDE PATTERN action EXCLUDE
+  PATTERN *.so EXCLUDE)
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
 # Each bolo_ros/nodes/NAME_node.py is the executable NAME. `group` runs several in one process.

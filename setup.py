@@ -17,12 +17,13 @@ ROS_WHEELS = [
     "ros-rclpy[fastrtps]==9.1.2",
     "ros-action-msgs==2.3.0",
     "ros-rosgraph-msgs==2.3.0",
+    "ros-std-srvs==5.5.1",
     *(
         f"ros-{name}-msgs==5.5.1"
         for name in ("diagnostic", "geometry", "nav", "sensor", "std", "visualization")
     ),
 ]
-GENERATED = ("msg/*.py", "action/*.py", "*.so")
+GENERATED = ("msg/*.py", "srv/*.py", "action/*.py", "*.so")
 PREFIX_FILES = ("lib/*.so", "lib/bolo_ros/*", "share/ament_index/**/*", "share/bolo_ros/**/*")
 
 
@@ -101,7 +102,7 @@ requirements = (SOURCE / "requirements.txt").read_text().splitlines()
 setup(
     version=ElementTree.parse(SOURCE / "package.xml").findtext("version"),
     install_requires=[*(line for line in requirements if not line.startswith("#")), *ROS_WHEELS],
-    packages=find_packages(include=["bolo_ros*"], exclude=["bolo_ros.msg", "bolo_ros.action"]),
+    packages=find_packages(include=["bolo_ros*"], exclude=["*.msg", "*.srv", "*.action"]),
     package_data={"": ["*.html", "*.css", "*.js", "*.xml", "*.yaml", "*.json", "py.typed"]},
     data_files=[("share/ament_index/resource_index/packages", ["resource/bolo_ros"])],
     cmdclass={"build_py": BuildWithMessages},

@@ -63,7 +63,7 @@ def test_the_example_that_plans_and_flies(root, monkeypatch):
     assert (errors_m < 4 * campaign.bounds_m).all()
 
 
-def test_the_example_that_filters_and_fuses():
+def test_the_example_that_filters_and_fuses(assert_as_released):
     names = runpy.run_path(str(HERE / "programs/filter_and_fuse.py"))
     local, fusion = names["local"], names["fusion"]
     own, fused = local.estimate(), fusion.estimate()
@@ -72,8 +72,11 @@ def test_the_example_that_filters_and_fuses():
     assert own.means_m.shape == (1, 2) and own.covariances_m2.shape == (1, 2, 2)
     assert (fused.reported, fused.missing) == (("south", "north"), ())
     assert fused.relative_means_m is None and fused.relative_covariances_m2 is None
-    # Two rays at right angles, each of three bearings of 5 mrad at a range of 200 ** 0.5 m.
-    np.testing.assert_allclose(fused.covariances_m2[0], np.eye(2) * 200 * 25e-6 / 3, atol=1e-4)
+    found = {"position_m": fused.means_m[0], "covariance_m2": fused.covariances_m2[0]}
+    gave = {"position_m": [10.00014, -0.00007], "covariance_m2": [2.02e-3, 1.8e-4, 1.8e-4, 2.02e-3]}
+    assert_as_released(
+        {"buoy": found | {"sightings": fused.sightings[0]}}, {"buoy": gave | {"sightings": 6}}
+    )
 
 
 def test_the_scenario_reads_as_it_is_written(released):
