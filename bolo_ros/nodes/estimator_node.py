@@ -8,16 +8,17 @@ from typing import Any
 from std_msgs.msg import String
 
 import bolo_ros.msg as msg
+from bolo_ros.bringup.identity import MissionIdentity, mission_id
 from bolo_ros.estimation.intake import Intake
 from bolo_ros.estimation.report import Report
 from bolo_ros.guidance.route import step_before
 from bolo_ros.interfaces import message_fields, topics
-from bolo_ros.interfaces.message_fields import mission_time_s, stamp_ns
+from bolo_ros.interfaces.message_fields import mission_time_s
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import nearest
-from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.base import BoloNode, Fault
 from bolo_ros.nodes.messages import header, report_message, vessel_messages
-from bolo_ros.nodes.saved_state import SavedState, mission_id
+from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.nodes.steps import frame_is_due, lockstep_delay_s
 from bolo_ros.scenario.filter_settings import FilterSettings
 
@@ -42,9 +43,11 @@ class EstimatorNode(BoloNode):
             String(data=self._settings.model_dump_json())
         )
         self._survey_end: Any = None
-        self._resumed = self._state.resume(self._restore)
-        if not self._resumed:
-            self._launch(0)
+        self._running = False
+        self._resumed = self._state.follow_mission(self._begin, self._restore)
+        if not self._state.mission:
+            self._begin(MissionIdentity(mission_id(self.scenario, 0), 0))
+        self._running = True
         self._publish_estimate()
         self._send()
         inputs = {
@@ -54,7 +57,6 @@ class EstimatorNode(BoloNode):
         }
         for topic, add in inputs.items():
             self.subscribe(self.sensor(topic), partial(self._on_input, topic.name, add))
-        self.subscribe(topics.MISSION, self._on_mission)
         self.subscribe(topics.SURVEY_END, self._on_survey_end)
         self.subscribe(topics.ACKNOWLEDGEMENT, self._on_acknowledgement)
 
@@ -72,13 +74,15 @@ class EstimatorNode(BoloNode):
             values[key] = self.parameter(f"filter.{key}", kind, default, description)
         return FilterSettings(**values)
 
-    def _launch(self, start_ns: int) -> None:
-        self._start_ns, self._id = start_ns, mission_id(self.scenario, start_ns)
+    def _begin(self, mission: MissionIdentity) -> None:
+        self._id, self._start_ns = mission
         self._intake = Intake.for_uav(self.scenario, self._uav.name, self._settings, self._id)
         #: By topic: the time of its latest message, and up to which time it repeats a saved state.
         self._latest_s: dict[str, float] = {}
         self._known_s: dict[str, float] = {}
         self._rewind()
+        if self._running:
+            self._publish_estimate()
 
     def _rewind(self) -> None:
         self._frame_s, self._saved_s, self._sent_step = 0.0, -math.inf, -1
@@ -99,17 +103,11 @@ class EstimatorNode(BoloNode):
         self._state.save(state, durable)
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        self._launch(saved["start_ns"])
         self._intake.restore(saved["intake"])
         self._rewind()
         self._latest_s, self._known_s = saved["latest_s"], dict(saved["latest_s"])
         self._frame_s, self._acknowledged = saved["frame_s"], saved["acknowledged"]
         self._report = saved["report"] and Report.restore(saved["report"])
-
-    def _on_mission(self, mission: msg.Mission) -> None:
-        if (start_ns := stamp_ns(mission.header.stamp)) != self._start_ns:
-            self._launch(start_ns)
-            self._publish_estimate()
 
     def _on_input(self, topic: str, add: _Adder, message: Any) -> None:
         t_s = mission_time_s(message.header.stamp, self._start_ns)
@@ -154,6 +152,8 @@ class EstimatorNode(BoloNode):
     def _on_acknowledgement(self, answer: msg.Acknowledgement) -> None:
         if (answer.mission_id, answer.uav) != (self._id, self._uav.name) or self._acknowledged:
             return
+        if answer.refusal and answer.refusal != self._refusal:
+            self.get_logger().error(f"the report is refused: {answer.refusal}")
         self._refusal = answer.refusal
         if self._report and not answer.refusal:
             self._acknowledged = True
@@ -165,7 +165,7 @@ class EstimatorNode(BoloNode):
         report = "acknowledged" if self._acknowledged else "sending" if self._report else "none"
         waiting = self._intake.waiting
         values = {"accepted": 0, **self._intake.counts, "waiting_frames": waiting}
-        trouble = self._refusal and f"the report is refused: {self._refusal}"
-        if waiting > self._camera.rate_hz + 1:
+        trouble = self._refusal and Fault(f"the report is refused: {self._refusal}")
+        if not trouble and waiting > self._camera.rate_hz + 1:
             trouble = f"{waiting} frames wait for odometry or for the gimbal's angles"
         return trouble, {**values, "report": report, "resumed": self._resumed}
