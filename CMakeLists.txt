@@ -44,5 +44,17 @@ foreach(executable ${executables} group)
 endforeach()
 install(PROGRAMS resource/bolo DESTINATION bin)
 
+# One test for each folder of test/. They run in the build folder, so as to import what is installed.
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  file(GLOB_RECURSE tests RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS test/test_*.py)
+  list(TRANSFORM tests REPLACE "^(test/[^/]+).*" "\\1")
+  list(REMOVE_DUPLICATES tests)
+  foreach(path ${tests})
+    get_filename_component(name ${path} NAME_WE)
+    ament_add_pytest_test(${name} ${path} TIMEOUT 3600 WORKING_DIRECTORY ${PROJECT_BINARY_DIR})
+  endforeach()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -4,11 +4,19 @@ VENV ?= .venv
 SCENARIO ?= config/scenarios/fixed_2.yaml
 
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml setup.py requirements.txt package.xml CMakeLists.txt $(shell \
-	find bolo_ros launch config msg action resource -type f -not -path '*/__pycache__/*' \
-	-not -path 'bolo_ros/msg/*' -not -path 'bolo_ros/action/*' -not -name '*.so')
+JAZZY := $(VENV)-jazzy
+LOCK := requirements.lock
+TEST_EXTRAS := test,jsbsim,dask
+INSTALL := pip install --quiet --constraint $(LOCK)
+PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadfile
+GENERATED := bolo_ros/msg bolo_ros/srv bolo_ros/action
+SOURCES := pyproject.toml setup.py requirements.txt $(LOCK) package.xml CMakeLists.txt $(shell \
+	find bolo_ros launch config msg srv action resource -type f -not -path '*/__pycache__/*' \
+	$(GENERATED:%=-not -path '%/*') -not -name '*.so')
+BUILD_REQUIREMENTS := import tomli; \
+	print('pip>=25.3', *tomli.load(open('pyproject.toml', 'rb'))['build-system']['requires'], sep='\n')
 
-.PHONY: demo test install develop clean
+.PHONY: demo test test-jazzy install develop lock clean
 
 # Install, and fly one mission into a new folder in runs/.
 demo: install
@@ -20,23 +28,47 @@ test: $(VENV)/installed-for-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	cd $(VENV) && bin/lint-imports --config $(CURDIR)/pyproject.toml
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile $(PYTEST_ARGS)
+	$(BIN)/pytest $(PARALLEL) $(PYTEST_ARGS)
+
+# Run the node tests on Jazzy's rclpy, in place of Kilted's.
+test-jazzy: $(JAZZY)/installed-for-tests
+	$(JAZZY)/bin/pytest $(PARALLEL) test/nodes $(PYTEST_ARGS)
 
 install: $(VENV)/installed
 
 # Install so that edits to Python take effect at once. Run it again after changing msg/ or launch/.
-develop: | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[test,jsbsim]'
+develop: $(VENV)/pip-is-locked
+	$(BIN)/$(INSTALL) --build-constraint $(LOCK) --editable '.[$(TEST_EXTRAS)]'
 	rm -f $(VENV)/installed $(VENV)/installed-for-tests
 
+# Renew the lock, for every Python at once. `make lock UPGRADE=` only adds what it lacks.
+UPGRADE ?= --upgrade
+lock: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv tomli
+	$(BIN)/python -c "$(BUILD_REQUIREMENTS)" | \
+	$(BIN)/uv pip compile --quiet $(UPGRADE) - pyproject.toml --extra $(TEST_EXTRAS) \
+		--universal --python-version 3.10 --no-annotate --custom-compile-command 'make lock' \
+		--output-file $(LOCK)
+
 clean:
-	rm -rf $(VENV) build bolo_ros/msg bolo_ros/action bolo_ros/*.so
+	rm -rf $(VENV) $(JAZZY) build $(GENERATED) bolo_ros/*.so
 
-$(BIN)/pip:
-	$(PYTHON) -m venv $(VENV)
+$(BIN)/pip $(JAZZY)/bin/pip:
+	$(PYTHON) -m venv $(@:/bin/pip=)
 
-$(VENV)/installed-for-tests: EXTRAS := [test,jsbsim]
-$(VENV)/installed $(VENV)/installed-for-tests: $(SOURCES) | $(BIN)/pip
+# The pip that comes with Python may be too old to keep the build's own requirements to the lock.
+$(VENV)/pip-is-locked: $(LOCK) | $(BIN)/pip
+	$(BIN)/$(INSTALL) --upgrade pip
+	touch $@
+
+$(VENV)/installed-for-tests: EXTRAS := [$(TEST_EXTRAS)]
+$(VENV)/installed $(VENV)/installed-for-tests: $(SOURCES) $(VENV)/pip-is-locked
 	@echo "Building bolo_ros and its messages. This takes a minute or two."
-	$(BIN)/pip install --quiet '.$(EXTRAS)'
+	$(BIN)/$(INSTALL) --build-constraint $(LOCK) '.$(EXTRAS)'
 	touch $@ $(VENV)/installed
+
+# The package asks for Kilted's wheels, so here its requirements are installed apart from it.
+$(JAZZY)/installed-for-tests: $(SOURCES) test/jazzy.txt | $(JAZZY)/bin/pip
+	$(JAZZY)/bin/$(INSTALL) --requirement requirements.txt --requirement test/jazzy.txt
+	$(JAZZY)/bin/pip install --quiet --no-deps --no-build-isolation .
+	touch $@
