@@ -94,6 +94,8 @@ class OutputArguments(Arguments):
     """Where to write. Default: a new folder in runs/."""
     force: bool = False
     """Replace an earlier run's files there."""
+    strict: bool = False
+    """Fail if an estimate is not trusted, or a flight broke a limit."""
 
 
 class FilterArguments(Arguments):

@@ -176,7 +176,7 @@ def mission_processes(
     names = [uav.name for uav in deployment.scenario.uavs]
     world = [deployment.simulated("simulator", speed=speed), deployment.simulated("link")]
     ashore = [deployment.node("planner"), deployment.node("markers")]
-    single = [deployment.fusion(), deployment.node("recorder", output=str(output))]
+    single = [deployment.fusion(), deployment.simulated("recorder", output=str(output))]
     flights = {
         uav: [
             *(vehicles[uav] if vehicles else [deployment.simulated("vehicle", uav)]),

@@ -29,6 +29,7 @@ from launch.events.process import ShutdownProcess
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
+from bolo_ros.bringup import outcome
 from bolo_ros.bringup.arguments import Arguments, Prepared
 from bolo_ros.bringup.deployment import Process
 from bolo_ros.bringup.inclusion import in_launch_words, not_for_us
@@ -90,7 +91,7 @@ def _start(context: Any, kind: type[Arguments]) -> list[Any]:
         prepared.environment.pop("ROS_DOMAIN_ID", None)
     elif domain := prepared.environment.get("ROS_DOMAIN_ID"):
         notes.append(f"To watch this run: export ROS_DOMAIN_ID={domain}")
-    launched = _Launched(context, prepared, run.log_level, included)
+    launched = _Launched(context, run, prepared, included)
     actions = [LogInfo(msg=note) for note in (*notes, *prepared.notes)]
     actions += [launched.start(process.under(fleet)) for process in prepared.processes]
     if getattr(run, "rviz", False):
@@ -101,8 +102,8 @@ def _start(context: Any, kind: type[Arguments]) -> list[Any]:
 class _Launched:
     """A run's processes, and what follows when one of them exits."""
 
-    def __init__(self, context: Any, prepared: Prepared, log_level: str, included: bool) -> None:
-        self._prepared, self._log_level, self._included = prepared, log_level, included
+    def __init__(self, context: Any, run: Arguments, prepared: Prepared, included: bool) -> None:
+        self._run, self._prepared, self._included = run, prepared, included
         #: A parent's parameters and remappings, which are out of scope by the time of a restart.
         self._scope = dict(context.launch_configurations)
         self._actions: list[Node] = []
@@ -118,7 +119,7 @@ class _Launched:
             executable=process.executable,
             exec_name=process.name,
             prefix=[shlex.join([*_holding_ctrl_c(), sys.executable])],
-            arguments=process.arguments(self._log_level),
+            arguments=process.arguments(self._run.log_level),
             parameters=[{"use_sim_time": True}] if overruled else None,
             output="screen",
             on_exit=partial(self._after_exit, process, restarts),
@@ -143,18 +144,23 @@ class _Launched:
                 function=lambda it: it.launch_configurations.update(self._scope)
             )
             return [GroupAction([rescope, self.start(process, restarts + 1)])]
-        self._ended, results = True, f"the results are in {self._prepared.output}"
+        self._ended, folder, log = True, self._prepared.output, get_logger(PACKAGE)
+        failure = process.describe_exit(event.returncode) if action == "fail" else ""
+        summary = outcome.read_summary(folder) if folder else {}
+        for objection in (objections := outcome.objections(summary)):
+            log.warning(objection)
+        failure = outcome.failure_of(summary, failure)
+        if objections and getattr(self._run, "strict", False):
+            failure = failure or f"strict:=true, and {objections[0]}"
+        if failure and not self._included:
+            # An exception is the one way to give `ros2 launch` an exit status of 1.
+            raise RuntimeError(failure)
         if not self._included:
-            if action == "fail":
-                # An exception is the one way to give `ros2 launch` an exit status of 1.
-                raise RuntimeError(process.describe_exit(event.returncode))
-            return [Shutdown(reason=results)]
-        if action == "fail":
-            get_logger(PACKAGE).error(
-                f"the run has failed: {process.describe_exit(event.returncode)}"
-            )
+            return [Shutdown(reason=f"the results are in {folder}")]
+        if failure:
+            log.error(f"the run has failed: {failure}")
         else:
-            get_logger(PACKAGE).info(results)
+            log.info(f"the results are in {folder}")
         return [EmitEvent(event=ShutdownProcess(process_matcher=self._actions.__contains__))]
 
 

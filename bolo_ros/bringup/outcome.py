@@ -1,13 +1,48 @@
-"""The files in which a mission, or its replay, ends."""
+"""The files in which a mission, or its replay, ends, and the verdict that they hold."""
 
+import json
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from bolo_ros.interfaces.message_fields import estimate_of
 from bolo_ros.logs.fused import ESTIMATES, write_objects
+from bolo_ros.logs.output import SUMMARY
+from bolo_ros.logs.tables import write_truth
+from bolo_ros.report.flight_tracks import FlightTracks, between
+from bolo_ros.scenario.scenario import USV
 
 PLAN, BAG, TRUTH, REPORT = "plan.csv", "bag", "truth.csv", "report.html"
 MISSION_FILES = (PLAN, BAG, ESTIMATES, TRUTH, REPORT)
+_AIRFRAME = ("turn_gain", "turn_gain_sigma", "roll_lag_s", "roll_lag_sigma_s", "tracking_error_m")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Return a run's summary, which is empty if the run was cut off before it wrote one."""
+    try:
+        return dict(json.loads((folder / SUMMARY).read_text("utf-8")))
+    except (OSError, ValueError):
+        return {}
+
+
+def failure_of(summary: Mapping[str, Any], cause: str) -> str:
+    """Return why a run failed, or "". `cause` tells of a process that ended it, if one did."""
+    own = str(summary.get("failure", ""))
+    return (cause or own) if summary.get("status") == "stopped" else (own or cause)
+
+
+def objections(summary: Mapping[str, Any]) -> list[str]:
+    """Return each doubt about an estimate, and each breach of a limit, as a line for the user."""
+    objects = summary.get("objects", {})
+    return [
+        *(
+            f"{name} is not trusted: {it}"
+            for name in objects
+            for it in objects[name].get("doubts", ())
+        ),
+        *(f"breach: {breach['text']}" for breach in summary.get("breaches", ())),
+    ]
 
 
 def write_fused(folder: Path, fused: Any) -> dict[str, Any]:
@@ -19,3 +54,45 @@ def write_fused(folder: Path, fused: Any) -> dict[str, Any]:
         "missing": list(fused.missing),
         "objects": objects,
     }
+
+
+def add_truth(folder: Path, summary: dict[str, Any], tracks: FlightTracks) -> None:
+    """Write truth.csv for the time of the estimate, and put each error into the summary."""
+    truth_s, truth_m = tracks.true_vessels()
+    if not len(truth_s):
+        return
+    objects = summary["objects"]
+    positions_m = dict(zip(objects, between(summary["t_s"], truth_s, truth_m), strict=True))
+    write_truth(folder / TRUTH, positions_m)
+    for name, own in objects.items():
+        own["error_m"] = math.dist(own["position_m"], positions_m[name])
+        if "relative_position_m" in own:
+            relative_m = positions_m[name] - positions_m[USV]
+            own["relative_error_m"] = math.dist(own["relative_position_m"], relative_m)
+
+
+def flight_summary(
+    tracks: FlightTracks, statuses: Mapping[str, Any], lacking: Sequence[str]
+) -> dict[str, Any]:
+    """Return the summary's part on the flights, from each UAV's last `guidance_status`, or None.
+
+    `lacking` names the UAVs whose reports rest on messages that were not recorded.
+    """
+    warnings = [f"the bag lacks the flight of {uav}" for uav in lacking]
+    for uav in statuses:
+        if unheard_s := tracks.unheard_s(uav):
+            warnings.append(
+                f"the bag lacks {unheard_s:.0f} s of the flight of {uav}, "
+                "in which no limit could be checked"
+            )
+    return {
+        "flight_s": max(tracks.poses(uav)[0].max(initial=0.0) for uav in statuses),
+        "uavs": {
+            uav: _learnt(status, tracks.last_estimate(uav)) for uav, status in statuses.items()
+        },
+        "warnings": warnings,
+    }
+
+
+def _learnt(status: Any, estimate: Any) -> dict[str, Any]:
+    return {key: float(getattr(status, key)) for key in _AIRFRAME} if status else {}

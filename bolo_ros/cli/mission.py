@@ -1,6 +1,5 @@
 """`bolo mission`: fly a mission on the ROS 2 nodes, and record it."""
 
-import json
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bolo_ros.cli.options import Filter, Force, NoReplan, Output, ScenarioFile, Seed
+from bolo_ros.cli.options import Filter, Force, NoReplan, Output, ScenarioFile, Seed, Strict
 
 
 def mission(
@@ -26,12 +25,13 @@ def mission(
     params: Annotated[
         Path | None, typer.Option(metavar="YAML", help="A parameter file, as from bolo tune.")
     ] = None,
+    strict: Strict = False,
     force: Force = False,
 ) -> None:
     """Fly the mission on the ROS 2 nodes, and record it."""
-    from bolo_ros.bringup import supervisor
+    from bolo_ros.bringup import outcome, supervisor
     from bolo_ros.bringup.arguments import MissionArguments
-    from bolo_ros.logs.output import SUMMARY, write_summary
+    from bolo_ros.logs.output import write_summary
 
     run = MissionArguments.parse(
         {
@@ -52,26 +52,35 @@ def mission(
         print(f"Flying in ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}", flush=True)
         ending = supervisor.run(processes, environment)
     assert folder
-    written = folder / SUMMARY
-    summary = json.loads(written.read_text("utf-8")) if written.exists() else {}
-    if ending.status and summary.get("status") not in ("infeasible", "failed"):
-        summary |= {"status": "stopped", "failure": ending.cause}
+    summary = outcome.read_summary(folder)
+    failure = outcome.failure_of(summary, ending.cause)
+    if failure and summary.get("status") not in ("infeasible", "failed"):
+        summary |= {"status": "stopped", "failure": failure}
     write_summary(folder, {**summary, "seed": seed})
     _print(summary)
-    print(f"Written to {folder}")
-    if ending.status:
-        print(f"bolo: {summary['failure']}", file=sys.stderr)
-        raise typer.Exit(ending.status)
+    print(f"Written to {folder}", flush=True)
+    objections = outcome.objections(summary)
+    warnings = (f"warning: {warning}" for warning in summary.get("warnings", ()))
+    for line in filter(None, (*warnings, *objections, failure)):
+        print(f"bolo: {line}", file=sys.stderr)
+    if failure or (strict and objections):
+        raise typer.Exit(ending.status or 1)
 
 
 def _print(summary: dict[str, Any]) -> None:
-    if not summary.get("reported"):
-        return
-    missing = f" Missing: {', '.join(summary['missing'])}." if summary["missing"] else ""
-    print(f"Fused {', '.join(summary['reported'])} at {summary['t_s']:.1f} s.{missing}")
-    for name, own in summary["objects"].items():
-        (x_m, y_m), ((var_x, _), (_, var_y)) = own["position_m"], own["covariance_m2"]
-        error = f", {own['error_m']:.2f} m from the truth" if "error_m" in own else ""
-        print(f"  {name}: ({x_m:.2f}, {y_m:.2f}) m +- {(var_x + var_y) ** 0.5:.2f} m{error}")
-    for warning in summary["warnings"]:
-        print(f"bolo: warning: {warning}", file=sys.stderr)
+    if summary.get("reported"):
+        missing = f" Missing: {', '.join(summary['missing'])}." if summary["missing"] else ""
+        print(f"Fused {', '.join(summary['reported'])} at {summary['t_s']:.1f} s.{missing}")
+        for name, own in summary["objects"].items():
+            verdict = "" if own.get("trusted", True) else "  NOT TRUSTED"
+            print(f"  {name}: {_place(own)}{verdict}")
+            if "relative_position_m" in own:
+                print(f"    from the USV: {_place(own, 'relative_')}")
+    for breach in summary.get("breaches", ()):
+        print(f"BREACH: {breach['text']}")
+
+
+def _place(own: dict[str, Any], kind: str = "") -> str:
+    (x_m, y_m), ((var_x, _), (_, var_y)) = own[f"{kind}position_m"], own[f"{kind}covariance_m2"]
+    error = f", {own[f'{kind}error_m']:.2f} m from the truth" if f"{kind}error_m" in own else ""
+    return f"({x_m:.2f}, {y_m:.2f}) m +- {(var_x + var_y) ** 0.5:.2f} m{error}"

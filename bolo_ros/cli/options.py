@@ -22,6 +22,10 @@ Output = Annotated[
     ),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier run's files in DIR.")]
+Strict = Annotated[
+    bool,
+    typer.Option("--strict", help="Exit 1 if an estimate is doubted or a flight broke a limit."),
+]
 Seed = Annotated[
     int, typer.Option(min=0, max=2**63 - 1, help="The same seed gives the same result.")
 ]

@@ -1,6 +1,8 @@
 """Writing a rosbag2: MCAP, with message definitions, and readable after a crash."""
 
+import os
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
@@ -9,10 +11,26 @@ from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_mcap import McapWriter
 
 from bolo_ros.interfaces.message_types import typestore
+from bolo_ros.interfaces.topics import Qos
 from bolo_ros.model.errors import InputError
 
 FLUSH_PERIOD_S = 0.5
 _FOREVER = interfaces.QosTime(9223372036, 854775807)
+
+
+def _profile(qos: Qos) -> interfaces.Qos:
+    reliability, durability = interfaces.QosReliability, interfaces.QosDurability
+    return interfaces.Qos(
+        history=interfaces.QosHistory.KEEP_LAST,
+        depth=qos.depth,
+        reliability=reliability.RELIABLE if qos.reliable else reliability.BEST_EFFORT,
+        durability=durability.TRANSIENT_LOCAL if qos.transient_local else durability.VOLATILE,
+        deadline=_FOREVER,
+        lifespan=_FOREVER,
+        liveliness=interfaces.QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=_FOREVER,
+        avoid_ros_namespace_conventions=False,
+    )
 
 
 class BagWriter:
@@ -33,25 +51,16 @@ class BagWriter:
         topic: str,
         message_type: str,
         *,
-        reliable: bool = True,
         transient_local: bool = False,
-        depth: int = 10,
+        offered: Sequence[Qos] = (),
     ) -> None:
-        """Declare a topic, its type (such as nav_msgs/msg/Odometry) and the QoS to play it with."""
-        reliability, durability = interfaces.QosReliability, interfaces.QosDurability
-        qos = interfaces.Qos(
-            history=interfaces.QosHistory.KEEP_LAST,
-            depth=depth,
-            reliability=reliability.RELIABLE if reliable else reliability.BEST_EFFORT,
-            durability=durability.TRANSIENT_LOCAL if transient_local else durability.VOLATILE,
-            deadline=_FOREVER,
-            lifespan=_FOREVER,
-            liveliness=interfaces.QosLiveliness.AUTOMATIC,
-            liveliness_lease_duration=_FOREVER,
-            avoid_ros_namespace_conventions=False,
-        )
+        """Declare a topic, its type (such as nav_msgs/msg/Odometry) and its publishers' QoS.
+
+        `ros2 bag play` offers the same. The default is one reliable publisher.
+        """
+        profiles = list(map(_profile, offered or [Qos(True, transient_local, depth=10)]))
         self._connections[topic] = self._writer.add_connection(
-            topic, message_type, typestore=typestore(), offered_qos_profiles=[qos]
+            topic, message_type, typestore=typestore(), offered_qos_profiles=profiles
         )
 
     def write(self, topic: str, stamp_ns: int, cdr: bytes | memoryview) -> None:
@@ -60,12 +69,14 @@ class BagWriter:
         if time.monotonic() - self._flushed_s > FLUSH_PERIOD_S:
             self.flush()
 
-    def flush(self) -> None:
-        """Hand every message so far to the operating system, so that it outlives this process."""
+    def flush(self, durable: bool = False) -> None:
+        """Make every message so far outlive this process and, if `durable`, a loss of power."""
         storage = cast(McapWriter, self._writer.storage)
         if storage.chunk.msgs:
             storage.close_chunk()
         storage.bio.flush()
+        if durable:
+            os.fsync(storage.bio.fileno())
         self._flushed_s = time.monotonic()
 
     def close(self) -> None:

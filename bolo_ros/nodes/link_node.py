@@ -12,6 +12,7 @@ from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.nodes.steps import step_of
 from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Purpose
@@ -50,7 +51,7 @@ class LinkNode(BoloNode):
         self._sea = Sea(self.scenario, self._seed)
         self._uavs = self.scenario.uavs if self.lockstep else (self.own_uav(),)
         self._counts = Counter(sent=0, out_of_range=0, delivered=0, answers=0)
-        self._launch(0 if self.lockstep else None)
+        self._begin(0 if self.lockstep else None)
         self._delivered, self._answers = self.publisher(topics.USV_REPORTS), {}
         for name in self._radios:
             self._answers[name] = self.publisher(topics.ACKNOWLEDGEMENT.of(name))
@@ -62,10 +63,10 @@ class LinkNode(BoloNode):
             self._acknowledged = self.publisher(topics.STEP_ACKNOWLEDGED)
             self.subscribe(topics.STEP_TRANSMIT, self._on_turn)
         else:
-            self.subscribe(topics.MISSION, lambda it: self._launch(stamp_ns(it.header.stamp)))
+            SavedState(self).follow_mission(lambda mission: self._begin(mission.start_ns))
             self.create_timer(STEP_S, self._on_timer)
 
-    def _launch(self, start_ns: int | None) -> None:
+    def _begin(self, start_ns: int | None) -> None:
         self._start_ns = start_ns
         self._radios = {uav.name: _Radio(self.scenario, uav, self._seed) for uav in self._uavs}
         self._turn: Any = None

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+from std_srvs.srv import Trigger
+
 from bolo_ros.bringup.deployment import Start
 from bolo_ros.interfaces import topics
 from bolo_ros.nodes.base import BoloNode
@@ -27,8 +29,6 @@ class StartGate:
         self._vehicles: dict[str, bool] = {}
         self._guidance: dict[str, bool] = {}
         if not self._released:
-            from std_srvs.srv import Trigger
-
             node.create_service(Trigger, node.name_of(topics.START_MISSION), self._on_operator)
             newest = topics.GUIDANCE_STATUS._replace(qos=topics.LATCHED)
             for name in (uav.name for uav in node.scenario.uavs):

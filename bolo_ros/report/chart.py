@@ -1,7 +1,8 @@
 """A chart as plain data, which svg.py draws in a page and png.py in a picture.
 
 Points are x + iy, and NaN breaks a line. A mark with `changes` takes each of those values from
-its time on, as the page's slider moves; elsewhere it is drawn with its own.
+its time on, as the page's slider moves; elsewhere it is drawn with its own. One with
+`shifts` is moved by each of those in the same way.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,8 +10,11 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Complex, Real
+
+Points: TypeAlias = ArrayLike
 
 INK, GREY, GRID = "#1c2430", "#8a94a3", "#e3e8ee"
 RED, BLUE, PURPLE = "#c8372d", "#1f66c1", "#8e44ad"
@@ -27,7 +31,7 @@ def series_colour(index: int) -> str:
 class Line:
     """A line through points, with what it encloses shaded if `fill` is an opacity above 0."""
 
-    points: Value
+    points: Points
     colour: str
     label: str = ""
     width: float = 1.6
@@ -38,19 +42,21 @@ class Line:
     framed: bool = True
     #: For a line that grows with the slider, the index of its last point from each time on.
     reached: Mapping[float, int] = field(default_factory=dict)
-    changes: Mapping[float, Value] = field(default_factory=dict)
+    changes: Mapping[float, Points] = field(default_factory=dict)
+    shifts: Mapping[float, complex] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Dots:
     """A symbol at each point. `size` is in pixels."""
 
-    points: Value
+    points: Points
     colour: str
     label: str = ""
     shape: Literal["dot", "plus", "diamond"] = "dot"
     size: float = 7.0
     opacity: float = 1.0
+    shifts: Mapping[float, complex] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +67,7 @@ class Label:
     text: str
     colour: str = INK
     changes: Mapping[float, str] = field(default_factory=dict)
+    shifts: Mapping[float, complex] = field(default_factory=dict)
 
 
 Mark: TypeAlias = Line | Dots | Label
@@ -76,7 +83,7 @@ class Axis:
     log: bool = False
     ticks: Sequence[float] | None = None
 
-    def scale(self, values: Value) -> Value:
+    def scale(self, values: Real) -> Array:
         """Return values in the units that are evenly spaced along the axis."""
         return np.log10(np.maximum(values, 1e-12)) if self.log else np.asarray(values, float)
 
@@ -126,17 +133,17 @@ class Chart:
         return list(first.values())
 
 
-def xy(points: Value) -> Value:
+def xy(points: ArrayLike) -> Complex:
     """Return points (..., 2) as x + iy."""
     return np.asarray(points, float) @ np.array([1, 1j])
 
 
-def joined(lines: Sequence[Value]) -> Value:
+def joined(lines: Sequence[Points]) -> Complex:
     """Return several lines as one, with breaks between them."""
     return np.concatenate([[], *(np.append(line, complex(np.nan, np.nan)) for line in lines)])
 
 
-def steps(x: Value, y: Value) -> Value:
+def steps(x: ArrayLike, y: ArrayLike) -> Complex:
     """Return a line that holds each y from its x until the next. There is one more x than y."""
     return np.repeat(x, 2)[1:-1] + 1j * np.repeat(y, 2)
 

@@ -1,17 +1,32 @@
 """The page of a mission, drawn from its bag alone."""
 
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bolo_ros.logs.bag import Bag
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.information import Bound
+from bolo_ros.report.breaches import zone_clearance_m
 from bolo_ros.report.chart import INK, Dots, xy
-from bolo_ros.report.mission_errors import fleet_bounds_m
-from bolo_ros.report.mission_log import MissionLog, UavLog, read_mission
+from bolo_ros.report.mission_errors import fleet_bound
+from bolo_ros.report.mission_log import MissionLog, read_mission
 from bolo_ros.report.outlines import semi_axes
-from bolo_ros.report.page import Html, badge, counted, note, number, section, table, tag, write_page
+from bolo_ros.report.page import (
+    Html,
+    alarm,
+    badge,
+    counted,
+    note,
+    number,
+    section,
+    table,
+    tag,
+    write_page,
+)
 from bolo_ros.report.player import player
 from bolo_ros.report.sea_map import sea_map
 from bolo_ros.report.svg import figure
@@ -35,8 +50,36 @@ def write_mission_report(bag: Path, html: Path) -> None:
         return
     parts = [section("Flight", player(log), note(_about_the_charts(log))), _reports(log)]
     if log.fused:
-        parts = [_relative(log), *parts, _absolute(log)]
-    write_page(html, _TITLE, _outcome(log), *warnings, *parts, script="player.js")
+        bound = fleet_bound(log, np.array([log.fused[-1].t_s]))
+        parts = [_relative(log, bound), *parts, _absolute(log, bound)]
+    doubts, breaches = log.fused[-1].doubts if log.fused else {}, log.breaches
+    objections = [
+        *(f"{name} is not trusted: {doubt}" for name, own in doubts.items() for doubt in own),
+        *(f"Breach: {breach}" for breach in breaches),
+    ]
+    lead = tag("span", _outcome(log), *_verdict(doubts, bool(breaches)))
+    write_page(html, _TITLE, lead, alarm(objections), *warnings, *parts, script="player.js")
+
+
+def write_brief_report(html: Path, summary: Mapping[str, Any], objections: Sequence[str]) -> None:
+    """Write a page from a summary, at once. It stays if the whole page is not drawn in time."""
+    lead = _status(summary["status"].title(), not summary["failure"], summary["failure"])
+    rows = (
+        (name, *_position(np.array(own["position_m"]), np.array(own["covariance_m2"])))
+        for name, own in summary.get("objects", {}).items()
+    )
+    cells = table(("Vessel", "East, m", "North, m", "95% semi-axes, m"), rows)
+    estimate = [section("Fused estimate in the map", cells)] if summary.get("reported") else []
+    why = note("The recorder ended before it had drawn the flight. The bag is whole.")
+    write_page(html, _TITLE, lead, alarm(objections), *estimate, why)
+
+
+def _verdict(doubts: Mapping[str, Sequence[str]], breached: bool) -> list[str]:
+    """Return the badges that follow the outcome. An estimate that was not judged gets none."""
+    trusted = not any(doubts.values())
+    badges = [badge("Trusted" if trusted else "Not trusted", trusted)] if doubts else []
+    badges.append(badge("Broke a limit" if breached else "No breach", not breached))
+    return [part for each in badges for part in (" ", each)]
 
 
 def _status(word: str, good: bool, text: str) -> Html:
@@ -65,7 +108,8 @@ def _about_the_charts(log: MissionLog) -> str:
         "vessels in its latest frame. A UAV's ellipses and "
         "errors are those of its own filter, so they include any drift of its navigation. Dashed "
         "lines in the charts are the root of the trace of the posterior Cramér–Rao bound: the "
-        "least RMS error that the frames so far allow. One flight's error may lie below it."
+        "least RMS error that the frames so far allow, with every error that the scenario "
+        "states. One flight's error may lie below it."
     )
     if not log.has_truth:
         text += (
@@ -84,7 +128,7 @@ def _error(log: MissionLog, error_m: Array) -> str:
     return number(math.hypot(*error_m) if log.has_truth else None, 2)
 
 
-def _relative(log: MissionLog) -> Html:
+def _relative(log: MissionLog, bound: Bound) -> Html:
     fused = log.fused[-1]
     truth_m, (names, means_m, covariances_m2, _) = log.vessels_m(fused.t_s), fused.relative
     rows = (
@@ -94,25 +138,25 @@ def _relative(log: MissionLog) -> Html:
             f"{round(math.degrees(math.atan2(*mean_m)), 2) % 360:.2f}",
             *_position(mean_m, covariances_m2[i]),
             _error(log, mean_m - (truth_m[i] - truth_m[-1])),
+            number(bound.relative_m[0, i], 2),
         )
         for i, (name, mean_m) in enumerate(zip(names, means_m, strict=True))
     )
     columns = ("Target", "Range, m", "Clockwise from north, °", "East, m", "North, m")
-    cells = table((*columns, "95% semi-axes, m", "Error, m"), rows)
+    cells = table((*columns, "95% semi-axes, m", "Error, m", "Bound, m"), rows)
     return section("Targets relative to the USV", cells)
 
 
-def _absolute(log: MissionLog) -> Html:
+def _absolute(log: MissionLog, bound: Bound) -> Html:
     fused = log.fused[-1]
     names, means_m, covariances_m2, sightings = fused.vessels
     errors_m = means_m - log.vessels_m(fused.t_s)
-    (bounds_m,) = fleet_bounds_m(log, np.array([fused.t_s]))
     rows = (
         (
             name,
             *_position(means_m[i], covariances_m2[i]),
             _error(log, errors_m[i]),
-            number(bounds_m[i], 2),
+            number(bound.in_map_m[0, i], 2),
             f"{sightings[i]:,}",
         )
         for i, name in enumerate(names)
@@ -129,24 +173,17 @@ def _absolute(log: MissionLog) -> Html:
     return section("Fused estimate in the map", table(columns, rows))
 
 
-def _zone_room_m(log: MissionLog, own: UavLog) -> float:
-    """Return how far a UAV stayed outside every zone, at its poses."""
-    track_m, targets = own.poses.position_m[:, :2], log.scenario.targets
-    ranges_m = np.abs(xy(track_m[:, None] - log.vessels_m(own.times_s))).min(axis=0)
-    rooms_m = [ranges_m[i] - t.no_fly_radius_m for i, t in enumerate(targets) if t.no_fly_radius_m]
-    rooms_m += [zone.clearance(*track_m.T).min() for zone in log.scenario.fixed_keep_outs]
-    return min(rooms_m, default=math.inf)
-
-
 def _reports(log: MissionLog) -> Html:
     reports_s, rows = log.fused[-1].reports_s if log.fused else {}, []
     for name, own in log.uavs.items():
         times_s = reports_s.get(name, own.survey_end_s), own.delivered_s, own.times_s[-1]
         state = badge("fused" if name in reports_s else "missing", name in reports_s)
         seconds = ("–" if t_s is None else f"{t_s:.1f}" for t_s in times_s)
-        room_m = _zone_room_m(log, own)
-        room = number(room_m) if room_m >= 0 else badge(number(room_m), False)
-        rows.append((name, state, *seconds, f"{len(own.frames_s):,}", f"{own.seen.sum():,}", room))
+        clearance_m = zone_clearance_m(log.scenario, log.scenario.uav(name), own.track)
+        clearance = number(clearance_m) if clearance_m >= 0 else badge(number(clearance_m), False)
+        rows.append(
+            (name, state, *seconds, f"{len(own.frames_s):,}", f"{own.seen.sum():,}", clearance)
+        )
     times = "Survey ended, s", "Delivered, s", "Last pose, s"
-    columns = "UAV", "Report", *times, "Frames", "Bearings", "Least room to a zone, m"
+    columns = "UAV", "Report", *times, "Frames", "Bearings", "Least clearance from a zone, m"
     return section("Reports", table(columns, rows, text_columns=2))

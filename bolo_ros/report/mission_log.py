@@ -10,16 +10,25 @@ from bolo_ros.estimation.bearings import Estimate
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces import topics
 from bolo_ros.logs.bag import Bag
-from bolo_ros.model.arrays import Array, Mask, Value
+from bolo_ros.model.arrays import Array, Indices, Mask, Real
 from bolo_ros.model.pose import Pose, interpolate, pose_of
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.report.breaches import Breach, Track, find_breaches
+from bolo_ros.report.flight_tracks import FlightTracks, between
 from bolo_ros.scenario.file import parse_scenario
 from bolo_ros.scenario.scenario import Scenario, Uav
 
 
-def latest(times_s: Array, t_s: Value) -> Value:
+def latest(times_s: Array, t_s: Real) -> Indices:
     """Return the index of the last time at or before each `t_s`, or 0 if there is none."""
     return np.maximum(np.searchsorted(times_s, np.asarray(t_s) + 1e-6) - 1, 0)
+
+
+def is_of_mission(fused: Any, mission_id: str, start_ns: int) -> bool:
+    """Tell whether a bolo_ros/FusedEstimate is a mission's: by its id, or else by its stamp."""
+    if named := getattr(fused, "mission_id", ""):
+        return bool(named == mission_id)
+    return fields.stamp_ns(fused.header.stamp) >= start_ns
 
 
 class Estimates(NamedTuple):
@@ -28,6 +37,8 @@ class Estimates(NamedTuple):
     t_s: Array
     means_m: Array
     covariances_m2: Array
+    #: The time that each is an estimate for.
+    holds_s: Array
 
     def sampled(self, times_s: Array) -> "Estimates":
         """Return only those that are held at one of these times."""
@@ -45,6 +56,8 @@ class Fused(NamedTuple):
     #: When each of the reports in it holds, by UAV.
     reports_s: dict[str, float]
     complete: bool
+    #: By vessel, why its estimate is not trusted.
+    doubts: dict[str, list[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +72,9 @@ class UavLog:
     estimates: Estimates
     survey_end_s: float | None
     delivered_s: float | None
+    track: Track
+    #: Its last `guidance_status`, or None.
+    status: Any
 
     def pose_at(self, t_s: Array) -> Pose:
         """Return the poses at these times. Times outside the flight give the nearer end."""
@@ -91,6 +107,11 @@ class MissionLog:
         return float(max([*ends_s, *(fused.known_s for fused in self.fused)]))
 
     @property
+    def breaches(self) -> list[Breach]:
+        """Each limit that the flights broke."""
+        return find_breaches(self.scenario, {name: own.track for name, own in self.uavs.items()})
+
+    @property
     def has_truth(self) -> bool:
         """Whether errors can be told."""
         return bool(len(self.truth_s))
@@ -98,12 +119,13 @@ class MissionLog:
     @property
     def fused_estimates(self) -> Estimates:
         """The fused estimates that rest on a report."""
-        return _estimates([(f.known_s, f.vessels) for f in self.fused], len(self.scenario.vessels))
+        held = _estimates([(f.known_s, f.vessels) for f in self.fused], len(self.scenario.vessels))
+        return held._replace(holds_s=np.array([each.t_s for each in self.fused]))
 
-    def vessels_m(self, t_s: Value) -> Array:
+    def vessels_m(self, t_s: Real) -> Array:
         """Return where the vessels were or, without the truth, the best estimate of that."""
         if self.has_truth:
-            return self.truth_m[latest(self.truth_s, t_s)]
+            return between(t_s, self.truth_s, self.truth_m)
         own = (each.estimates for each in self.uavs.values())
         best = min(own, key=lambda each: np.linalg.det(each.covariances_m2[-1]).prod())
         means_m = self.fused[-1].vessels.means_m if self.fused else best.means_m[-1]
@@ -128,24 +150,24 @@ class _Reader:
             topics.PLAN.name: lambda plan: plan,
             topics.FUSED.name: lambda fused: fused,
             topics.USV_ACKNOWLEDGEMENTS.name: self._acknowledged,
-            topics.TRUE_VESSELS.name: lambda truth: [each.position_m for each in truth.vessels],
         }
-        self._pose_topics = {}
         for name in (uav.name for uav in self.scenario.uavs):
-            true = bag.topics.get(topics.TRUE_ODOMETRY.of(name).name)
-            poses = topics.TRUE_ODOMETRY if true and true.messages else topics.ODOMETRY
-            self._pose_topics[name] = poses.of(name)
             readers |= {
-                poses.of(name).name: lambda odometry: sum(fields.body_pose(odometry), ()),
+                topics.GUIDANCE_STATUS.of(name).name: lambda status: status,
                 topics.GIMBAL.of(name).name: fields.gimbal_angles,
                 topics.BEARINGS.of(name).name: lambda frame: [b.object for b in frame.bearings],
                 topics.ESTIMATE.of(name).name: lambda own: fields.estimate_of(own.vessels),
                 topics.SURVEY_END.of(name).name: lambda _: None,
             }
         self._read: dict[str, list[tuple[float, Any]]] = defaultdict(list)
-        for topic, _, message in bag.messages(readers):
-            t_s = fields.mission_time_s(getattr(message, "header", message).stamp, self._start_ns)
-            self._read[topic].append((t_s, readers[topic](message)))
+        self._tracks = FlightTracks(self.scenario, bag.decode)
+        self._tracks.start_ns = self._start_ns
+        for topic, _, cdr in bag.raw({*readers, *self._tracks.topics}):
+            self._tracks.add(topic, cdr)
+            if topic in readers and (message := bag.decode(topic, cdr)):
+                stamp = getattr(message, "header", message).stamp
+                if (t_s := fields.mission_time_s(stamp, self._start_ns)) >= 0:
+                    self._read[topic].append((t_s, readers[topic](message)))
         for series in self._read.values():
             series.sort(key=lambda item: item[0])
         acknowledged = reversed(self._read[topics.USV_ACKNOWLEDGEMENTS.name])
@@ -153,14 +175,18 @@ class _Reader:
 
     def mission(self) -> MissionLog:
         plans = [plan for _, plan in self._read[topics.PLAN.name][-1:]]
-        fused = [self._fused(t_s, each) for t_s, each in self._read[topics.FUSED.name] if each.uavs]
+        fused = [
+            self._fused(t_s, each)
+            for t_s, each in self._read[topics.FUSED.name]
+            if each.uavs and is_of_mission(each, self._id, self._start_ns)
+        ]
         return MissionLog(
             self.scenario,
             [fields.trajectory_of(each) for plan in plans for each in plan.trajectories],
             "".join(plan.failure for plan in plans),
             {uav.name: self._uav(uav) for uav in self.scenario.uavs},
             sorted(fused, key=lambda each: (len(each.reports_s), each.t_s, each.complete)),
-            *self._columns(topics.TRUE_VESSELS),
+            *self._tracks.true_vessels(),
         )
 
     def _acknowledged(self, answer: Any) -> str | None:
@@ -179,6 +205,7 @@ class _Reader:
             fields.estimate_of(message.relative),
             dict(zip(message.uavs, map(float, message.report_t_s), strict=True)),
             message.complete,
+            {},
         )
 
     def _uav(self, uav: Uav) -> UavLog:
@@ -199,15 +226,16 @@ class _Reader:
             _estimates([(0.0, cue), *estimates], len(vessels)),
             next((t_s for t_s, _ in self._read[topics.SURVEY_END.of(name).name]), None),
             self._delivered_s.get(name),
+            self._tracks.track(name),
+            next(
+                (it for _, it in reversed(self._read[topics.GUIDANCE_STATUS.of(name).name])), None
+            ),
         )
 
     def _poses(self, uav: Uav) -> tuple[Array, Pose]:
         """Return a UAV's poses from time 0 on, or its start alone if it has none."""
         start = pose_of(self.scenario.start_of(uav))
-        times_s, rows = self._columns(self._pose_topics[uav.name])
-        rows = rows.reshape(-1, 7)
-        usable = (times_s >= 0) & rows[:, 3:].any(axis=1)
-        times_s, rows = times_s[usable], rows[usable]
+        times_s, rows, _ = self._tracks.poses(uav.name)
         if not len(rows):
             times_s, rows = np.zeros(1), np.r_[start.position_m, start.quaternion][None]
         gimbal_s, angles = self._columns(topics.GIMBAL.of(uav.name))
@@ -222,4 +250,5 @@ def _estimates(series: list[tuple[float, Estimate]], vessels: int) -> Estimates:
         np.array([t_s for t_s, _ in series]),
         np.reshape([each.means_m for _, each in series], (-1, vessels, 2)),
         np.reshape([each.covariances_m2 for _, each in series], (-1, vessels, 2, 2)),
+        np.array([t_s for t_s, _ in series]),
     )

@@ -44,6 +44,12 @@ def badge(text: str, good: bool) -> Html:
     return tag("span", text, class_="good" if good else "bad")
 
 
+def alarm(lines: Iterable[str]) -> Html:
+    """Return doubts or breaches, in a box that cannot be missed; or nothing if there are none."""
+    items = [tag("li", line) for line in lines]
+    return tag("ul", *items, class_="alarm", role="alert") if items else Html("")
+
+
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> Html:
     """Return a table whose first columns are text, and whose others are numbers."""
 
@@ -84,7 +90,9 @@ def write_page(path: Path, title: str, lead: str, *body: Html, script: str | Non
     )
     header = tag("header", tag("h1", title), tag("p", lead))
     page = tag("html", head, tag("body", header, *body, *scripts), lang="en")
-    path.write_bytes(f"<!DOCTYPE html>\n{page}\n".encode(errors="replace"))
+    draft = path.with_name(f".{path.name}.draft")
+    draft.write_bytes(f"<!DOCTYPE html>\n{page}\n".encode(errors="replace"))
+    draft.replace(path)
 
 
 def _asset(name: str) -> Html:

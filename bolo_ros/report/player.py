@@ -8,9 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose import rotation_of
-from bolo_ros.report.chart import GREY, INK, Axis, Chart, Dots, Label, Line, Mark, joined, xy
+from bolo_ros.report.chart import (
+    GREY,
+    INK,
+    Axis,
+    Chart,
+    Dots,
+    Label,
+    Line,
+    Mark,
+    Points,
+    joined,
+    xy,
+)
 from bolo_ros.report.mission_errors import error_charts
 from bolo_ros.report.mission_log import Estimates, MissionLog, latest
 from bolo_ros.report.outlines import ellipse, footprint
@@ -72,14 +84,15 @@ def _controls(end_s: float) -> Html:
     )
 
 
-def _moving(shapes: Mapping[float, Value], colour: str, **style: Any) -> Line:
+def _moving(shapes: Mapping[float, Points], colour: str, **style: Any) -> Line:
     """Return a line that takes each shape from its time on, and is not there before the first."""
     changes = {0.0: [], **shapes}
     return Line(changes[max(changes)], colour, framed=False, changes=changes, **style)
 
 
 def _map(log: MissionLog, holders: list[_Holder], ticks_s: Array) -> Chart:
-    scenario, vessels_m = log.scenario, log.vessels_m(log.fused[-1].t_s if log.fused else log.end_s)
+    scenario, courses_m = log.scenario, log.vessels_m(ticks_s)
+    vessels_m = courses_m[-1]
     tracks = (xy(own.poses.position_m[:, :2]) for own in log.uavs.values())
     everywhere = np.concatenate([*tracks, xy(vessels_m)])
     size_m = 0.016 * max(np.ptp(everywhere.real), 1.5 * np.ptp(everywhere.imag), 100)
@@ -100,7 +113,7 @@ def _map(log: MissionLog, holders: list[_Holder], ticks_s: Array) -> Chart:
         frames, sights, heads = {}, {}, {}
         for k, t_s in enumerate(ticks_s):
             frames[t_s] = edges[k] if flying[k] else []
-            sights[t_s] = joined([[track[k], vessel] for vessel in xy(vessels_m[seen[k]])])
+            sights[t_s] = joined([[track[k], vessel] for vessel in xy(courses_m[k, seen[k]])])
             heads[t_s] = arrowhead(track[k], np.angle(xy(forward[k])), size_m)
         faint = 0.45 / (2 + len(log.uavs))
         views.append(_moving(frames, colour, width=0.6, fill=round(faint, 3), opacity=0.6))
@@ -109,22 +122,26 @@ def _map(log: MissionLog, holders: list[_Holder], ticks_s: Array) -> Chart:
         reached = dict(zip(ticks_s, latest(own.times_s, ticks_s), strict=True))
         paths.append(Line(flown, colour, label, width=2.0, reached=reached))
         paths.append(_moving(heads, colour, width=1.0, fill=1.0))
-    for (times_s, means_m, covariances_m2), colour, width, _ in holders:
+    for (times_s, means_m, covariances_m2, _), colour, width, _ in holders:
         outlines = map(joined, ellipse(means_m, covariances_m2))
         paths.append(_moving(dict(zip(times_s, outlines, strict=True)), colour, width=width))
     paths.append(Line([], INK, "fused" * bool(log.fused), width=2.2))
     paths.append(Line([], GREY, "footprint", width=0.6, fill=0.15))
     title, kind = "Paths, footprints and 95% ellipses", "truth" if log.has_truth else "estimate"
-    return sea_map(scenario, title, [*views, *paths], (790, 480), (kind, vessels_m))
+    moves = dict(zip(ticks_s, courses_m, strict=True)) if np.ptp(courses_m, axis=0).any() else None
+    return sea_map(scenario, title, [*views, *paths], (790, 480), (kind, vessels_m), moves)
 
 
 def _close_view(log: MissionLog, holders: list[_Holder], vessel: int, times_s: Array) -> Chart:
-    """Return one vessel's ellipses, at a scale that steps down as the smallest of them shrinks."""
-    centres = xy(log.vessels_m(times_s)[:, vessel])
+    """Return one vessel's ellipses, at a scale that steps down as the smallest of them shrinks.
+
+    Each is drawn about where the vessel was at the time that it holds for.
+    """
     outlines, reaches_m = [], []
     for estimates, *_ in holders:
         held = latest(estimates.t_s, times_s)
         outline = ellipse(estimates.means_m[held, vessel], estimates.covariances_m2[held, vessel])
+        centres = xy(log.vessels_m(estimates.holds_s[held])[:, vessel])
         known = times_s[:, None] > estimates.t_s[0] - 1e-6
         outlines.append(np.where(known, outline - centres[:, None], np.nan))
         reaches_m.append(np.abs(outlines[-1]).max(axis=1))

@@ -12,11 +12,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Value
-from bolo_ros.report.chart import GREY, GRID, Axis, Chart, Dots, Label, Line, Mark
+from bolo_ros.model.arrays import Array, Complex, Real
+from bolo_ros.report.chart import GREY, GRID, Axis, Chart, Dots, Label, Line, Mark, Points
 from bolo_ros.report.page import Html, grid, tag
 
-_Projection: TypeAlias = Callable[[Value], Value]
+_Projection: TypeAlias = Callable[[Points], Complex]
 
 _LEFT, _TOP, _RIGHT, _BOTTOM = 56, 8, 14, 42
 _WIDE = 450
@@ -36,13 +36,13 @@ def figure(chart: Chart, with_legend: bool = True) -> Html:
     """Return a chart with its title and legend. Axes without labels are left out."""
     (width, height), (across, up) = chart.size, chart.spans()
 
-    def column(x: Value) -> Value:
+    def column(x: Real) -> Array:
         return np.clip((chart.x.scale(x) - across[0]) / np.ptp(across) * width, -_FAR, _FAR)
 
-    def row(y: Value) -> Value:
+    def row(y: Real) -> Array:
         return np.clip((up[1] - chart.y.scale(y)) / np.ptp(up) * height, -_FAR, _FAR)
 
-    def project(points: Value) -> Value:
+    def project(points: Points) -> Complex:
         return column(np.real(np.ravel(points))) + 1j * row(np.imag(np.ravel(points)))
 
     box, axes = (-1, -1, width + 2, height + 2), []
@@ -55,7 +55,7 @@ def figure(chart: Chart, with_legend: bool = True) -> Html:
         "svg",
         tag("rect", width=width, height=height, fill="#f4f9fc" if chart.equal else "#fff"),
         *axes,
-        tag("svg", *(_mark(mark, project) for mark in chart.marks), width=width, height=height),
+        tag("svg", *(_shifted(mark, project) for mark in chart.marks), width=width, height=height),
         tag("rect", width=width, height=height, fill="none", stroke=GREY, stroke_width=0.7),
         viewBox=" ".join(map(str, box)),
         role="img",
@@ -113,6 +113,17 @@ def _key(mark: Line | Dots) -> Html:
     return tag("span", swatch, mark.label)
 
 
+def _shifted(mark: Mark, project: _Projection) -> Html:
+    """Return a mark, in a group that the slider moves if it has shifts."""
+    if not mark.shifts:
+        return _mark(mark, project)
+    anchor = mark.point if isinstance(mark, Label) else np.ravel(mark.points)[0]
+    pixels = project(anchor + np.array(list(mark.shifts.values()))) - project(anchor)
+    moved = (f"translate({by.real:.1f} {by.imag:.1f})" for by in pixels)
+    changes = _changes("transform", dict(zip(mark.shifts, moved, strict=True)))
+    return tag("g", _mark(mark, project), **changes)
+
+
 def _mark(mark: Mark, project: _Projection) -> Html:
     if isinstance(mark, Label):
         (at,) = project(mark.point)
@@ -154,7 +165,7 @@ def _changes(attribute: str, values: Mapping[float, str]) -> dict[str, str]:
     return {"data_sets": attribute, "data_changes": data} if keys else {}
 
 
-def _symbols(dots: Dots, pixels: Value) -> str:
+def _symbols(dots: Dots, pixels: Complex) -> str:
     half, size = f"{dots.size / 2:g}", f"{dots.size:g}"
     symbol = {
         "dot": "h0",
@@ -166,12 +177,12 @@ def _symbols(dots: Dots, pixels: Value) -> str:
     )
 
 
-def _lengths(pixels: Value) -> Value:
+def _lengths(pixels: Complex) -> Array:
     """Return the distance along a line to each of its points."""
     return np.cumsum(np.nan_to_num(np.abs(np.diff(pixels, prepend=pixels[:1]))))
 
 
-def _polyline(pixels: Value) -> str:
+def _polyline(pixels: Complex) -> str:
     parts = []
     for piece in np.split(pixels, np.flatnonzero(~np.isfinite(pixels))):
         points = piece[np.isfinite(piece)]

@@ -14,7 +14,7 @@ from bolo_ros.interfaces.message_types import typestore
 from bolo_ros.logs.bag import Bag
 from bolo_ros.logs.bag_writer import BagWriter
 from bolo_ros.report.mission import write_mission_report
-from bolo_ros.report.mission_errors import fleet_bounds_m
+from bolo_ros.report.mission_errors import fleet_bound
 from bolo_ros.report.mission_log import read_mission
 from bolo_ros.simulation.montecarlo import run_campaign
 
@@ -72,7 +72,9 @@ def box(shape):
 def test_the_tables_agree_with_the_missions_files(flown, awkward, visit):
     page = visit(flown / "report.html")
     (target, usv), truth = positions(flown / "estimates.csv"), positions(flown / "truth.csv")
-    ((name, range_m, direction, east_m, north_m, _, error_m),) = rows(page, "relative to the USV")
+    ((name, range_m, direction, east_m, north_m, _, error_m, _),) = rows(
+        page, "relative to the USV"
+    )
     offset = target - usv
     assert name == awkward.targets[0].name
     assert complex(float(east_m), float(north_m)) == pytest.approx(offset, abs=0.01)
@@ -88,7 +90,7 @@ def test_bound_and_room_are_those_of_the_same_run_without_ros(flown, awkward, vi
     with Bag(flown / "bag") as bag:
         log = read_mission(bag)
     campaign = run_campaign(awkward, {each.uav: each for each in log.plan}, runs=1, workers=1)
-    first_m, *_, last_m = fleet_bounds_m(log, np.linspace(0, log.fused[-1].t_s, 7))
+    first_m, *_, last_m = fleet_bound(log, np.linspace(0, log.fused[-1].t_s, 7)).in_map_m
     assert first_m == pytest.approx(np.sqrt(2) * np.array([20, 10]))
     assert last_m == pytest.approx(campaign.bounds_m[0], rel=1e-4)
     rooms_m = [float(row[-1]) for row in rows(visit(flown / "report.html"), "Reports")]
@@ -150,7 +152,7 @@ def test_a_missing_uav_is_named(report_of, flown):
     data = typestore().serialize_cdr(fused, "bolo_ros/msg/FusedEstimate")
     page = report_of(lambda topic, _: topic != "/usv/estimate", ("/usv/estimate", data))
     lead = page.locator("header p").text_content()
-    assert lead.startswith("Incomplete") and lead.endswith(f"Missing: {fused.missing[0]}.")
+    assert lead.startswith("Incomplete") and f"Missing: {fused.missing[0]}." in lead
     assert [fused.missing[0], "missing"] in [row[:2] for row in rows(page, "Reports")]
 
 
@@ -165,7 +167,7 @@ def test_an_infeasible_mission_gives_its_cause(report_of, flown, awkward):
 
 def test_without_the_truth_no_error_is_claimed(report_of):
     page = report_of(lambda topic, _: "truth" not in topic)
-    assert rows(page, "relative to the USV")[0][-1] == "–"
+    assert rows(page, "relative to the USV")[0][-2] == "–"
     assert "Stated uncertainty of usv" in page.locator("figcaption").all_text_contents()
 
 
