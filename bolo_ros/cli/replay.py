@@ -1,12 +1,12 @@
-"""`bolo replay`: estimate and fuse from a bag or a bearing log."""
+"""`bolo replay`: estimate and fuse from a bag, a bearing log or a drone log."""
 
-import sys
-from collections.abc import Iterable
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bolo_ros.cli.log_options import Log, LogOptions, warn, with_log_options
 from bolo_ros.cli.options import Filter, Force, Output
 from bolo_ros.cli.progress import progress_bar
 from bolo_ros.model.errors import InputError
@@ -16,70 +16,56 @@ if TYPE_CHECKING:
 
 _MOST_PRINTED = 25
 
-Log = Annotated[
-    Path, typer.Argument(metavar="LOG", help="A bag's folder or storage file, or a bearing log.")
-]
-Priors = Annotated[
-    Path | None, typer.Option(metavar="CSV", help="Each object's cue. A bearing log needs it.")
-]
-BagScenario = Annotated[
-    Path | None, typer.Option("--scenario", metavar="YAML", help="In place of a bag's /mission.")
-]
-Remap = Annotated[
-    list[str] | None,
-    typer.Option(metavar="FROM:=TO", help="Rename a bag's topic or namespace. May be repeated."),
-]
 
-
+@with_log_options
 def replay(
     log: Log,
     output: Output = None,
-    priors: Priors = None,
     sigma_mrad: Annotated[
         float | None, typer.Option(min=1e-3, max=1000, help="The noise of both angles.")
     ] = None,
-    params: Annotated[
-        Path | None, typer.Option(metavar="YAML", help="A parameter file, as from bolo tune.")
-    ] = None,
     kind: Filter = None,
-    scenario: BagScenario = None,
-    remap: Remap = None,
+    at_s: Annotated[
+        float | None,
+        typer.Option("--at", metavar="SECONDS", help="The time of the estimate. Default: the end."),
+    ] = None,
     force: Force = False,
+    *,
+    options: LogOptions,
 ) -> None:
-    """Estimate and fuse from a bag or a bearing log. Options replace what a bag records."""
+    """Estimate and fuse from a bag, a bearing log or a drone log."""
     from bolo_ros.logs import replay as logs
-    from bolo_ros.logs.bag import parse_remap
     from bolo_ros.logs.fused import ESTIMATES
+    from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
 
     overrides: dict[str, Any] = {"kind": kind.value} if kind else {}
+    for option, value in (("--sigma-mrad", sigma_mrad), ("--at", at_s)):
+        if value is not None and not math.isfinite(value):
+            raise InputError(f"{option}: {value} is not a finite number")
     if sigma_mrad is not None:
-        if not sigma_mrad > 0:
-            raise InputError(f"--sigma-mrad: {sigma_mrad} is not a finite number")
         overrides |= {"sigma_mrad": sigma_mrad, "elevation_sigma_mrad": None}
-    check_output(output, [ESTIMATES], force)
-    with logs.open_recording(log, priors, scenario, parse_remap(remap or ())) as recording:
-        settings = logs.choose_settings(recording, params, **overrides)
+    files = ESTIMATES, GEOJSON
+    check_output(output, files, force)
+    with options.open(log) as recording:
+        settings = options.settings(recording, **overrides)
         with progress_bar("Replaying") as progress:
-            fused, counts = logs.replay(recording, settings, progress)
+            result = logs.replay(recording, settings, progress, at_s)
     warn(recording.warnings)
-    folder = prepare_output(output, "replay", [ESTIMATES], force)
+    folder = prepare_output(output, "replay", files, force)
     summary = {
         "log": str(log),
-        **_write(folder, fused),
-        "bearings": dict(counts),
+        **_write(folder, result.estimate),
+        "t_s": result.estimate.t_s + recording.zero_s,
+        "bearings": dict(result.counts),
         "filter": {uav: own.model_dump() for uav, own in settings.items()},
         "warnings": recording.warnings,
     }
+    if recording.origin:
+        add_geodetic(folder, summary["objects"], recording.priors, recording.origin)
     write_summary(folder, summary)
     _print(summary)
     print(f"Written to {folder}")
-
-
-def warn(warnings: Iterable[str]) -> None:
-    """Print each warning on standard error."""
-    for warning in warnings:
-        print(f"bolo: warning: {warning}", file=sys.stderr)
 
 
 def _write(folder: Path, fused: "FusedEstimate") -> dict[str, Any]:

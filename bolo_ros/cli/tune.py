@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bolo_ros.cli.log_options import Log, LogOptions, warn, with_log_options
 from bolo_ros.cli.options import Force, Output
 from bolo_ros.cli.progress import progress_bar
-from bolo_ros.cli.replay import BagScenario, Log, Priors, Remap, warn
 from bolo_ros.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,39 +16,35 @@ if TYPE_CHECKING:
 _FILES = _PARAMETERS, _PLOT = "params.yaml", "tuning.png"
 
 
+@with_log_options
 def tune(
     log: Log,
     output: Output = None,
-    priors: Priors = None,
     truth: Annotated[
         Path | None, typer.Option(metavar="CSV", help="The true positions of some or all objects.")
     ] = None,
-    params: Annotated[
-        Path | None, typer.Option(metavar="YAML", help="The settings to start from.")
-    ] = None,
-    scenario: BagScenario = None,
-    remap: Remap = None,
     force: Force = False,
+    *,
+    options: LogOptions,
 ) -> None:
     """Fit noise, bias, time correlation and outlier share, and write them as ROS parameters."""
     from bolo_ros.estimation import tuning
     from bolo_ros.logs import replay as logs
-    from bolo_ros.logs.bag import parse_remap
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
     from bolo_ros.logs.parameters import write_parameters
     from bolo_ros.logs.positions import read_truth
     from bolo_ros.report.tuning import write_tuning_plot
 
     check_output(output, _FILES, force)
-    with logs.open_recording(log, priors, scenario, parse_remap(remap or ())) as recording:
+    with options.open(log) as recording:
         names = [prior.name for prior in recording.priors]
-        truths_m = read_truth(truth, names) if truth else {}
+        truths_m = read_truth(truth, names, recording.origin, recording.warnings) if truth else {}
         if truth and truths_m.keys().isdisjoint(names):
             raise InputError(f"{truth}: object: none is among the priors ({', '.join(names[:10])})")
         with progress_bar("Reading") as progress:
             bearings = logs.paired_bearings(recording, progress)
         warnings = list(recording.warnings)
-        settings = logs.choose_settings(recording, params, kind="robust")
+        settings = options.settings(recording, kind="robust")
         tuned_log = tuning.Log(recording.priors, bearings, recording.new_filter)
         with progress_bar("Tuning") as progress:
             try:

@@ -1,15 +1,17 @@
-"""The bearings in a bag, paired with their poses by the code that the estimator node runs."""
+"""The bearings in a bag, and what the bag tells of the mission that they were taken in."""
 
+import itertools
 import math
+import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.estimation.intake import Intake
-from bolo_ros.estimation.local_filter import LocalFilter
+from bolo_ros.estimation.corrections import FleetCorrections, RawBearings
+from bolo_ros.estimation.pairing import Pairing
 from bolo_ros.interfaces import message_fields as fields
-from bolo_ros.interfaces.message_types import unpack_pose
 from bolo_ros.interfaces.topics import (
     BEARINGS,
     FILTER_SETTINGS,
@@ -20,17 +22,20 @@ from bolo_ros.interfaces.topics import (
     Topic,
 )
 from bolo_ros.logs.bag import Bag
-from bolo_ros.logs.recording import Progress, Recording
+from bolo_ros.logs.bag_streams import UavStreams, pose_in
+from bolo_ros.logs.positions import Cues
+from bolo_ros.logs.recording import Fed, Progress, Recording, Sink
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.text import fold_name
+from bolo_ros.model.geodesy import Origin
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.file import parse_scenario
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.scenario.section_reader import parse_section
 
-#: A frame this little after a report's stamp differs from it only by rounding.
-_SAME_S = 1e-6
+_AS_WRITTEN = FleetCorrections()
+#: The first stamp is taken from so many poses, in case it is a stray.
+_FIRST_POSES = 9
 
 
 class BagRecording(Recording):
@@ -42,71 +47,66 @@ class BagRecording(Recording):
         priors: Sequence[Prior] | None = None,
         scenario: Scenario | None = None,
         remap: Mapping[str, str] | None = None,
+        corrections: FleetCorrections = _AS_WRITTEN,
+        cues: Callable[[Origin | None], Cues] | None = None,
     ) -> None:
         self.path, self.bag = path, Bag(path, remap)
         self.warnings, self._whole = self.bag.warnings, not self.bag.warnings
+        #: By UAV, once it is fed: its camera's clock less its poses', as far as the bag shows.
+        self.camera_clocks_s: dict[str, float] = {}
         try:
             self.uavs = self._find_uavs()
             self._read_mission(scenario)
-            self.priors = self._choose_priors(priors)
+            self.origin = (
+                self.scenario.origin.frame if self.scenario and self.scenario.origin else None
+            )
+            if cues:
+                priors, self.origin = cues(self.origin)
+            if not (priors or self.scenario):
+                raise self._refusal(f"has no {MISSION.name}, so it needs --scenario or --priors")
+            self._take_priors(priors, corrections)
             self._mounts_rad = {uav: self._mount_of(uav) for uav in self.uavs}
+            self.gimballed = tuple(uav for uav in self.uavs if not self._mounts_rad[uav])
+            self._take_corrections(corrections)
+            if self.start_ns is None:
+                self._take_zero(min(map(self._first_stamp_s, self.uavs)))
         except BaseException:
             self.close()
             raise
 
     def settings_of(self, uav: str) -> FilterSettings:
         """Return the settings that a UAV's estimator published, or else the scenario's."""
-        return self._settings.get(uav, self.scenario.filter if self.scenario else FilterSettings())
-
-    def new_filter(self, uav: str, settings: FilterSettings) -> LocalFilter:
-        """Return a UAV's filter, as its estimator node makes it if the scenario is known."""
-        if self.scenario is None:
-            return super().new_filter(uav, settings)
-        start_s = None if self.start_ns is None else 0.0
-        return LocalFilter.for_uav(self.scenario, uav, settings, "", start_s, self.priors)
+        return self._settings.get(uav) or super().settings_of(uav)
 
     def feed(
-        self, filters: Mapping[str, LocalFilter], progress: Progress, *, as_flown: bool
-    ) -> tuple[dict[str, float], Counter[str]]:
-        """Give each UAV's poses and frames to its filter, in the order of recording."""
+        self,
+        sink: Sink,
+        settings: Mapping[str, FilterSettings],
+        progress: Progress,
+        *,
+        as_flown: bool,
+    ) -> Fed:
+        """Give the sink each UAV's bearings, in the order of recording."""
         until_s = self.report_times() if as_flown else dict.fromkeys(self.uavs, math.inf)
-        intakes = {uav: Intake(filters[uav], self._mounts_rad[uav]) for uav in until_s}
-        routes = {
-            topic.of(uav).name: (uav, topic)
-            for uav in intakes
-            for topic in (ODOMETRY, BEARINGS, GIMBAL)
-            if self._has(topic.of(uav)) and not (topic is GIMBAL and self._mounts_rad[uav])
-        }
+        names, streams, routes = [prior.name for prior in self.priors], {}, {}
+
+        def hand_on(uav: str, raw: RawBearings) -> None:
+            sink(uav, raw._replace(t_s=raw.t_s - self.zero_s))
+
+        for uav, end_s in until_s.items():
+            own, mount_rad = self.corrections[uav], self._mounts_rad[uav]
+            pairing = Pairing(names, settings[uav], mount_rad, own, partial(hand_on, uav))
+            streams[uav] = UavStreams(self.bag, pairing, own, self.start_ns or 0, end_s)
+            routes[ODOMETRY.of(uav).name] = streams[uav].add_odometry
+            routes[BEARINGS.of(uav).name] = streams[uav].add_bearings
+            if not mount_rad:
+                routes[GIMBAL.of(uav).name] = streams[uav].add_gimbal
         total = sum(self.bag.topics[name].messages for name in routes)
-        counts: Counter[str] = Counter()
-        start_ns, last_s, offered = self.start_ns or 0, dict.fromkeys(intakes, 0.0), 0
-        for number, (name, _, cdr) in enumerate(self.bag.raw(routes)):
+        for number, (name, recorded_ns, cdr) in enumerate(self.bag.raw(routes)):
             if not number % 10_000:
                 progress(number / total)
-            uav, topic = routes[name]
-            if topic is ODOMETRY and (pose := unpack_pose(cdr)):
-                paired_s = intakes[uav].add_pose((pose[0] - start_ns) / 1e9, pose[1], pose[2])
-            elif (message := self.bag.decode(name, cdr)) is None:
-                continue
-            elif topic is not BEARINGS:
-                add = fields.add_gimbal if topic is GIMBAL else fields.add_odometry
-                paired_s = add(intakes[uav], message, start_ns)
-            elif fields.mission_time_s(message.header.stamp, start_ns) > until_s[uav] + _SAME_S:
-                counts["after_report"] += len(message.bearings)
-                continue
-            else:
-                offered += len(message.bearings)
-                paired_s = fields.add_bearings(intakes[uav], message, start_ns)
-            if paired_s:
-                last_s[uav] = max(last_s[uav], *paired_s)
-        used = sum((intake.counts for intake in intakes.values()), Counter[str]())
-        if unknown := used["unknown_object"]:
-            self.warnings.append(f"{self.path}: left out {unknown:,} bearings that have no prior")
-        # Frames that still wait for their pose when the bag ends are counted nowhere else.
-        settled = sum(n for why, n in used.items() if why not in ("bad_pose", "clock_resets"))
-        counts += used + Counter(no_pose=offered - settled)
-        end_s = max(last_s.values(), default=0.0)
-        return {uav: end_s if t_s == math.inf else t_s for uav, t_s in until_s.items()}, counts
+            routes[name](name, recorded_ns, cdr)
+        return Fed(until_s, {uav: self._finish(uav, own) for uav, own in streams.items()})
 
     def report_times(self) -> dict[str, float]:
         """Return when each UAV reported, or infinity for one whose every bearing is to count."""
@@ -176,18 +176,34 @@ class BagRecording(Recording):
                 )
         self.uavs = tuple(uav for uav in fleet if uav in self.uavs)
 
-    def _choose_priors(self, given: Sequence[Prior] | None) -> tuple[Prior, ...]:
-        if self.scenario is None:
-            if given is None:
-                raise self._refusal(f"has no {MISSION.name}, so it needs --scenario or --priors")
-            return tuple(given)
-        cued = {fold_name(prior.name): prior for prior in self.scenario.priors}
-        # A table of priors does not say how a vessel wanders, and may spell its name otherwise.
-        return tuple(
-            prior._replace(name=cue.name, process_noise_m2ps=cue.process_noise_m2ps)
-            for prior in given or cued.values()
-            for cue in [cued.get(fold_name(prior.name), prior)]
-        )
+    def _first_stamp_s(self, uav: str) -> float:
+        """Return the stamp of a UAV's first pose, on the fleet's clock."""
+        messages = itertools.islice(self.bag.raw([ODOMETRY.of(uav).name]), _FIRST_POSES)
+        poses = filter(None, (pose_in(self.bag, name, cdr) for name, _, cdr in messages))
+        stamps_s = [pose[0] / 1e9 for pose in poses] or [0.0]
+        middle_s = statistics.median_low(stamps_s)
+        reach_s = _FIRST_POSES * statistics.median_low(abs(t_s - middle_s) for t_s in stamps_s)
+        first_s = min(t_s for t_s in stamps_s if t_s >= middle_s - reach_s)
+        return first_s - self.corrections[uav].clock_offset_s
+
+    def _finish(self, uav: str, streams: UavStreams) -> Counter[str]:
+        """Return what was left out of a UAV's bearings, and tell why."""
+        if uav in self.gimballed:
+            streams.check_gimbal(f"{self.path}: {GIMBAL.of(uav).name}")
+        counts, own = streams.finish(), self.corrections[uav]
+        for notice in streams.pairing.take_notices():
+            self.warn(f"{uav}: {notice}")
+        if counts["bad_pose"]:
+            self.warn(f"{uav}: left out {counts['bad_pose']:,} invalid or stray poses or angles")
+        self.camera_clocks_s[uav] = offset_s = streams.camera_clock_s
+        unpaired = counts["late"] + counts["no_pose"] >= streams.offered / 2
+        if unpaired and abs(offset_s - own.time_offset_s) > self.settings_of(uav).max_pose_gap_s:
+            self.warn(
+                f"{uav}: its frames are stamped about {abs(offset_s):,.3f} s "
+                f"{'later' if offset_s > 0 else 'earlier'} than the poses recorded with them; if "
+                f"its camera keeps another clock, give --time-offset-s {uav}={offset_s:.3f}"
+            )
+        return counts
 
     def _mount_of(self, uav: str) -> tuple[float, float] | None:
         """Return a fixed camera's pan and tilt, or None for a gimbal; check the poses' topics."""

@@ -1,156 +1,245 @@
-"""A bearing log: a table of bearings, each with its camera's pose."""
+"""A table of bearings, each with its camera's pose: a bearing log, or a drone log."""
 
 import math
-import tempfile
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.local_filter import LocalFilter
+from bolo_ros.estimation.corrections import FleetCorrections, RawBearings
+from bolo_ros.estimation.pairing import no_prior
+from bolo_ros.estimation.sieve import Sieve
+from bolo_ros.logs.drone_rows import DRONE_LOG, drone_pixels, drone_poses
 from bolo_ros.logs.positions import MAX_METRES
-from bolo_ros.logs.recording import Progress, Recording
-from bolo_ros.logs.table_reader import Block, read_table
-from bolo_ros.model.arrays import Array
+from bolo_ros.logs.recording import Fed, Progress, Recording, Sink
+from bolo_ros.logs.row_store import RowStore
+from bolo_ros.logs.row_times import Span, pose_just_before
+from bolo_ros.logs.table_reader import Block, Layout, read_table
+from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.pose import rotation_of
+from bolo_ros.model.geodesy import Origin
+from bolo_ros.model.lens import Lens
+from bolo_ros.model.pose import INSTANT_S
 from bolo_ros.model.text import fold_key, fold_name, nearest
 from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.scenario import Scenario
 
 MAX_MEGABYTES = 4000
 MAX_UAVS = 200
 _POSITION, _QUATERNION = ("x_m", "y_m", "z_m"), ("qx", "qy", "qz", "qw")
-_NUMBERS = ("t_s", *_POSITION, *_QUATERNION, "azimuth_rad", "elevation_rad")
-LOG_COLUMNS = ("t_s", "uav", "object", *_NUMBERS[1:])
-#: A row of the scratch file: the numbers, then the indices of the UAV and of the object.
-_ROW = np.dtype((np.float64, len(_NUMBERS) + 2))
-_ROWS_AT_ONCE = 50_000
+_ANGLES = ("azimuth_rad", "elevation_rad")
+RATE_COLUMNS = ("vx_mps", "vy_mps", "vz_mps", "wx_radps", "wy_radps", "wz_radps")
+LOG_COLUMNS = ("t_s", "uav", "object", *_POSITION, *_QUATERNION, *_ANGLES)
+_BEARING_LOG = Layout(("uav", "object"), ("t_s", *LOG_COLUMNS[3:]), _ANGLES[1:], RATE_COLUMNS)
+#: The columns of a stored row. Only a file that has rates has their columns.
+_STAMP, _UAV, _OBJECT, _POSE, _BEARING, _RATES = 0, 1, 2, slice(3, 10), slice(10, 12), slice(12, 18)
+#: A stamp's offset is made good along the rates, which serve for no longer than this.
+_LONGEST_OFFSET_S = 1.0
+_AS_WRITTEN = FleetCorrections()
+_NOT_FINITE = "holds NaN or infinity, or has no fix; left out this row and any like it"
+_OUTSIDE = (
+    "its pixel lies outside the calibrated image; left out this row and any like it. "
+    "Is --camera for images of this size?"
+)
 
 
 class BearingLog(Recording):
-    """Reads and checks the whole log into a scratch file, and feeds it from there in time order."""
+    """Reads and checks the whole log into a scratch file, and feeds it from there in time order.
 
-    def __init__(self, path: Path, priors: Sequence[Prior]) -> None:
-        self.path, self.priors, self.warnings = path, tuple(priors), []
-        self._objects = {fold_name(prior.name): index for index, prior in enumerate(priors)}
+    `lenses` holds a drone log's cameras, by UAV, or under "" for all the others.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        priors: Sequence[Prior] | None,
+        scenario: Scenario | None = None,
+        corrections: FleetCorrections = _AS_WRITTEN,
+        origin: Origin | None = None,
+        lenses: Mapping[str, Lens] | None = None,
+    ) -> None:
+        self.path, self.scenario, self.origin, self.warnings = path, scenario, origin, []
+        self._take_priors(priors, corrections)
+        self._asked, self.is_geodetic = corrections, bool(lenses)
+        self._lenses = {fold_name(uav): lens for uav, lens in (lenses or {}).items()}
+        self._objects = {fold_name(prior.name): index for index, prior in enumerate(self.priors)}
         self._uavs: dict[str, tuple[int, str]] = {}
-        self._unknown: dict[str, int] = {}
-        self._not_finite_line: int | None = None
-        self._scratch = tempfile.TemporaryFile()  # noqa: SIM115
-        self._rows, self._end_s, self._in_order = 0, -math.inf, True
+        self._spans: dict[str, Span] = {}
+        #: The first line on which each kind of row that is left out occurs, by the warning for it.
+        self._first_lines: dict[str, int] = {}
+        self._store = RowStore()
         try:
             self._read()
+            self.require_known("UAV", self._lenses, self.uavs)
+            self._take_corrections(corrections)
+            self._check_clocks()
         except BaseException:
             self.close()
             raise
-        self.uavs = tuple(name for _, name in self._uavs.values())
-        alike: dict[str, str] = {}
-        for name in self.uavs:
-            if (other := alike.setdefault(fold_key(name), name)) != name:
-                self.warnings.append(f"{path}: {other!r} and {name!r} are taken as two UAVs")
 
     def feed(
-        self, filters: Mapping[str, LocalFilter], progress: Progress, *, as_flown: bool
-    ) -> tuple[dict[str, float], Counter[str]]:
-        """Give each UAV's bearings to its filter. All report at the log's last stamp."""
-        for number, rows in enumerate(self._in_time_order()):
-            for index in np.unique(rows[:, -2]):
-                own = rows[rows[:, -2] == index]
-                with np.errstate(all="ignore"):
-                    rotation = rotation_of(own[:, 4:8])
-                bearings = Bearings(own[:, 0], own[:, -1], own[:, 1:4], rotation, *own.T[8:10])
-                filters[self.uavs[int(index)]].add(bearings)
-            progress((number * _ROWS_AT_ONCE + len(rows)) / self._rows)
-        counts = sum((each.counts for each in filters.values()), Counter[str]())
-        return dict.fromkeys(self.uavs, self._end_s), counts
+        self,
+        sink: Sink,
+        settings: Mapping[str, FilterSettings],
+        progress: Progress,
+        *,
+        as_flown: bool,
+    ) -> Fed:
+        """Give the sink each UAV's bearings. All report at the log's last stamp."""
+        sieves, done = {uav: Sieve() for uav in self.uavs}, 0
+        for rows in self._store.in_time_order():
+            for index in np.unique(rows[:, _UAV]):
+                uav, own = self.uavs[int(index)], rows[rows[:, _UAV] == index]
+                if (stray := self._spans[uav].is_stray(own[:, _STAMP])).any():
+                    sieves[uav].counts["stray_stamp"] += int(stray.sum())
+                    self.warn(f"left out rows of {uav} whose stamps lie far from all its others")
+                if len((raw := sieves[uav](self._raw(own[~stray]))).t_s):
+                    earlier = pose_just_before(raw.t_s, raw.pose, settings[uav].max_pose_gap_s)
+                    sink(uav, raw._replace(earlier=earlier))
+            done += len(rows)
+            progress(done / self._store.rows)
+        return Fed(dict.fromkeys(self.uavs, math.inf), {u: s.counts for u, s in sieves.items()})
 
     def close(self) -> None:
         """Remove the scratch file."""
-        self._scratch.close()
+        self._store.close()
+
+    def _raw(self, rows: Array) -> RawBearings:
+        pose, stated = np.pad(rows[:, _POSE], ((0, 0), (0, 2))), rows[:, _RATES]
+        return RawBearings(
+            t_s=rows[:, _STAMP] - self.zero_s,
+            objects=rows[:, _OBJECT].astype(np.intp),
+            pose=pose,
+            angles=rows[:, _BEARING],
+            earlier=pose,
+            span_s=np.full(len(rows), INSTANT_S),
+            rates=stated if stated.size else np.full((len(rows), 6), np.nan),
+            time_offset_s=np.zeros(len(rows)),
+        )
 
     def _read(self) -> None:
-        blocks = read_table(
-            self.path,
-            ("uav", "object"),
-            _NUMBERS,
-            max_megabytes=MAX_MEGABYTES,
-            optional=["elevation_rad"],
-        )
-        for block in blocks:
-            rows = np.column_stack([*_numbers(block), self._uav_of(block), self._object_of(block)])
-            usable = np.isfinite(rows[:, :9]).all(axis=1) & ~np.isinf(rows[:, 9])
-            if not usable.all() and self._not_finite_line is None:
-                self._not_finite_line = block.lines[int(usable.argmin())]
-            stamps_s = np.r_[self._end_s, rows[usable, 0]]
-            self._in_order &= bool((np.diff(stamps_s) >= 0).all())
-            self._end_s = float(stamps_s.max())
-            self._rows += len(rows)
-            try:
-                self._scratch.write(rows.tobytes())
-                self._scratch.flush()
-            except OSError as error:
-                raise InputError(f"{tempfile.gettempdir()}: {error.strerror}") from None
-        if self._not_finite_line is not None:
-            self.warnings.append(
-                f"{self.path}, line {self._not_finite_line}: holds NaN or infinity; "
-                "left out this row and any like it"
-            )
-        for name, line in self._unknown.items():
-            similar = nearest(name, (prior.name for prior in self.priors), likeness=0.6)
-            self.warnings.append(
-                f"{self.path}, line {line}: left out the bearings of {name!r}, which has no prior"
-                + (f"; the nearest name is {similar!r}" if similar else "")
-            )
+        layouts = (DRONE_LOG, _BEARING_LOG) if self._lenses else (_BEARING_LOG, DRONE_LOG)
+        for block in read_table(self.path, layouts, self.warnings, max_megabytes=MAX_MEGABYTES):
+            uavs, t_s = self._uav_of(block), block.numbers("t_s")
+            cause = "is too large for seconds; convert it from milli-, micro- or nanoseconds"
+            block.refuse(np.isfinite(t_s) & (np.abs(t_s) > 1e11), "t_s", cause)
+            numbers = self._drone_numbers if "u_px" in block.cells else self._bearing_numbers
+            rows = np.column_stack([t_s, uavs, self._object_of(block), *numbers(block, uavs)])
+            finite = np.isfinite(rows[:, : _BEARING.start]).all(axis=1)
+            self._note(block, ~finite, _NOT_FINITE)
+            for index in np.unique(uavs):
+                span = self._spans.setdefault(self.uavs[index], Span())
+                span.add(t_s[finite & (uavs == index)])
+            self._store.append(rows)
+        self.warnings += (f"{self.path}, line {n}: {text}" for text, n in self._first_lines.items())
+        alike: dict[str, str] = {}
+        for name in self.uavs:
+            if (other := alike.setdefault(fold_key(name), name)) != name:
+                self.warn(f"{other!r} and {name!r} are taken as two UAVs")
 
-    def _uav_of(self, block: Block) -> list[int]:
+    def _note(self, block: Block, faulty: Mask, warning: str) -> None:
+        if faulty.any():
+            self._first_lines.setdefault(warning, block.lines[int(faulty.argmax())])
+
+    def _bearing_numbers(self, block: Block, uavs: Indices) -> list[Array]:
+        """Return a bearing log's columns, and refuse those that are plainly in another unit."""
+        if self._lenses:
+            raise InputError(f"{self.path}: has angles and no pixels, so --camera does not apply")
+        keys = (*_POSITION, *_QUATERNION, *_ANGLES)
+        numbers = {key: block.numbers(key, may_be_empty=key == _ANGLES[1]) for key in keys}
+        for key in _POSITION:
+            far = np.isfinite(numbers[key]) & (np.abs(numbers[key]) > MAX_METRES)
+            block.refuse(far, key, f"is beyond {MAX_METRES:g} m")
+        asked = [self._asked.of(uav) for uav in self.uavs]
+        in_radians = np.array([own.angle_unit == "rad" for own in asked])[uavs]
+        swapped = np.array([own.angle_order != "azimuth-first" for own in asked])[uavs]
+        for key, is_elevation in zip(_ANGLES, (swapped, ~swapped), strict=True):
+            size = np.where(np.isfinite(numbers[key]) & in_radians, np.abs(numbers[key]), 0)
+            cause = "turn, and can only be in degrees; convert the angles, or give --angle-unit deg"
+            block.refuse(size > 2 * np.pi + 0.1, key, f"is beyond a whole {cause}")
+            steep = is_elevation & (size > np.pi / 2 + 0.1)
+            block.refuse(steep, key, f"is beyond a quarter {cause} (or --angle-order, if swapped)")
+        length = np.hypot.reduce([numbers[key] for key in _QUATERNION])
+        for row in np.flatnonzero(np.isfinite(length) & (np.abs(length - 1) > 0.1))[:1]:
+            cause = f"the quaternion's length is {length[row]:.3g}, not 1"
+            raise block.error(row, ",".join(_QUATERNION), cause)
+        self._note(block, ~np.isfinite(numbers[_ANGLES[0]]), _NOT_FINITE)
+        self._note(block, np.isinf(numbers[_ANGLES[1]]), _NOT_FINITE)
+        has_rates = not block.cells.keys().isdisjoint(RATE_COLUMNS)
+        return [*numbers.values(), *map(block.extra, RATE_COLUMNS if has_rates else ())]
+
+    def _drone_numbers(self, block: Block, uavs: Indices) -> list[Array]:
+        """Return a drone log's poses and bearings."""
+        pixels, angles = drone_pixels(block), np.empty((len(uavs), 2))
+        for index in np.unique(uavs):
+            uav, own = self.uavs[index], uavs == index
+            if not (lens := self._lenses.get(fold_name(uav)) or self._lenses.get("")):
+                needs = f"--camera {f'{uav}=' if self._lenses else ''}YAML, a ROS calibration file"
+                raise InputError(f"{self.path}: has pixels, so it needs {needs}")
+            angles[own] = np.column_stack(lens.bearings(pixels[own]))
+        if self.origin is None:
+            raise InputError(
+                f"{self.path}: is in latitude and longitude, but the cues are in metres; give the "
+                "priors as object,latitude_deg,longitude_deg,altitude_m,sigma_m, or give --origin"
+            )
+        finite = np.isfinite(pixels).all(axis=1)
+        self._note(block, ~finite, _NOT_FINITE)
+        self._note(block, finite & np.isnan(angles[:, 0]), _OUTSIDE)
+        return [drone_poses(block, self.origin, self.warnings), angles]
+
+    def _uav_of(self, block: Block) -> Indices:
         names, indices = block.names("uav"), {}
+        fleet = (
+            {fold_name(uav.name): uav.name for uav in self.scenario.uavs} if self.scenario else {}
+        )
         for name in dict.fromkeys(names):
-            indices[name], _ = self._uavs.setdefault(fold_name(name), (len(self._uavs), name))
+            folded = fold_name(name)
+            if fleet and folded not in fleet:
+                meant = nearest(name, fleet.values())
+                cause = f"{name!r} is not in the scenario; did you mean {meant!r}?"
+                raise block.error(names.index(name), "uav", cause)
+            entry = len(self._uavs), fleet.get(folded, name)
+            indices[name], _ = self._uavs.setdefault(folded, entry)
             if len(self._uavs) > MAX_UAVS:
                 cause = f"there are more UAVs than the limit of {MAX_UAVS}"
                 raise block.error(names.index(name), "uav", cause)
-        return [indices[name] for name in names]
+        self.uavs = tuple(name for _, name in self._uavs.values())
+        return np.array([indices[name] for name in names])
 
     def _object_of(self, block: Block) -> list[int]:
         names = block.names("object")
         indices = {name: self._objects.get(fold_name(name), -1) for name in dict.fromkeys(names)}
         for name, index in indices.items():
-            if index < 0 and len(self._unknown) < 5:
-                self._unknown.setdefault(name, block.lines[names.index(name)])
+            if index < 0 and len(self._first_lines) < 7:
+                warning = no_prior(name, [prior.name for prior in self.priors])
+                self._first_lines.setdefault(warning, block.lines[names.index(name)])
         return [indices[name] for name in names]
 
-    def _in_time_order(self) -> Iterator[Array]:
-        if self._in_order:
-            yield from self._in_file_order()
+    def _check_clocks(self) -> None:
+        """Choose time 0, and warn of UAVs that seem to keep different clocks."""
+        for uav, own in self.corrections.items():
+            if abs(own.time_offset_s) > _LONGEST_OFFSET_S:
+                raise InputError(
+                    f"{self.path}: --time-offset-s is at most {_LONGEST_OFFSET_S:g} s for a table, "
+                    f"whose rows hold their poses; for another clock give --clock-offset-s {uav}=S"
+                )
+        ends_s = {
+            uav: np.subtract(span.ends_s(), self.corrections[uav].clock_offset_s).tolist()
+            for uav, span in self._spans.items()
+            if span.count
+        }
+        if not ends_s:
             return
-        stamps_s = np.concatenate([rows[:, 0].copy() for rows in self._in_file_order()])
-        order = np.argsort(stamps_s, kind="stable")
-        for first in range(0, self._rows, _ROWS_AT_ONCE):
-            # Mapped anew each time, so that the pages read earlier can leave memory.
-            table = np.memmap(self._scratch, _ROW.base, "r", shape=(self._rows, *_ROW.shape))
-            yield np.asarray(table[order[first : first + _ROWS_AT_ONCE]])
-
-    def _in_file_order(self) -> Iterator[Array]:
-        self._scratch.seek(0)
-        while data := self._scratch.read(_ROWS_AT_ONCE * _ROW.itemsize):
-            yield np.frombuffer(data, _ROW)
-
-
-def _numbers(block: Block) -> list[Array]:
-    """Return a block's columns of numbers, and refuse those that are plainly in another unit."""
-    numbers = {key: block.numbers(key, may_be_empty=key == "elevation_rad") for key in _NUMBERS}
-    in_degrees = "and can only be in degrees; convert the angles to radians"
-    for key, limit, cause in (
-        ("t_s", 1e11, "is too large for seconds; convert it from milli-, micro- or nanoseconds"),
-        *((key, MAX_METRES, f"is beyond {MAX_METRES:g} m") for key in _POSITION),
-        ("azimuth_rad", 2 * np.pi + 0.1, f"is beyond a whole turn, {in_degrees}"),
-        ("elevation_rad", np.pi / 2 + 0.1, f"is beyond a quarter turn, {in_degrees}"),
-    ):
-        block.refuse(np.isfinite(numbers[key]) & (np.abs(numbers[key]) > limit), key, cause)
-    length = np.hypot.reduce([numbers[key] for key in _QUATERNION])
-    for row in np.flatnonzero(np.isfinite(length) & (np.abs(length - 1) > 0.1))[:1]:
-        cause = f"the quaternion's length is {length[row]:.3g}, not 1"
-        raise block.error(row, ",".join(_QUATERNION), cause)
-    return list(numbers.values())
+        self._take_zero(min(first_s for first_s, _ in ends_s.values()))
+        late, early = (
+            max(ends_s, key=lambda u: ends_s[u][0]),
+            min(ends_s, key=lambda u: ends_s[u][1]),
+        )
+        flown_s = max(last_s - first_s for first_s, last_s in ends_s.values())
+        gap_s = ends_s[late][0] - ends_s[early][1]
+        if gap_s > max(flown_s, 60.0) and any(prior.moves for prior in self.priors):
+            self.warn(
+                f"the stamps of {late} begin {gap_s:,.0f} s after those of {early} end; "
+                "if they keep different clocks, give --clock-offset-s UAV=S"
+            )

@@ -1,129 +1,174 @@
-"""Estimating again from a bag or a bearing log, on the filter and fusion that the nodes run."""
+"""Estimating again from a recording, on the filter and fusion that the nodes run."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bolo_ros.estimation.bearings import Bearings
+from bolo_ros.estimation.corrections import RawBearings
 from bolo_ros.estimation.fusion import FusedEstimate, Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.estimation.noise import noise_of_log
-from bolo_ros.logs.bag import is_bag
-from bolo_ros.logs.bag_recording import BagRecording
-from bolo_ros.logs.bearing_log import BearingLog
-from bolo_ros.logs.parameters import ParameterFile
-from bolo_ros.logs.positions import read_priors
+from bolo_ros.estimation.stream import SAME_S
+from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.recording import Progress, Recording
 from bolo_ros.model.errors import InputError
-from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.filter_settings import FilterSettings
 
-#: The noise that is assumed, with a warning, when neither the recording nor the user states it.
-ASSUMED_SIGMA_MRAD = 10.0
+__all__ = [
+    "Replay",
+    "choose_settings",
+    "open_recording",
+    "paired_bearings",
+    "raw_bearings",
+    "replay",
+]
+
+#: A frame was exposed by a given time if its stamp is no later than so many sigmas of the delay.
+_DELAY_SIGMAS = 4
+#: What is counted besides bearings.
+NOT_BEARINGS = ("bad_pose", "clock_resets")
 
 
 class Replay(NamedTuple):
-    """The fused estimate, and the bearings' counts by what became of them."""
+    """The fused estimate, at a time that counts from the recording's `zero_s`."""
 
     estimate: FusedEstimate
-    counts: Counter[str]
+    #: Each UAV's bearings, counted by what became of them before the filter weighed them.
+    counts_by_uav: dict[str, Counter[str]]
+    #: The filters of the UAVs that are fused.
+    filters: dict[str, LocalFilter]
 
-
-def open_recording(
-    path: Path,
-    priors: Path | None = None,
-    scenario: Path | None = None,
-    remap: Mapping[str, str] | None = None,
-) -> Recording:
-    """Open and check a bag or a bearing log. Only a mission's bag needs no other file."""
-    if not path.exists():
-        raise InputError(f"{path}: No such file or directory")
-    cues = read_priors(priors) if priors else None
-    if is_bag(path):
-        return BagRecording(path, cues, load_scenario(scenario) if scenario else None, remap)
-    if scenario or remap:
-        raise InputError(f"{path}: is not a bag, so --scenario and --remap do not apply to it")
-    if cues is None:
-        raise InputError(f"{path}: a bearing log needs --priors with object,x_m,y_m,z_m,sigma_m")
-    return BearingLog(path, cues)
-
-
-def choose_settings(
-    recording: Recording, parameters: Path | None = None, **overrides: Any
-) -> dict[str, FilterSettings]:
-    """Return each UAV's settings: those recorded, under a parameter file's, under `overrides`."""
-    settings = {uav: recording.settings_of(uav) for uav in recording.uavs}
-    if parameters:
-        file = ParameterFile(parameters)
-        if not any(map(file.reaches, settings)):
-            raise InputError(
-                f"{parameters}: has no section for /** or /{recording.uavs[0]}/estimator"
-            )
-        settings = {uav: file.settings_for(uav, own) for uav, own in settings.items()}
-    settings = {uav: own.model_copy(update=overrides) for uav, own in settings.items()}
-    unstated = [uav for uav, own in settings.items() if own.sigma_mrad is None]
-    if unstated and recording.scenario is None:
-        recording.warnings.append(
-            f"{recording.path}: does not state its noise, so {ASSUMED_SIGMA_MRAD:g} mrad is "
-            "assumed; give --sigma-mrad, or --params from bolo tune"
-        )
-        for uav in unstated:
-            settings[uav] = settings[uav].model_copy(update={"sigma_mrad": ASSUMED_SIGMA_MRAD})
-    return settings
+    @property
+    def counts(self) -> Counter[str]:
+        """The counts of all the UAVs together."""
+        return sum(self.counts_by_uav.values(), Counter[str]())
 
 
 def replay(
     recording: Recording,
     settings: Mapping[str, FilterSettings],
     progress: Progress = lambda _: None,
+    at_s: float | None = None,
 ) -> Replay:
-    """Run each UAV's filter over its bearings, and fuse their reports."""
-    filters = {uav: recording.new_filter(uav, settings[uav]) for uav in recording.uavs}
-    report_times_s, counts = recording.feed(filters, progress, as_flown=True)
+    """Run each UAV's filter over its bearings, and fuse their reports.
+
+    With `at_s`, on the recording's own clock, the estimate is for that time, from the frames that
+    were exposed by then.
+    """
+    until_s = math.inf if at_s is None else at_s - recording.zero_s
+    feeds = {uav: _Feed(recording, uav, settings[uav], until_s) for uav in recording.uavs}
+    fed = recording.feed(lambda uav, raw: feeds[uav].add(raw), settings, progress, as_flown=True)
+    counts = {uav: feeds[uav].counts + left_out for uav, left_out in fed.left_out.items()}
     _require_bearings(recording, counts)
+    end_s = max(feed.last_s for feed in feeds.values())
     fleet = [uav.name for uav in recording.scenario.uavs] if recording.scenario else recording.uavs
     fusion = Fusion(recording.priors, fleet)
-    for uav, t_s in report_times_s.items():
-        if not (verdict := fusion.add(filters[uav].report(t_s))).acknowledged:
-            recording.warnings.append(f"{recording.path}: fusion refused {uav}: {verdict.value}")
-    return Replay(fusion.estimate(), counts)
+    for uav, report_s in fed.report_times_s.items():
+        feeds[uav].warn(counts[uav])
+        # A mission's UAV that saw nothing still reported, which the live result shows.
+        if counts[uav]["accepted"] or (report_s < math.inf and not _bearings_lost(counts[uav])):
+            t_s = min(
+                report_s, end_s if at_s is None and report_s == math.inf else max(until_s, end_s)
+            )
+            if not (verdict := fusion.add(feeds[uav].filter.report(t_s))).acknowledged:
+                recording.warn(f"fusion refused {uav}: {verdict.value}")
+    fused = fusion.estimate()
+    return Replay(fused, counts, {uav: feeds[uav].filter for uav in fusion.reported})
+
+
+def raw_bearings(
+    recording: Recording, progress: Progress = lambda _: None
+) -> dict[str, RawBearings]:
+    """Return every sound bearing as it was recorded, with its pose, for each UAV that has any."""
+    batches: dict[str, list[RawBearings]] = {uav: [] for uav in recording.uavs}
+    settings = {uav: recording.settings_of(uav) for uav in recording.uavs}
+    fed = recording.feed(
+        lambda uav, raw: batches[uav].append(raw), settings, progress, as_flown=False
+    )
+    raw = {uav: RawBearings.joined(own) for uav, own in batches.items() if own}
+    accepted = {uav: Counter(accepted=len(own.t_s)) for uav, own in raw.items()}
+    counts = {uav: accepted.get(uav, Counter()) + own for uav, own in fed.left_out.items()}
+    _require_bearings(recording, counts)
+    for uav, own in counts.items():
+        _warn_of_losses(recording, uav, own)
+    return raw
 
 
 def paired_bearings(
     recording: Recording, progress: Progress = lambda _: None
 ) -> dict[str, Bearings]:
-    """Return every bearing that a filter accepts, with its pose, for each UAV that has any."""
-    collectors = {uav: _Collector(recording, uav) for uav in recording.uavs}
-    _, counts = recording.feed(collectors, progress, as_flown=False)
-    _require_bearings(recording, counts)
-    return {
-        uav: Bearings(*map(np.concatenate, zip(*collector.batches, strict=True)))
-        for uav, collector in collectors.items()
-        if collector.batches
-    }
+    """Return those bearings, corrected as the user asked."""
+    raw = raw_bearings(recording, progress)
+    return {uav: recording.corrections[uav].apply(own) for uav, own in raw.items()}
 
 
-class _Collector(LocalFilter):
-    """Screens bearings as a filter does, and keeps them all instead of solving."""
-
-    def __init__(self, recording: Recording, uav: str) -> None:
-        settings = recording.settings_of(uav).model_copy(update={"sigma_mrad": ASSUMED_SIGMA_MRAD})
-        super().__init__(recording.priors, uav, settings, noise_of_log(settings))
-
-    def reset(self) -> None:
-        super().reset()
-        self.batches: list[Bearings] = []
-
-    def add(self, bearings: Bearings) -> None:
-        if len(rows := self._screen(bearings.table())):
-            self.batches.append(Bearings.of_table(rows))
+def describe_counts(counts: Mapping[str, int]) -> str:
+    """Return counts by reason as words."""
+    return ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in counts.items())
 
 
-def _require_bearings(recording: Recording, counts: Counter[str]) -> None:
+class _Feed:
+    """One UAV's filter, and what it has been given."""
+
+    def __init__(
+        self, recording: Recording, uav: str, settings: FilterSettings, until_s: float
+    ) -> None:
+        self._recording, self._uav = recording, uav
+        self.filter, self.last_s = recording.new_filter(uav, settings), -math.inf
+        scenario, sigma_s = recording.scenario, settings.delay_sigma_s
+        if sigma_s is None:
+            sigma_s = scenario.navigation_of(scenario.uav(uav)).delay_sigma_s if scenario else 0.0
+        self._until_s = until_s + max(settings.delay_s, 0) + _DELAY_SIGMAS * sigma_s + SAME_S
+        self._delayed = bool(sigma_s or settings.delay_s)
+        self._later = self._without_rates = 0
+
+    @property
+    def counts(self) -> Counter[str]:
+        return self.filter.counts + Counter(after_the_time=self._later)
+
+    def add(self, raw: RawBearings) -> None:
+        corrections = self._recording.corrections[self._uav]
+        bearings = corrections.apply(raw)
+        early = bearings.t_s <= self._until_s
+        if self._delayed or np.any(raw.time_offset_s != corrections.time_offset_s):
+            self._without_rates += int((early & ~raw.has_rates).sum())
+        if not early.all():
+            self._later, bearings = self._later + int((~early).sum()), bearings.at(early)
+        self.last_s = float(bearings.t_s.max(initial=self.last_s))
+        self.filter.add(bearings)
+
+    def warn(self, counts: Counter[str]) -> None:
+        _warn_of_losses(self._recording, self._uav, counts)
+        if self._without_rates:
+            self._recording.warn(
+                f"{self._uav}: a delay is stated, but {self._without_rates:,} bearings have no "
+                "rates, and no other pose within max_pose_gap_s to derive them from, so their "
+                "delay is ignored; add vx_mps,vy_mps,vz_mps,wx_radps,wy_radps,wz_radps"
+            )
+
+
+def _bearings_lost(counts: Counter[str]) -> dict[str, int]:
+    """Return the counts of the bearings that were meant to be used, and could not be."""
+    meant = (*NOT_BEARINGS, "accepted", "after_report", "after_the_time")
+    return {why: count for why, count in counts.items() if why not in meant}
+
+
+def _warn_of_losses(recording: Recording, uav: str, counts: Counter[str]) -> None:
+    lost = _bearings_lost(counts)
     if not counts["accepted"]:
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+        reasons = describe_counts(counts) or "it has none"
+        recording.warn(f"{uav} gave no bearing that can be used ({reasons})")
+    elif sum(lost.values()) > counts["accepted"] / 10:
+        recording.warn(f"{uav}: left out bearings ({describe_counts(lost)})")
+
+
+def _require_bearings(recording: Recording, counts: Mapping[str, Counter[str]]) -> None:
+    if not (total := sum(counts.values(), Counter[str]()))["accepted"]:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in total.items())
         lines = f"{recording.path}: has no bearings that can be used ({reasons or 'none at all'})"
+        if total["after_the_time"]:
+            lines += f"; --at is on the log's own clock, where time 0 is {recording.zero_s:.3f} s"
         raise InputError("\n".join([lines, *recording.warnings]))

@@ -4,14 +4,15 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from bolo_ros.logs.spreadsheet_rows import Row, is_total, without_units
 from bolo_ros.logs.tables import plain_name
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.errors import InputError
@@ -32,6 +33,25 @@ _BLOCK_ROWS = 10_000
 _SEPARATORS = ",;\t|"
 #: An empty row, a code fence, or the end-of-file mark of DOS.
 _NO_DATA = re.compile(r"[\s`\x1a]*")
+_TOTALS = "and any other row of totals"
+
+
+class Layout(NamedTuple):
+    """The columns of one kind of table. The last of `names` names the row's object."""
+
+    names: tuple[str, ...]
+    numbers: tuple[str, ...]
+    #: Those of `numbers` that are read as empty if the file lacks them.
+    optional: tuple[str, ...] = ()
+    #: Further numbers, which a block has only if the file has them.
+    extra: tuple[str, ...] = ()
+    #: A row is passed over if all of these are empty.
+    empty_together: tuple[str, ...] = ()
+
+    @property
+    def required(self) -> list[str]:
+        """The columns that the header must have."""
+        return [column for column in (*self.names, *self.numbers) if column not in self.optional]
 
 
 @dataclass(frozen=True)
@@ -77,6 +97,12 @@ class Block:
         except ValueError:
             return np.array([self._number(row, column, may_be_empty) for row in range(len(cells))])
 
+    def extra(self, column: str) -> Array:
+        """Return a column of numbers that the file may lack, with NaN where it gives none."""
+        if column not in self.cells:
+            return np.full(len(self.lines), np.nan)
+        return self.numbers(column, may_be_empty=True)
+
     def _number(self, row: int, column: str, may_be_empty: bool) -> float:
         cell = self.cells[column][row].strip()
         try:
@@ -100,36 +126,54 @@ class Block:
 
 
 def read_table(
-    path: Path,
-    names: Sequence[str],
-    numbers: Sequence[str],
-    *,
-    max_megabytes: int,
-    optional: Collection[str] = (),
+    path: Path, layouts: Sequence[Layout], warnings: list[str], *, max_megabytes: int
 ) -> Iterator[Block]:
-    """Yield the rows under the header that has these columns, in any order and letter case.
+    """Yield the rows under the header that has a layout's columns, in any order and letter case.
 
-    Lines above the header, empty rows, repeats of the header and other columns are passed over.
-    A column in `optional` that the file lacks is read as empty.
+    Lines above the header, a row of units below it, empty rows, totals, repeats of the header and
+    other columns are passed over. Of two layouts that both fit, the first is taken.
     """
-    columns = (*names, *numbers)
     marks: Counter[str] = Counter()
     with open_text(path) as file:
         if path.stat().st_size > max_megabytes * 10**6:
             raise InputError(f"{path}: is larger than the limit of {max_megabytes:,} MB")
         lines = _lines(path, file)
-        number, separator, header = _find_header(path, lines, columns, optional)
-        rows = _rows(path, lines, number, separator, header)
-        if not (numbered := list(itertools.islice(rows, _BLOCK_ROWS))):
-            raise InputError(f"{path}: has no rows under the header on line {number}")
+        number, separator, header, layout = _find_header(path, lines, layouts)
         keys = [fold_key(cell) for cell in header]
-        while numbered:
+        _check_header(f"{path}, line {number}", keys, layout, warnings)
+        numbers = [*layout.numbers, *(column for column in layout.extra if column in keys)]
+        rows = _rows(path, lines, number, separator, header)
+        rows = without_units(path, rows, {key: keys.index(key) for key in numbers if key in keys})
+        empty = True
+        while numbered := list(itertools.islice(rows, _BLOCK_ROWS)):
+            if not (numbered := _data_rows(path, numbered, keys, layout, warnings)):
+                continue
             line_numbers, block = zip(*numbered, strict=True)
             by_key = dict(zip(keys, zip(*block, strict=False), strict=False))
-            cells = {column: by_key.get(column, ("",) * len(block)) for column in columns}
+            cells = {key: by_key.get(key, ("",) * len(block)) for key in (*layout.names, *numbers)}
             _count_marks(marks, [cells[column] for column in numbers])
+            empty = False
             yield Block(path, line_numbers, dict(cells), marks, separator)
-            numbered = list(itertools.islice(rows, _BLOCK_ROWS))
+        if empty:
+            raise InputError(f"{path}: has no rows under the header on line {number}")
+
+
+def _data_rows(
+    path: Path, rows: list[Row], keys: list[str], layout: Layout, warnings: list[str]
+) -> list[Row]:
+    """Return the rows but for totals, and those that the layout lets stand empty."""
+    named = keys.index(layout.names[-1])
+    odd = {cell for cell in {row[named] for _, row in rows} if not cell.strip() or is_total(cell)}
+    if not odd:
+        return rows
+    blank, kept = [keys.index(column) for column in layout.empty_together], []
+    for line, row in rows:
+        if row[named] in odd and (label := next(filter(is_total, row), None)):
+            if not any(_TOTALS in warning and str(path) in warning for warning in warnings):
+                warnings.append(f"{path}, line {line}: left out {quoted(label.strip())}, {_TOTALS}")
+        elif not blank or "".join(row[index] for index in blank).strip():
+            kept.append((line, row))
+    return kept
 
 
 def _count_marks(marks: Counter[str], columns: Sequence[Sequence[str]]) -> None:
@@ -151,51 +195,57 @@ def _lines(path: Path, file: TextIO) -> Iterator[str]:
 
 
 def _find_header(
-    path: Path, lines: Iterator[str], columns: Sequence[str], optional: Collection[str]
-) -> tuple[int, str, list[str]]:
-    """Return the line, the separator and the cells of the header."""
-    required = [column for column in columns if column not in optional]
-    best: tuple[int, int, str, list[str]] = (0, 0, "", [])
-    empty = True
+    path: Path, lines: Iterator[str], layouts: Sequence[Layout]
+) -> tuple[int, str, list[str], Layout]:
+    """Return the line, the separator, the cells and the layout of the header."""
+    best: tuple[int, str, list[str], Layout] | None = None
+    best_share, empty = 0.0, True
     for number, line in enumerate(itertools.islice(lines, MAX_TITLE_LINES + 1), 1):
         empty = empty and not line.strip()
-        for separator in _SEPARATORS:
+        for layout, separator in itertools.product(layouts, _SEPARATORS):
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            found = len(set(required).intersection(map(fold_key, cells)))
-            if found > best[0]:
-                best = found, number, separator, cells
-        if best[0] == len(required):
+            required = set(layout.required)
+            share = len(required.intersection(map(fold_key, cells))) / len(required)
+            if share > best_share:
+                best, best_share = (number, separator, cells, layout), share
+        if best_share == 1:
             break
-    found, number, separator, header = best
     if empty:
         raise InputError(f"{path}: is empty")
-    if not found:
-        raise InputError(f"{path}: has no header; it needs the columns {','.join(columns)}")
-    keys = [fold_key(cell) for cell in header]
-    others = [key for key in keys if key not in columns]
-    for column in columns:
+    if best is None:
+        needs = " or ".join(",".join((*each.names, *each.numbers)) for each in layouts)
+        raise InputError(f"{path}: has no header; it needs the columns {needs}")
+    return best
+
+
+def _check_header(where: str, keys: list[str], layout: Layout, warnings: list[str]) -> None:
+    columns = (*layout.names, *layout.numbers)
+    others = [key for key in keys if key and key not in (*columns, *layout.extra)]
+    for column in (*columns, *layout.extra):
         if keys.count(column) > 1:
-            raise InputError(f"{path}, line {number}: the column {column} is repeated")
-        if column in keys:
-            continue
+            raise InputError(f"{where}: the column {column} is repeated")
+    for column in (column for column in columns if column not in keys):
         cut_short = (
             key
             for key in others
             if len(stem := key.partition("_")[0]) > 1 and column.startswith(stem)
         )
         similar = nearest(column, others, likeness=0.6) or next(cut_short, None)
-        if similar and similar.endswith("_deg"):
+        if similar and similar.endswith("_deg") and column.endswith("_rad"):
             hint = f"; convert {quoted(similar)} from degrees to radians and rename it"
         else:
             hint = f"; is {quoted(similar)} meant?" if similar else ""
-        if similar or column in required:
-            raise InputError(f"{path}, line {number}: the column {column} is missing{hint}")
-    return number, separator, header
+        if similar or column in layout.required:
+            raise InputError(f"{where}: the column {column} is missing{hint}")
+    absent = [column for column in layout.extra if column not in keys]
+    for key in others:
+        if meant := nearest(key, absent, likeness=0.85):
+            warnings.append(f"{where}: passed over the column {quoted(key)}; is {meant} meant?")
 
 
 def _rows(
     path: Path, lines: Iterator[str], header_line: int, separator: str, header: list[str]
-) -> Iterator[tuple[int, list[str]]]:
+) -> Iterator[Row]:
     """Yield each row's line and its cells, at least as many as the header has."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     width = widest = len(header)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array
 from bolo_ros.model.trajectory import Trajectory
 
 PLAN_RATE_HZ = 50.0
@@ -61,19 +61,19 @@ def _row_times(knots_s: Array) -> Array:
     return np.interp(np.arange(rows[-1] + 1), rows, knots_s)
 
 
-def estimate_row(name: str, mean_m: Value, covariance_m2: Value) -> tuple[Any, ...]:
+def estimate_row(name: str, mean_m: Array, covariance_m2: Array) -> tuple[Any, ...]:
     """Return the cells under `ESTIMATE_COLUMNS` for a position and its 2 x 2 covariance."""
     (var_x, cov_xy), (_, var_y) = covariance_m2
     return name, *map(float, (*mean_m, var_x, cov_xy, var_y))
 
 
-def write_estimates(path: Path, estimates: Mapping[str, tuple[Value, Value]]) -> None:
+def write_estimates(path: Path, estimates: Mapping[str, tuple[Array, Array]]) -> None:
     """Write estimates.csv from each object's position and 2 x 2 covariance."""
     rows = (estimate_row(name, *estimate) for name, estimate in estimates.items())
     write_table(path, ESTIMATE_COLUMNS, rows)
 
 
-def write_truth(path: Path, positions_m: Mapping[str, Value]) -> None:
+def write_truth(path: Path, positions_m: Mapping[str, Array | Sequence[float]]) -> None:
     """Write truth.csv from each object's x and y."""
     rows = ((name, float(x), float(y)) for name, (x, y) in positions_m.items())
     write_table(path, TRUTH_COLUMNS, rows)

@@ -29,7 +29,7 @@ def log_of(look, cameras, time_s=0.0, outlier_share=0.0, count=3000):
             errors[row] = keep * errors[row - 4] + np.sqrt(1 - keep**2) * errors[row]
         wild = random.random(count) < outlier_share
         errors[wild] = random.uniform(-0.5, 0.5, (wild.sum(), 2))
-        azimuth, elevation = np.array(exact[4:]) + errors.T
+        azimuth, elevation = np.array(exact[4:6]) + errors.T
         bearings[uav] = exact._replace(azimuth_rad=azimuth, elevation_rad=elevation)
     return Log(PRIORS, bearings, lambda uav, own: LocalFilter.for_log(PRIORS, uav, own))
 

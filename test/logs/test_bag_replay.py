@@ -187,7 +187,8 @@ def test_bearings_without_poses_are_refused_with_the_topics(tmp_path, pair):
 def test_tuning_gets_every_bearing_with_its_pose(tmp_path, pair):
     with open_recording(record(tmp_path / "bag", pair, {"uav1": 3.0})) as recording:
         bearings = paired_bearings(recording)
-    assert bearings["uav2"].table() == pytest.approx(sightings(1).table(), abs=1e-9)
+    wanted = sightings(1)._replace(velocity_mps=np.array([20.0, 0, 0]))
+    assert bearings["uav2"].table() == pytest.approx(wanted.table(), abs=1e-6)
 
 
 def test_public_bags_are_said_to_have_no_bearings(shared, tmp_path):

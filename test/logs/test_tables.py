@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
-from bolo_ros.logs import bearing_log, table_reader
+from bolo_ros.logs import row_store, table_reader
 from bolo_ros.logs.bearing_log import BearingLog
 from bolo_ros.logs.positions import read_priors, read_truth
 from bolo_ros.logs.replay import paired_bearings
@@ -80,7 +80,7 @@ def test_rows_may_come_in_any_order_case_and_block(save, monkeypatch):
     header, *rows = LOG.splitlines()
     wanted = bearings_in(save(LOG))
     monkeypatch.setattr(table_reader, "_BLOCK_ROWS", 1)
-    monkeypatch.setattr(bearing_log, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(row_store, "_ROWS_AT_ONCE", 2)
     mixed = "\n".join([header, rows[2], rows[1], header, rows[0].upper()])
     np.testing.assert_equal(bearings_in(save(mixed)), wanted)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.autopilot.lens import Lens
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.lens import Lens
 
 
 def camera_info(model="plumb_bob", d=(), corner=(0, 0), binning=0, **changes):

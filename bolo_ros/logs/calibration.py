@@ -1,0 +1,67 @@
+"""Reading a ROS camera calibration file."""
+
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from yaml import MappingNode
+
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.lens import Lens
+from bolo_ros.model.text import fold_key, nearest, quoted
+from bolo_ros.scenario.section_reader import SectionReader
+from bolo_ros.scenario.yaml_tree import is_null, parse_yaml, read_yaml_text
+
+#: Each field of sensor_msgs/CameraInfo, by its key in the file that camera_calibration writes.
+_FIELDS = {
+    "image_width": "width",
+    "image_height": "height",
+    "camera_matrix": "k",
+    "distortion_model": "distortion_model",
+    "distortion_coefficients": "d",
+    "rectification_matrix": "r",
+    "projection_matrix": "p",
+    "binning_x": "binning_x",
+    "binning_y": "binning_y",
+}
+_SIZES = {"k": 9, "r": 9, "p": 12}
+_REGION = ("x_offset", "y_offset", "width", "height")
+
+
+def read_calibration(path: Path, rectified: bool = False) -> Lens:
+    """Return the lens in camera_calibration's YAML, or in an echo of a CameraInfo message."""
+    tree = parse_yaml(read_yaml_text(path).rstrip().removesuffix("\n---"), str(path))
+    reader = SectionReader(tree)
+    given = reader.pairs(tree.root, (), fold_key)
+    info: dict[str, Any] = dict.fromkeys(("width", "height", "binning_x", "binning_y"), 0)
+    info |= {"distortion_model": "plumb_bob", "d": [], "r": np.eye(3)}
+    region = dict.fromkeys(_REGION, 0)
+    for key, (label, node) in given.items():
+        field, where = _FIELDS.get(key, key), (key,)
+        if key == "roi":
+            parts = reader.pairs(node, where, fold_key)
+            region |= {k: reader.values(parts[k][1], int, (key, k)) for k in region if k in parts}
+        elif key in ("distortion_model", "camera_model"):
+            if not is_null(node) and node.value:
+                info["distortion_model"] = fold_key(reader.values(node, str, where))
+        elif field in ("d", *_SIZES):
+            if isinstance(node, MappingNode):
+                if not (data := reader.pairs(node, where, fold_key).get("data")):
+                    raise tree.error(node, (key, "data"), "is missing")
+                node = data[1]
+            info[field] = reader.values(node, list[float], where)
+            if len(info[field]) != _SIZES.get(field, len(info[field])):
+                raise tree.error(node, where, f"needs {_SIZES[field]} numbers, row by row")
+        elif field in _FIELDS.values():
+            info[field] = reader.values(node, int, where)
+        elif meant := nearest(key, _FIELDS.keys() - given.keys(), likeness=0.8):
+            cause = f"unknown key {quoted(label.value)}; did you mean {meant!r}?"
+            raise tree.error(label, (), cause)
+    key = "projection_matrix" if rectified else "camera_matrix"
+    if _FIELDS[key] not in info:
+        raise InputError(f"{path}: {key}: is missing; is this a ROS camera calibration file?")
+    try:
+        return Lens(SimpleNamespace(**info, roi=SimpleNamespace(**region)), rectified)
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix('camera_info: ')}") from None

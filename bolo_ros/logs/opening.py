@@ -1,0 +1,106 @@
+"""Opening a bag or a table with the files that go with it, and choosing each UAV's settings."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bolo_ros.estimation.corrections import FleetCorrections
+from bolo_ros.logs.bag import is_bag
+from bolo_ros.logs.bag_recording import BagRecording
+from bolo_ros.logs.bearing_log import BearingLog
+from bolo_ros.logs.calibration import read_calibration
+from bolo_ros.logs.parameters import ParameterFile
+from bolo_ros.logs.positions import Cues, read_cues
+from bolo_ros.logs.recording import Recording
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.geodesy import Origin
+from bolo_ros.scenario.file import load_scenario
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.presets import PRESETS
+
+#: The noise that is assumed, with a warning, when neither the recording nor the user states it.
+ASSUMED_SIGMA_MRAD = 10.0
+_AS_WRITTEN = FleetCorrections()
+
+
+def open_recording(
+    path: Path,
+    priors: Path | None = None,
+    scenario: Path | None = None,
+    remap: Mapping[str, str] | None = None,
+    *,
+    corrections: FleetCorrections = _AS_WRITTEN,
+    origin: Origin | None = None,
+    cameras: Mapping[str, Path] | None = None,
+    rectified: bool = False,
+) -> Recording:
+    """Open and check a bag, a bearing log or a drone log. Only a mission's bag needs no other file.
+
+    `cameras` holds a drone log's calibration files, by UAV, or under "" for all the others.
+    """
+    if not path.exists():
+        raise InputError(f"{path}: No such file or directory")
+    mission, warnings = load_scenario(scenario) if scenario else None, list[str]()
+
+    def cues(scenarios: Origin | None) -> Cues:
+        if origin and scenarios and origin != scenarios:
+            raise InputError("--origin: the scenario has another origin; leave out one of the two")
+        given = origin or scenarios
+        return read_cues(priors, given, warnings) if priors else Cues((), given)
+
+    recording: Recording
+    if is_bag(path):
+        if cameras:
+            raise InputError(f"{path}: is a bag, so --camera does not apply to it")
+        recording = BagRecording(path, None, mission, remap, corrections, cues)
+    else:
+        if remap:
+            raise InputError(f"{path}: is not a bag, so --remap does not apply to it")
+        if not (priors or mission):
+            raise InputError(
+                f"{path}: a log needs --scenario, or --priors with object,x_m,y_m,z_m,sigma_m"
+            )
+        own = cues(mission.origin.frame if mission and mission.origin else None)
+        lenses = {uav: read_calibration(file, rectified) for uav, file in (cameras or {}).items()}
+        recording = BearingLog(path, own.priors, mission, corrections, own.origin, lenses)
+    in_metres = not (isinstance(recording, BearingLog) and recording.is_geodetic)
+    if in_metres and recording.origin and not origin and not _has_origin(recording):
+        recording.close()
+        raise InputError(
+            f"{priors}: is in latitude and longitude, but the poses are in metres; "
+            "give where their (0, 0, 0) lies with --origin LAT,LON,ALT"
+        )
+    recording.warnings[:0] = warnings
+    return recording
+
+
+def choose_settings(
+    recording: Recording,
+    parameters: Path | None = None,
+    preset: str | None = None,
+    **overrides: Any,
+) -> dict[str, FilterSettings]:
+    """Return each UAV's settings: those recorded, under a preset's, a file's and `overrides`."""
+    known = PRESETS[preset].model_dump(exclude_unset=True) if preset else {}
+    settings = {uav: recording.settings_of(uav).model_copy(update=known) for uav in recording.uavs}
+    if parameters:
+        file = ParameterFile(parameters)
+        if not any(map(file.reaches, settings)):
+            raise InputError(
+                f"{parameters}: has no section for /** or /{recording.uavs[0]}/estimator"
+            )
+        settings = {uav: file.settings_for(uav, own) for uav, own in settings.items()}
+    settings = {uav: own.model_copy(update=overrides) for uav, own in settings.items()}
+    unstated = [uav for uav, own in settings.items() if own.sigma_mrad is None]
+    if unstated and recording.scenario is None:
+        recording.warn(
+            f"does not state its noise, so {ASSUMED_SIGMA_MRAD:g} mrad is assumed; give "
+            "--sigma-mrad, --preset gps_drone, or --params from bolo tune"
+        )
+        for uav in unstated:
+            settings[uav] = settings[uav].model_copy(update={"sigma_mrad": ASSUMED_SIGMA_MRAD})
+    return settings
+
+
+def _has_origin(recording: Recording) -> bool:
+    return bool(recording.scenario and recording.scenario.origin)
