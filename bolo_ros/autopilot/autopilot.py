@@ -24,20 +24,25 @@ _LOITER_TURN_RADII = 1.5
 class Autopilot:
     """Starts armed and in GUIDED. Left without a roll command, it circles where its mode began."""
 
-    def __init__(self, address: str, system_id: int, airframe: Airframe, start: NedState) -> None:
+    def __init__(
+        self, address: str, system_id: int, airframe: Airframe, start: NedState, gps: bool = True
+    ) -> None:
         self._mavlink = mavlink = dialect()
         self.port = Port(address, system_id, mavlink.MAV_COMP_ID_AUTOPILOT1)
         self.mode = Mode.GUIDED
         #: The stamp of the last SET_ATTITUDE_TARGET that was obeyed, or None.
         self.commanded_ms: int | None = None
         self._airframe = airframe
+        self._fix = mavlink.GPS_FIX_TYPE_3D_FIX if gps else mavlink.GPS_FIX_TYPE_NO_FIX
         self._home = self._centre = _horizontal(start.position_m)
         #: By field of `Demand`, the commanded value and when it arrived.
         self._forced: dict[str, tuple[float, int]] = {}
         self._intervals_ms = {
             mavlink.MAVLINK_MSG_ID_HEARTBEAT: 1000,
             mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: LOOP_MS,
-            mavlink.MAVLINK_MSG_ID_ATTITUDE: LOOP_MS,
+            mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: LOOP_MS,
+            mavlink.MAVLINK_MSG_ID_ATTITUDE: 0,
+            mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 1000,
         }
 
     def receive(self, time_ns: int, state: NedState) -> None:
@@ -73,6 +78,11 @@ class Autopilot:
             self.beat()
         if mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED in due:
             own.local_position_ned_send(time_ms, *state.position_m, *state.velocity_mps)
+        if mavlink.MAVLINK_MSG_ID_GPS_RAW_INT in due:
+            own.gps_raw_int_send(1000 * time_ms, self._fix, 0, 0, 0, 0, 0, 0, 0, 0)
+        if mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION in due:
+            x, y, z, w = Rotation.from_euler("xyz", state.angles_rad).as_quat()
+            own.attitude_quaternion_send(time_ms, w, x, y, z, *state.rates_radps)
         if mavlink.MAVLINK_MSG_ID_ATTITUDE in due:
             own.attitude_send(time_ms, *wrap(state.angles_rad), *state.rates_radps)
 
@@ -108,7 +118,7 @@ class Autopilot:
                 loops = 0 if second < 0 else max(round(second / 1000 / LOOP_MS), 1)
                 self._intervals_ms[first] = loops * LOOP_MS
             case mavlink.MAV_CMD_DO_SET_MODE:
-                if second not in tuple(Mode):
+                if second not in (Mode.GUIDED, Mode.LOITER, Mode.RTL):
                     return mavlink.MAV_RESULT_FAILED
                 if second != self.mode:
                     self.mode, self._forced = Mode(int(second)), {}

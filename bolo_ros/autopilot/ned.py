@@ -41,6 +41,15 @@ def swap_heading(angle_rad: float) -> float:
     return math.pi / 2 - angle_rad
 
 
+def angles_of(w: float, x: float, y: float, z: float) -> Array:
+    """Return the roll, pitch and heading of MAVLink's quaternion, or NaN if it is no rotation."""
+    if not 0.5 < (squared := w * w + x * x + y * y + z * z) < 2:
+        return np.full(3, math.nan)
+    roll = math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z)
+    pitch = math.asin(min(max(2 * (w * y - x * z) / squared, -1.0), 1.0))
+    return np.array([roll, pitch, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)])
+
+
 def motion_of(stamp_ns: int, state: NedState) -> Motion:
     """Return the same motion in ROS's frames. Roll keeps its sign, and pitch changes it."""
     roll, pitch, heading = state.angles_rad

@@ -1,14 +1,14 @@
 """One UAV of a scenario as a JSBSim aircraft with an autopilot, commanded only over MAVLink."""
 
-import cmath
-
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from bolo_ros.autopilot.aircraft import TICK_MS, Aircraft
 from bolo_ros.autopilot.autopilot import LOOP_MS, Autopilot
 from bolo_ros.autopilot.ned import Motion, NedState, motion_of, swap_axes, swap_heading
 from bolo_ros.guidance.follower import Command
 from bolo_ros.guidance.route import STEP_S
+from bolo_ros.model.pose import Pose
 from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.gusts import Gusts
 from bolo_ros.simulation.navigation import DeadReckoning
@@ -40,7 +40,9 @@ class Plane:
         #: Where the gimbal is to point. It has no MAVLink, and its roll is not used.
         self.aim = Command(0.0, start.pan_rad, start.tilt_rad)
         self._sense()
-        self.autopilot = Autopilot(address, system_id, airframe, self._believed)
+        navigation = scenario.navigation_of(uav)
+        gps = not (navigation.velocity_sigma_mps or navigation.drift_m2ps)
+        self.autopilot = Autopilot(address, system_id, airframe, self._believed, gps)
 
     @property
     def time_ms(self) -> int:
@@ -78,13 +80,19 @@ class Plane:
     def _sense(self) -> None:
         """Read the true state, and add navigation's errors to it."""
         self._true = true = self._aircraft.state
-        x_m, y_m, z_m = swap_axes(true.position_m) + self._origin_m
-        believed = self._navigation.believe(self.gimbal._replace(x_m=x_m, y_m=y_m, yaw_rad=0.0))
-        north_mps, east_mps, down_mps = true.velocity_mps
-        level_mps = complex(east_mps, north_mps) * cmath.exp(1j * believed.yaw_rad)
+        if not self._navigation.truth.errors:
+            self._believed = true
+            return
+        motion = self.true
+        pose = Pose(motion.position_m, motion.quaternion, 0.0, 0.0)
+        # The velocity errs as the position does: by the heading's turn, and by its own error.
+        ahead = pose._replace(position_m=pose.position_m + swap_axes(true.velocity_mps))
+        t_s, distort = self.time_ms / 1000, self._navigation.distort
+        believed, a_second_later = distort(t_s, pose), distort(t_s + 1.0, ahead)
+        yaw, pitch, roll = Rotation.from_quat(believed.quaternion).as_euler("ZYX")
         self._believed = NedState(
-            swap_axes(np.array([believed.x_m, believed.y_m, z_m]) - self._origin_m),
-            np.array([level_mps.imag, level_mps.real, down_mps]),
-            true.angles_rad - (0.0, 0.0, believed.yaw_rad),
+            swap_axes(believed.position_m - self._origin_m),
+            swap_axes(a_second_later.position_m - believed.position_m),
+            np.array([roll, -pitch, swap_heading(yaw)]),
             true.rates_radps,
         )

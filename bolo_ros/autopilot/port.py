@@ -6,11 +6,13 @@ import re
 import select
 import socket
 import time
+from collections import Counter
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field
 
 from bolo_ros.autopilot.extras import require
+from bolo_ros.autopilot.signing import Signer
 from bolo_ros.model.errors import InputError
 
 SystemId: TypeAlias = Annotated[int, Field(ge=1, le=255)]
@@ -24,8 +26,8 @@ _QUIET_PORTS = range(2000, 7400)
 
 
 def dialect() -> Any:
-    """Return pymavlink's MAVLink 2 definitions."""
-    return require("pymavlink.dialects.v20.common", "mavlink")
+    """Return pymavlink's MAVLink 2 definitions, with ArduPilot's own messages."""
+    return require("pymavlink.dialects.v20.ardupilotmega", "mavlink")
 
 
 def free_udp_ports(count: int) -> list[int]:
@@ -61,16 +63,25 @@ class Port:
 
     `udpin` listens and answers whoever was heard last; `udpout` and `tcp` speak first. pymavlink's
     own connections are not used, since they let two listeners share a port without a word.
+    With a `key` it signs what it sends, and hears only what is signed with that key.
     """
 
     def __init__(
-        self, address: str, system_id: int, component_id: int, peer_id: int | None = None
+        self,
+        address: str,
+        system_id: int,
+        component_id: int,
+        peer_id: int | None = None,
+        key: bytes | None = None,
     ) -> None:
         #: pymavlink's encoder: `port.mav.heartbeat_send(...)` and so on.
         self.mav = dialect().MAVLink(self, system_id, component_id)
         self.mav.robust_parsing = True
         #: The other systems that have been heard and ignored.
         self.strangers: set[int] = set()
+        #: The packets that signing has dropped, by cause.
+        self.dropped: Counter[str] = Counter()
+        self._signer = Signer(self.mav, key, self.dropped) if key else None
         self._kind, self._endpoint = parse_address(address)
         self._peer_id = peer_id
         self._reply_to = None if self._kind == "udpin" else self._endpoint
@@ -103,6 +114,8 @@ class Port:
         """Return the messages that have arrived. Anything that is not MAVLink is skipped."""
         if self._reopening_is_due():
             self._socket = self._open()
+        if self._signer:
+            self._signer.keep_time()
         messages = []
         while received := self._read():
             for message in self.mav.parse_buffer(received[0]) or ():

@@ -15,10 +15,10 @@ def jsbsim_vehicles(deployment: Deployment, uavs: Sequence[str]) -> dict[str, li
     vehicles = {}
     for uav, port in zip(uavs, free_udp_ports(len(uavs)), strict=True):
         origin_m, endpoint = origin_of(deployment.scenario.uav(uav)), f"127.0.0.1:{port}"
+        # The aircraft says that it is ready, since it gives no pose before mission time 0.
+        bridge = {"address": f"udpin:{endpoint}", "origin_m": origin_m, "say_ready": False}
         vehicles[uav] = [
             deployment.simulated("jsbsim", uav, address=f"udpout:{endpoint}"),
-            deployment.node(
-                "bridge", uav, address=f"udpin:{endpoint}", origin_m=origin_m, **timing
-            ),
+            deployment.node("bridge", uav, **bridge, **timing),
         ]
     return vehicles

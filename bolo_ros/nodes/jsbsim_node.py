@@ -52,6 +52,7 @@ class JsbsimNode(BoloNode):
             self.subscribe(topics.STEP_FLY, self._on_turn)
             self.every_wall(_REPEAT_S, self._repeat)
         else:
+            self.say_ready()
             self.subscribe(topics.MISSION, self._on_mission)
             self.create_timer(LOOP_MS / 1000, self._on_timer)
         self._watcher = PortWatcher(self, self._plane.autopilot.port, self._on_mavlink)

@@ -11,61 +11,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
-from bolo_ros.autopilot.port import free_udp_ports, parse_address
+from bolo_ros.autopilot.port import parse_address
 from bolo_ros.model.errors import InputError
 
 mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
 MANUAL, RTL, GUIDED = 0, 11, 15
-SECOND = 10**9
-
-
-class Wire:
-    def __init__(self, **settings):
-        (port,) = free_udp_ports(1)
-        self.bridge = Bridge(BridgeSettings(address=f"udpin:127.0.0.1:{port}", **settings))
-        self.socket = socket.socket(type=socket.SOCK_DGRAM)
-        self.socket.connect(("127.0.0.1", port))
-        self.write = self.socket.send
-        self.mav = mavlink.MAVLink(self, 1, 1)
-
-    def deliver(self, now_ns=0):
-        assert self.bridge.port.wait(5)
-        return self.bridge.receive(now_ns)
-
-    def heartbeat(self, mode=GUIDED, armed=True, kind=1, autopilot=3, now_ns=0):
-        self.mav.heartbeat_send(kind, autopilot, 1 + 128 * armed, mode, 4)
-        self.deliver(now_ns)
-
-    def pose(self, ms, angles=(0, 0, 0), position=(0, 0, 0), velocity=(0, 0, 0), now_ns=0):
-        self.mav.local_position_ned_send(ms, *position, *velocity)
-        self.mav.attitude_send(ms, *angles, 0.1, 0.2, 0.3)
-        return self.deliver(now_ns)
-
-    def heard(self):
-        """Return all that the bridge has sent, up to a marker sent after it."""
-        self.bridge.port.mav.ping_send(0, 0, 0, 0)
-        self.socket.settimeout(5)
-        messages = []
-        while (message := self.mav.parse_char(self.socket.recv(999))).get_type() != "PING":
-            messages.append(message)
-        return messages
-
-    def commands(self):
-        return [m for m in self.heard() if m.get_type() == "COMMAND_LONG"]
-
-
-@pytest.fixture
-def connect():
-    wires = []
-
-    def connect(timesync=False, **settings):
-        wires.append(Wire(timesync=timesync, **settings))
-        return wires[-1]
-
-    yield connect
-    for wire in wires:
-        wire.socket.close()
-        wire.bridge.port.close()
+SECOND, ARM = 10**9, (400, 1, 0)
 
 
 def test_the_default_address_is_loopback():
@@ -90,7 +41,7 @@ def test_the_position_is_carried_to_the_attitudes_time_unless_stale(connect):
     wire = connect()
     wire.pose(1000, velocity=(25, 0, 0))
     for ms in 1040, 1020, 1600:
-        wire.mav.attitude_send(ms, 0, 0, 0, 0, 0, 0)
+        wire.attitude(ms)
     (pose,) = wire.deliver()
     assert (pose.stamp_ns, *pose.position_m) == pytest.approx((1.04e9, 0, 1, 0))
     assert wire.pose(1700, angles=(math.nan, 0, 0)) == []
@@ -157,7 +108,7 @@ def test_unasked_it_neither_arms_nor_changes_mode_nor_repeats_a_command(connect)
     assert set(kinds) == {"HEARTBEAT", "TIMESYNC", "COMMAND_LONG", "SET_ATTITUDE_TARGET"}
     assert kinds.count("SET_ATTITUDE_TARGET") == 3
     asked = {(m.command, m.param1, m.param2) for m in heard if m.get_type() == "COMMAND_LONG"}
-    assert asked == {(511, 30, 40_000), (511, 32, 40_000)}
+    assert asked == {(511, 31, 4e4), (511, 32, 4e4), (511, 24, 5e5), (511, 193, 5e5), (512, 49, 0)}
     assert {(m.get_srcSystem(), m.get_srcComponent()) for m in heard} == {(1, 191)}
 
 
@@ -166,26 +117,116 @@ def test_unasked_it_neither_arms_nor_changes_mode_nor_repeats_a_command(connect)
 )
 def test_asked_it_does_so_once_and_never_overrules_a_takeover(connect, setting, expected):
     wire = connect(**{setting: True})
-
-    def asked():
-        return [(m.command, m.param1, m.param2) for m in wire.commands() if m.command != 511]
-
     wire.heartbeat(MANUAL, armed=False)
     wire.bridge.beat(0)
-    assert asked() == [expected] * 2
+    assert wire.requests() == [expected] * 2
     wire.heartbeat(GUIDED, armed=True)
     wire.heartbeat(RTL, armed=False)
     wire.bridge.beat(0)
-    assert asked() == []
+    assert wire.requests() == []
 
 
-def test_a_refusal_to_arm_is_final(connect):
+def test_arming_is_tried_until_the_checks_pass_and_their_reason_is_shown(connect):
     wire = connect(arm=True)
-    wire.heartbeat(armed=False)
-    wire.mav.command_ack_send(400, mavlink.MAV_RESULT_FAILED)
+    reason = "PreArm: GPS 1: was not healthy, and this takes more than one chunk"
+    for _ in range(20):
+        wire.heartbeat(armed=False, flying=False)
+        assert wire.requests() == [ARM]
+        wire.mav.statustext_send(2, reason[:50].encode(), 7, 0)
+        wire.mav.statustext_send(2, reason[50:].encode(), 7, 1)
+        wire.mav.statustext_send(6, b"EKF3 IMU0 origin set")
+        wire.mav.command_ack_send(400, mavlink.MAV_RESULT_FAILED)
+        wire.deliver()
+        wire.bridge.beat(0)
+    assert wire.bridge.obstacle.endswith("trying to arm it: " + reason.removeprefix("PreArm: "))
+    wire.heard()
+    wire.mav.command_ack_send(400, mavlink.MAV_RESULT_ACCEPTED)
+    wire.heartbeat(armed=False)  # The pilot has disarmed it at once.
+    wire.bridge.beat(0)
+    assert wire.requests() == []
+
+
+def test_arming_is_given_up_after_its_time_or_when_a_pilot_leaves_guided(connect):
+    late, taken = connect(arm=True, arm_timeout_s=3), connect(arm=True)
+    for second in range(6):
+        late.heartbeat(armed=False)
+        taken.heartbeat(MANUAL if second else GUIDED, armed=False)
+        late.bridge.beat(0)
+        taken.bridge.beat(0)
+    assert late.requests() == [ARM] * 3 and "gave up arming after 3 s" in late.bridge.obstacle
+    assert taken.requests() == [ARM] * 2 and "taken out of GUIDED" in taken.bridge.obstacle
+
+
+def test_guided_is_asked_for_after_boot_and_a_refusal_is_final(connect):
+    wire = connect(set_guided=True)
+    wire.heartbeat(16)  # INITIALISING
+    wire.heartbeat(MANUAL)
+    assert wire.requests() == []
+    wire.mav.command_ack_send(176, mavlink.MAV_RESULT_FAILED, 0, 0, 255, 190)  # Another's.
     wire.deliver()
     wire.bridge.beat(0)
-    assert [m.command for m in wire.commands()].count(400) == 1
+    wire.mav.command_ack_send(176, mavlink.MAV_RESULT_FAILED)
+    wire.deliver()
+    wire.bridge.beat(0)
+    assert wire.requests() == [(176, 1, GUIDED)]
+    assert "the request for GUIDED was refused" in wire.bridge.troubles
+
+
+def test_armed_in_guided_on_the_ground_is_not_ok(connect):
+    wire = connect()
+    wire.heartbeat(flying=False)
+    assert "on the ground" in wire.bridge.troubles[0]
+    wire.heartbeat()
+    assert wire.bridge.troubles == []
+
+
+@pytest.mark.parametrize(
+    ("end_mode", "modes", "expected"),
+    [
+        ("none", [], []),
+        ("loiter", [], [(176, 1, 12)]),
+        ("rtl", [], [(176, 1, RTL)]),
+        ("rtl", [MANUAL], []),
+        ("rtl", [MANUAL, GUIDED], []),
+    ],
+)
+def test_the_end_asks_for_a_mode_only_if_told_to_and_still_in_command(
+    connect, end_mode, modes, expected
+):
+    wire = connect(end_mode=end_mode)
+    wire.heartbeat()
+    wire.bridge.end()  # The latched end of an earlier mission.
+    wire.bridge.command(0, 0.1)
+    for mode in modes:
+        wire.heartbeat(mode)
+    wire.bridge.end()
+    assert wire.requests() == expected
+    for mode in MANUAL, GUIDED:
+        wire.heartbeat(mode)
+        wire.bridge.end()
+        wire.bridge.beat(0)
+    assert wire.requests() == []
+
+
+def test_the_trimmed_pitch_of_attitude_is_a_last_resort_and_is_called_so(connect):
+    wire, trim = connect(), math.radians(3)
+
+    def pitches(ms, quaternion):
+        wire.mav.local_position_ned_send(ms, 0, 0, 0, 0, 0, 0)
+        wire.mav.attitude_send(ms, 0, 0.1 - trim, 0, 0, 0, 0)
+        if quaternion:
+            wire.attitude(ms, (0, 0.1, 0))
+        poses = wire.deliver(ms * 10**6)
+        return [-Rotation.from_quat(each.quaternion).as_euler("ZYX")[1] for each in poses]
+
+    wire.heartbeat()
+    wire.mav.command_ack_send(511, mavlink.MAV_RESULT_ACCEPTED)
+    assert pitches(40, quaternion=False) == []
+    assert pitches(1500, quaternion=False) == pytest.approx([0.1 - trim])
+    assert "PTCH_TRIM_DEG" in wire.bridge.troubles[0]
+    pitches(1540, quaternion=True)
+    assert pitches(1580, quaternion=True) == pytest.approx([0.1])
+    assert wire.bridge.troubles == []
 
 
 def test_rates_are_asked_for_again_only_when_they_fall(connect):
@@ -195,8 +236,9 @@ def test_rates_are_asked_for_again_only_when_they_fall(connect):
     for count, requests in (25, 0), (4, 2):
         for _ in range(count):
             wire.pose(0)
+        wire.status()
         wire.bridge.beat(0)
-        assert len(wire.commands()) == requests
+        assert [m.command for m in wire.commands()].count(511) == requests
 
 
 def test_other_vehicles_and_noise_are_ignored_and_silence_is_noticed(connect):
@@ -253,6 +295,6 @@ def test_a_port_that_is_taken_is_refused(connect):
 
 
 def test_a_missing_extra_is_explained(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pymavlink.dialects.v20.common", None)
+    monkeypatch.setitem(sys.modules, "pymavlink.dialects.v20.ardupilotmega", None)
     with pytest.raises(InputError, match="pip install pymavlink"):
         Bridge(BridgeSettings())

@@ -134,7 +134,7 @@ def test_running_free_the_aircraft_follows_roll_and_gimbal_commands(root, graph,
 
 
 @pytest.mark.parametrize(
-    ("asked", "commands"), [({}, {511}), ({"arm": "true", "set_guided": "true"}, {511, 176, 400})]
+    ("asked", "commands"), [({}, ()), ({"arm": "true", "set_guided": "true"}, (176, 400))]
 )
 def test_the_bridge_arms_and_changes_mode_only_if_launched_so(graph, uav_nodes, asked, commands):
     (port,) = free_udp_ports(1)
@@ -153,11 +153,12 @@ def test_the_bridge_arms_and_changes_mode_only_if_launched_so(graph, uav_nodes, 
                 if heard[-1].get_type() == "TIMESYNC":
                     autopilot.timesync_send(10**9, heard[-1].ts1)
                     autopilot.local_position_ned_send(1000, 10, 20, -100, 0, 0, 0)
-                    autopilot.attitude_send(1000, 0, 0, 0, 0, 0, 0)
+                    autopilot.attitude_quaternion_send(1000, 1, 0, 0, 0, 0, 0, 0)
             return odometry and "HEARTBEAT" in {each.get_type() for each in heard[3:]}
 
         graph.until(answered)
-    assert {each.command for each in heard if each.get_type() == "COMMAND_LONG"} == commands
+    sent = {each.command for each in heard if each.get_type() == "COMMAND_LONG"}
+    assert sent == {511, 512, *commands}
     assert body_pose(odometry[0])[0] == pytest.approx((25, 16, 102))
     assert stamp_ns(odometry[0].header.stamp) == pytest.approx(bridge.now_ns, abs=120e9)
     assert "not GUIDED" in bridge.diagnose()[0] or "no heartbeat" in bridge.diagnose()[0]
