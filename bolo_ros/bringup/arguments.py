@@ -13,10 +13,15 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, ValidationError
 
+from bolo_ros.autopilot.bridge import BridgeSettings, EndMode
 from bolo_ros.autopilot.handling import fit_scenario, fit_uav
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId, dialect, parse_address
+from bolo_ros.autopilot.pose_defaults import real_vehicle_filter
+from bolo_ros.autopilot.signing import read_key
+from bolo_ros.autopilot.sitl_setup import check_envelope, find_simulator
 from bolo_ros.bringup import outcome
 from bolo_ros.bringup.aircraft import jsbsim_vehicles
+from bolo_ros.bringup.arduplane import UnknownWind, arduplane_processes
 from bolo_ros.bringup.deployment import (
     Deployment,
     LogLevel,
@@ -40,7 +45,7 @@ from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
-from bolo_ros.scenario.section import Metres, NotNegative, Section
+from bolo_ros.scenario.section import Metres, NotNegative, Positive, Section
 
 
 def _split(value: Any) -> Any:
@@ -147,8 +152,14 @@ class OnboardArguments(ScenarioArguments):
 class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
     """A whole mission, simulated in lockstep."""
 
-    backend: Literal["sim", "jsbsim"] = "sim"
-    """The vehicles: our kinematic ones, or JSBSim aircraft behind the MAVLink bridge."""
+    backend: Literal["sim", "jsbsim", "arduplane"] = "sim"
+    """The vehicles: our kinematic ones or, over MAVLink, JSBSim's or ArduPlane's simulator."""
+    autopilot: Path | None = None
+    """Your build of ArduPlane's simulator, for the backend arduplane."""
+    gps_off: bool = False
+    """Turn that simulator's GPS off at mission time 0."""
+    unknown_wind_mps: UnknownWind = 0.0
+    """A wind that rises in that simulator at mission time 0, from a direction drawn by the seed."""
     seed: Seed = 0
     """The same seed gives the same result."""
     speed: Speed = 0.0
@@ -165,6 +176,11 @@ class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
             scenario = fit_scenario(scenario, str(self.scenario))
         if self.replan is not None:
             scenario = scenario.changed("guidance", replan=self.replan)
+        if self.backend == "arduplane":
+            return self._on_arduplane(scenario, cleanup)
+        for name in "autopilot", "gps_off", "unknown_wind_mps":
+            if getattr(self, name):
+                raise InputError(f"{name}: only the backend arduplane takes it")
         filters = self._filters({uav.name: scenario.filter for uav in scenario.uavs})
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
@@ -173,6 +189,18 @@ class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
         return Prepared(
             mission_processes(deployment, output, self.speed, vehicles), environment, output
         )
+
+    def _on_arduplane(self, scenario: Scenario, cleanup: ExitStack) -> Prepared:
+        given = self.model_dump(include={"speed", "gps_off", "unknown_wind_mps"})
+        given["autopilot"] = str(find_simulator(self.autopilot))
+        check_envelope(scenario, str(self.scenario))
+        filters = self._filters(
+            {uav.name: real_vehicle_filter(scenario, uav, True) for uav in scenario.uavs}
+        )
+        environment = self._discovery() | own_domain(cleanup)
+        output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
+        deployment = _lockstep_deployment(scenario, cleanup, filters, self.seed)
+        return Prepared(arduplane_processes(deployment, output, **given), environment, output)
 
 
 class ReplayArguments(FilterArguments, OutputArguments):
@@ -257,7 +285,13 @@ class UavArguments(FilterArguments, OnboardArguments):
     set_guided: bool = False
     """Put that vehicle into GUIDED, once."""
     arm: bool = False
-    """Arm that vehicle, once."""
+    """Arm that vehicle, once, as soon as its own checks pass."""
+    arm_timeout_s: Positive = BridgeSettings.arm_timeout_s
+    """How long `arm` keeps trying."""
+    end_mode: EndMode = "none"
+    """The mode to ask that vehicle for when guidance has ended: none, loiter or rtl."""
+    signing_key_file: Path | None = None
+    """That vehicle's MAVLink 2 signing key. With it, unsigned packets are dropped."""
     bearings: Literal["camera", "detector", "pixels"] = "camera"
     """Their source: our simulated camera, or a detector that gives `bearings` or `detections`."""
     rectified: bool = False
@@ -282,7 +316,11 @@ class UavArguments(FilterArguments, OnboardArguments):
         uav = (self.namespace or (names[0] if len(names) == 1 else "")).strip("/")
         if uav not in names:
             raise InputError(f"namespace: must be a UAV of {self.scenario} ({', '.join(names)})")
-        filters = self._filters(dict.fromkeys(names, scenario.filter))
+        settings = dict.fromkeys(names, scenario.filter)
+        if self.backend in ("mavlink", "odometry"):
+            tells_gps_loss = self.backend == "mavlink"
+            settings[uav] = real_vehicle_filter(scenario, scenario.uav(uav), tells_gps_loss)
+        filters = self._filters(settings)
         deployment = self._deployment(scenario, cleanup, filters, self.seed)
         linked = self.link == "simulated" if self.link else self.bearings == "camera"
         link = self._truthful(deployment, "link", uav) if linked else None
@@ -300,6 +338,10 @@ class UavArguments(FilterArguments, OnboardArguments):
             dialect()
             parse_address(self.address)
             given = self.model_dump(include={"address", "system_id", "set_guided", "arm"})
+            given |= self.model_dump(include={"arm_timeout_s", "end_mode"})
+            if self.signing_key_file:
+                read_key(self.signing_key_file)
+                given["signing_key_file"] = str(self.signing_key_file.expanduser().absolute())
             return [deployment.node("bridge", uav, origin_m=self.origin_m, **given)]
         origin = deployment.node("origin", uav, origin_m=self.origin_m)
         return [replace(origin, remappings={topics.LOCAL_ODOMETRY.name: self.odometry_topic})]

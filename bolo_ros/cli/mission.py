@@ -14,8 +14,21 @@ def mission(
     scenario_file: ScenarioFile,
     output: Output = None,
     backend: Annotated[
-        str, typer.Option(metavar="sim|jsbsim", help="Kinematic vehicles, or JSBSim over MAVLink.")
+        str,
+        typer.Option(
+            metavar="sim|jsbsim|arduplane",
+            help="Kinematic vehicles or, over MAVLink, JSBSim or ArduPlane's simulator.",
+        ),
     ] = "sim",
+    autopilot: Annotated[
+        Path | None, typer.Option(metavar="BINARY", help="Your build of ArduPlane's simulator.")
+    ] = None,
+    gps_off: Annotated[
+        bool, typer.Option("--gps-off", help="Turn ArduPlane's GPS off at mission time 0.")
+    ] = False,
+    unknown_wind: Annotated[
+        float, typer.Option(metavar="M/S", help="A wind that ArduPlane meets from mission time 0.")
+    ] = 0.0,
     seed: Seed = 0,
     speed: Annotated[
         float, typer.Option(help="Simulated seconds per second. 0: as fast as the nodes keep up.")
@@ -39,6 +52,9 @@ def mission(
             "output": output,
             "force": force,
             "backend": backend,
+            "autopilot": autopilot,
+            "gps_off": gps_off,
+            "unknown_wind_mps": unknown_wind,
             "seed": seed,
             "speed": speed,
             "replan": False if no_replan else None,

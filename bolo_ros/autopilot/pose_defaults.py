@@ -1,0 +1,37 @@
+"""The pose errors that an estimator assumes of a real vehicle, where nobody has stated them."""
+
+from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.scenario import Scenario, Uav
+
+#: A hobby autopilot with a magnetic compass and a barometer, and a camera aligned by eye. Each is
+#: above what ArduPlane's simulator shows, whose sensors are nearly ideal.
+REAL_VEHICLE = {
+    "heading_sigma_mrad": 3.0,
+    "compass_sigma_mrad": 17.0,
+    "attitude_sigma_mrad": 8.0,
+    "mount_sigma_mrad": 10.0,
+    "height_sigma_m": 2.0,
+    "delay_sigma_s": 0.02,
+    "velocity_sigma_mps": 1.5,
+    "drift_m2ps": 0.5,
+}
+#: Stands for the error of a GPS position, which lasts for as long as a pass.
+_GPS_OFFSET_M = 1.0
+
+
+def real_vehicle_filter(scenario: Scenario, uav: Uav, tells_gps_loss: bool) -> FilterSettings:
+    """Return the scenario's filter, with a default for each error that would be taken as 0.
+
+    A key under `filter` always holds, so a 0 there declares a pose exact. A vehicle that cannot
+    tell when it loses GPS is taken to dead-reckon from the start.
+    """
+    stated, navigation = scenario.filter, scenario.navigation_of(uav)
+    defaults: dict[str, float | bool] = {
+        key: value
+        for key, value in REAL_VEHICLE.items()
+        if getattr(stated, key) is None and not getattr(navigation, key)
+    }
+    for key, value in ("offset_sigma_m", _GPS_OFFSET_M), ("starts_with_gps", tells_gps_loss):
+        if key not in stated.model_fields_set:
+            defaults[key] = value
+    return stated.model_copy(update=defaults)

@@ -1,0 +1,48 @@
+"""The nodes of a mission on ArduPlane's simulator: plain data, and no ROS."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import Field
+
+from bolo_ros.autopilot.port import free_udp_ports
+from bolo_ros.autopilot.sitl_setup import home_of
+from bolo_ros.bringup.deployment import Deployment, Node, Process, apart, usv_processes
+
+UnknownWind: TypeAlias = Annotated[float, Field(ge=0, le=10)]
+
+#: Time for every node to hear of the mission before it begins.
+_START_DELAY_S = 2.0
+#: Three processes for each, with the common ones, stay within the 32 that find each other.
+_MOST_GROUPS = 8
+
+
+def arduplane_processes(deployment: Deployment, output: Path, **simulator: Any) -> list[Process]:
+    """Return a whole mission. `simulator` holds parameters of the node `arduplane`.
+
+    The nodes run free, as on a real fleet, and their clock is the autopilots' time since boot.
+    """
+    deployment = replace(deployment, lockstep=False, use_sim_time=True)
+    scenario = deployment.scenario
+    ports = free_udp_ports(2 * len(scenario.uavs))
+    # It keeps the clock, and so does not listen to it.
+    world = deployment.simulated("arduplane", ports=ports, use_sim_time=False, **simulator)
+    groups: dict[str, list[Node]] = {}
+    for index, uav in enumerate(scenario.uavs):
+        address, origin_m = f"udpin:127.0.0.1:{ports[2 * index + 1]}", home_of(scenario, uav)
+        settings = {"address": address, "origin_m": origin_m, "timesync": False}
+        vehicle = [
+            deployment.node("bridge", uav.name, end_mode="loiter", **settings),
+            deployment.simulated("camera", uav.name),
+            deployment.simulated("link", uav.name),
+        ]
+        for kind, nodes in (
+            ("vehicles", vehicle),
+            ("guidance", [deployment.guidance(uav.name)]),
+            ("estimators", [deployment.estimator(uav.name)]),
+        ):
+            groups.setdefault(f"{kind}{index % _MOST_GROUPS + 1}", []).extend(nodes)
+    ashore = usv_processes(deployment, output, _START_DELAY_S, start="operator")
+    aloft = [Process(name, tuple(nodes)) for name, nodes in groups.items()]
+    return [*ashore, *apart([world]), *aloft]
