@@ -62,6 +62,7 @@ def replay(
         "warnings": recording.warnings,
     }
     if recording.origin:
+        summary["origin"] = recording.origin._asdict()
         add_geodetic(folder, summary["objects"], recording.priors, recording.origin)
     write_summary(folder, summary)
     _print(summary)

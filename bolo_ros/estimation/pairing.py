@@ -165,7 +165,7 @@ class Pairing:
             "angles": list(self._angles.samples),
             "held": held,
             "clock": self._clock.save(),
-            "last_bearings": list(self._sieve.last.items()),
+            "sieve": self._sieve.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -175,7 +175,8 @@ class Pairing:
         self._poses.samples = list(map(tuple, saved["poses"]))
         self._angles.samples = list(map(tuple, saved["angles"]))
         self._held = [(t_s, [tuple(map(float, b)) for b in each]) for t_s, each in saved["held"]]
-        self._sieve.last = dict(saved.get("last_bearings", ()))
+        if "sieve" in saved:
+            self._sieve.restore(saved["sieve"])
 
     def reset(self) -> None:
         """Forget the poses and the frames that wait, and keep the counts."""

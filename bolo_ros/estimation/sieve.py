@@ -1,6 +1,7 @@
 """Keeps out bearings that are broken, of no known object, or copies under a new stamp."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -8,21 +9,25 @@ from bolo_ros.estimation.corrections import RawBearings
 
 #: A number this large in a bearing is as useless as NaN.
 _LARGEST = 1e12
-#: From a camera that moves, the very same angles are believed again after this long.
+#: Whole pixels repeat by chance. A detector is taken to send copies once this share repeat.
+_COPIER_SHARE = 0.3
+#: Even then, the same angles from another pose are believed again after this long.
 _COPY_S = 0.999
 
 
 class Sieve:
     """Counts one UAV's bearings as `not_finite`, `unknown_object` or `repeated`.
 
-    A detector that sends its last result again gives the very same angles, which noise never
-    does. An azimuth of exactly 0 is spared, as a tracking gimbal may always report it.
+    A copy has the very angles of its object's last bearing: from the same pose, or from a detector
+    that does so all the time. An azimuth of 0 is spared, as a tracking gimbal may always give it.
     """
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         #: By object, its last bearing's angles, the sum of its pose's numbers, and its stamp.
-        self.last: dict[int, list[float]] = {}
+        self._last: dict[int, list[float]] = {}
+        #: How many bearings there were, and how many had the angles of the one before.
+        self._seen = self._alike = 0
 
     def __call__(self, raw: RawBearings) -> RawBearings:
         """Return the bearings that pass. An object's index is negative if it is unknown."""
@@ -34,12 +39,12 @@ class Sieve:
         marks = np.column_stack(
             [np.nan_to_num(raw.angles[rows]), raw.pose[rows].sum(axis=1), raw.t_s[rows]]
         )
-        last = self.last
+        last = self._last
         for row, index, mark in zip(
             rows.tolist(), raw.objects[rows].tolist(), marks.tolist(), strict=True
         ):
-            was = last.get(index)
-            if was and was[0] == mark[0] and was[1] == mark[1] and _is_copy(was, mark):
+            was, self._seen = last.get(index), self._seen + 1
+            if was and was[0] == mark[0] and was[1] == mark[1] and self._is_copy(was, mark):
                 copies.append(row)
             else:
                 last[index] = mark
@@ -51,7 +56,16 @@ class Sieve:
         )
         return raw if kept.all() else raw.at(kept)
 
+    def save(self) -> dict[str, Any]:
+        """Return the state, but for the counts, as data that JSON holds exactly."""
+        return {"last": list(self._last.items()), "seen": self._seen, "alike": self._alike}
 
-def _is_copy(was: list[float], now: list[float]) -> bool:
-    azimuth, _, pose, t_s = now
-    return pose == was[2] or (azimuth != 0 and abs(t_s - was[3]) < _COPY_S)
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from a state that `save` gave."""
+        self._last, self._seen, self._alike = dict(saved["last"]), saved["seen"], saved["alike"]
+
+    def _is_copy(self, was: list[float], now: list[float]) -> bool:
+        azimuth, _, pose, t_s = now
+        self._alike += 1
+        copier = azimuth != 0 and self._alike >= _COPIER_SHARE * self._seen
+        return pose == was[2] or (copier and abs(t_s - was[3]) < _COPY_S)

@@ -36,7 +36,7 @@ def read_calibration(path: Path, rectified: bool = False) -> Lens:
     given = reader.pairs(tree.root, (), fold_key)
     info: dict[str, Any] = dict.fromkeys(("width", "height", "binning_x", "binning_y"), 0)
     info |= {"distortion_model": "plumb_bob", "d": [], "r": np.eye(3)}
-    region = dict.fromkeys(_REGION, 0)
+    region, absent = dict.fromkeys(_REGION, 0), _FIELDS.keys() - given.keys()
     for key, (label, node) in given.items():
         field, where = _FIELDS.get(key, key), (key,)
         if key == "roi":
@@ -55,7 +55,7 @@ def read_calibration(path: Path, rectified: bool = False) -> Lens:
                 raise tree.error(node, where, f"needs {_SIZES[field]} numbers, row by row")
         elif field in _FIELDS.values():
             info[field] = reader.values(node, int, where)
-        elif meant := nearest(key, _FIELDS.keys() - given.keys(), likeness=0.8):
+        elif key != "camera_name" and (meant := nearest(key, absent, likeness=0.8)):
             cause = f"unknown key {quoted(label.value)}; did you mean {meant!r}?"
             raise tree.error(label, (), cause)
     key = "projection_matrix" if rectified else "camera_matrix"

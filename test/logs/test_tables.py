@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
 from bolo_ros.logs import row_store, table_reader
-from bolo_ros.logs.bearing_log import BearingLog
+from bolo_ros.logs.bearing_log import RATE_COLUMNS, BearingLog
 from bolo_ros.logs.positions import read_priors, read_truth
 from bolo_ros.logs.replay import paired_bearings
 from bolo_ros.logs.tables import plain_name, text_cell, write_plan, write_truth
@@ -38,6 +39,13 @@ def reversed_columns(text):
     return "\n".join(",".join(line.split(",")[::-1]) for line in text.splitlines())
 
 
+def units_of(text):
+    columns = text.partition("\n")[0].split(",")
+    return ",".join(
+        f"[{column.rpartition('_')[2]}]" if "_" in column else "-" for column in columns
+    )
+
+
 SPELLINGS = {
     "plain": str.encode,
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
@@ -51,6 +59,7 @@ SPELLINGS = {
     "more columns": lambda text: text.replace("\n", ",note,\n").encode(),
     "quoted commas": lambda text: re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', text).encode(),
     "exponents": lambda text: text.replace(",50", ",5e1").replace(",10,", ",1E+1,").encode(),
+    "units": lambda text: text.replace("\n", "\n" + units_of(text) + "\n", 1).encode(),
     "typeset minus": lambda text: text.replace("-", "−").encode(),
 }
 
@@ -101,6 +110,7 @@ def test_rows_may_come_in_any_order_case_and_block(save, monkeypatch):
         (european(PRIORS).replace("11,5", "1.150,5"), "leave out the thousands separator"),
         (PRIORS.replace("sigma_m", "sigam_m"), "sigma_m is missing; is 'sigam_m' meant?"),
         (PRIORS.replace("sigma_m", "sigma_m,X_M"), "line 1: the column x_m is repeated"),
+        (PRIORS.replace("\n", "\n,m,m,ft,m\n", 1), "line 2: z_m: is said to be in 'ft'"),
         (PRIORS.partition("\n")[2], "has no header"),
         (PRIORS.partition("\n")[0], "has no rows"),
         ("\n", "is empty"),
@@ -134,6 +144,68 @@ def test_refused_priors(save, text, message):
 def test_refused_logs(save, old, new, message):
     with pytest.raises(InputError, match=f"t.csv.*{re.escape(message)}"):
         bearings_in(save(LOG.replace(old, new)))
+
+
+@pytest.mark.parametrize("label", ["Total", " TOTAL:", "Grand Total", "Summe", "Average"])
+def test_a_row_of_totals_is_no_object(save, label):
+    warnings = []
+    assert read_priors(save(f"{PRIORS}{label},11.5,10.875,,100\n"), None, warnings) == CUES
+    assert f"line 4: left out {label.strip()!r}" in warnings[0]
+    assert list(read_truth(save(reversed_columns(f"{PRIORS}{label},1,2,3,4")))) == ["bøje", "usv"]
+    np.testing.assert_equal(bearings_in(save(f"{LOG}{label},,,10\n"))[0], bearings_in(save(LOG))[0])
+
+
+def test_priors_may_say_how_an_object_moves(save):
+    table = "object,x_m,y_m,z_m,sigma_m,vx_mps,vy_mps,velocity_sigma_mps\na,0,0,0,5,1,-2,0.5\n"
+    moving, still = read_priors(save(table + "b,0,0,0,5,,,\n"))
+    assert (moving.velocity_mps, moving.velocity_sigma_mps, still.moves) == ((1, -2), 0.5, False)
+    warnings = []
+    read_priors(save(table.replace("velocity_sigma", "velocty_sigma")), None, warnings)
+    assert "is velocity_sigma_mps meant?" in warnings[0]
+
+
+def flight_log(stamps_s, attitude, extra=""):
+    """Return the log of a camera that flies at 20 m/s with these yaws, pitches and rolls."""
+    turns = Rotation.from_euler("ZYX", attitude).as_quat()
+    turns[::2] *= -1
+    rows = (
+        f"{t_s},a,{name},{20 * t_s},0,50,{','.join(map(str, turn))},{t_s / 1e4 % 1},0{extra}\n"
+        for t_s, turn in zip(stamps_s, turns, strict=True)
+        for name in ("bøje", "usv")
+    )
+    return (
+        LOG.partition("\n")[0] + ("," + ",".join(RATE_COLUMNS)) * bool(extra) + "\n" + "".join(rows)
+    )
+
+
+def test_rates_are_read_or_else_derived_from_the_poses(save):
+    t_s = np.array([0, 0.1, 0.3, 0.35, 0.5, 9])
+    attitude = np.c_[t_s**2, 0 * t_s, 0.5 + 0 * t_s]
+    derived = bearings_in(save(flight_log(t_s, attitude)))[0]["a"][::2, 16:]
+    wanted = np.c_[20 + 0 * t_s, np.zeros((6, 4)), 2 * t_s]
+    assert derived[1:4] == pytest.approx(wanted[1:4], abs=2e-3)
+    assert derived[[0, 4]] == pytest.approx(wanted[[0, 4]], abs=0.16)
+    assert derived[5] == pytest.approx(0)
+    stated = bearings_in(save(flight_log(t_s, attitude, ",1,2,3,4,5,6")))[0]["a"][:, 16:]
+    assert stated.tolist() == [[1, 2, 3, 4, 5, 6]] * 12
+
+
+@pytest.mark.parametrize(("gap_s", "warned"), [(1, False), (5, True)])
+def test_a_delay_without_rates_is_warned_of(save, bolo, gap_s, warned):
+    log = save(flight_log(gap_s * np.arange(4), np.zeros((4, 3))))
+    run = bolo("replay", log, "--priors", save(PRIORS, "p.csv"), "--set", "delay_sigma_s=0.02")
+    assert ("a delay is stated, but 8 bearings have no rates" in run.stderr) == warned
+
+
+def test_stray_stamps_do_not_stretch_a_log(save, bolo):
+    t_s = np.r_[0, 5000 + np.arange(20), 8600]
+    run = bolo(
+        "replay", save(flight_log(t_s, np.zeros((22, 3)))), "--priors", save(PRIORS, "p.csv")
+    )
+    assert (run.summary["t_s"], run.summary["bearings"]) == (
+        5019,
+        {"accepted": 40, "stray_stamp": 4},
+    )
 
 
 def test_replay_finds_the_buoy_and_tells_what_it_left_out(save, tmp_path):

@@ -1,0 +1,33 @@
+import json
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from bolo_ros.cli.main import app
+
+
+@pytest.fixture
+def bolo(tmp_path):
+    """Return a function that runs a command, and gives its result and summary."""
+
+    def run(*arguments):
+        folder = tmp_path / "out"
+        words = [*map(str, arguments), "-o", str(folder), "--force"]
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert result.exit_code < 2, result.stderr
+        summary = json.loads(Path(folder, "summary.json").read_text())
+        objects = summary.get("objects", {})
+        return SimpleNamespace(
+            folder=folder,
+            summary=summary,
+            objects=objects,
+            means_m={name: np.array(own["position_m"]) for name, own in objects.items()},
+            status=result.exit_code,
+            stdout=result.stdout,
+            stderr=result.stderr,
+        )
+
+    return run
