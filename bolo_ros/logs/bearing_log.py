@@ -132,7 +132,8 @@ class BearingLog(Recording):
                 span = self._spans.setdefault(self.uavs[index], Span())
                 span.add(t_s[finite & (uavs == index)])
             self._store.append(rows)
-        self.warnings += (f"{self.path}, line {n}: {text}" for text, n in self._first_lines.items())
+        for warning, line in sorted(self._first_lines.items(), key=lambda each: each[1]):
+            self.warnings.append(f"{self.path}, line {line}: {warning}")
         alike: dict[str, str] = {}
         for name in self.uavs:
             if (other := alike.setdefault(fold_key(name), name)) != name:

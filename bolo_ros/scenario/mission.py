@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from bolo_ros.model.arrays import Array, Real
+from bolo_ros.scenario.places import Bounded, Placed
 from bolo_ros.scenario.section import Interval, Name, NotNegative, Point, Positive, Section
 
 
-class Area(Section):
+class Area(Bounded):
     """The rectangle that every UAV stays in."""
 
     x_m: Interval
@@ -47,7 +48,7 @@ class Mission(Section):
         return self.max_time_s + self.reserve_s
 
 
-class NoFlyZone(Section):
+class NoFlyZone(Placed):
     """A fixed circle that belongs to no target."""
 
     name: Name

@@ -59,6 +59,17 @@ def test_positions_in_degrees_become_metres_across_the_date_line():
     jsonschema.validate(yaml.safe_load(SCENARIO), json.loads(scenario_schema()))
 
 
+def test_the_area_and_a_zone_may_be_in_degrees_too():
+    area = "area: {latitude_deg: [59.99, 60.01], longitude_deg: [179.989, -179.981]}\n#"
+    zone = "no_fly_zones: [{name: z, latitude_deg: 60.002, longitude_deg: 179.999, radius_m: 9}]"
+    scenario = parse_scenario(SCENARIO.replace("area:", area) + zone)
+    assert scenario.area.x_m == pytest.approx((-EAST_M / 100, EAST_M / 50), abs=0.5)
+    assert scenario.area.y_m == pytest.approx((-NORTH_M / 100, NORTH_M / 100), abs=0.5)
+    assert scenario.no_fly_zones[0].position_m == pytest.approx((0, NORTH_M / 500), abs=0.01)
+    with pytest.raises(InputError, match=r"area\.latitude_deg: the south edge must come first"):
+        parse_scenario(SCENARIO.replace("area:", area.replace("59.99", "60.02")))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
