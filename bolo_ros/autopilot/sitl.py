@@ -26,6 +26,9 @@ _TRUTH_US = 40_000
 _ARM_TIMEOUT_S = 120
 #: It is ready after this long within these errors of its height and its speed.
 _SETTLED_MS, _HEIGHT_M, _SPEED_MPS = 5000, 2.0, 2.0
+#: The plane flies its circle wide, but by less than this factor.
+_WIDEST = 1.5
+_AIRBORNE_M = 15.0
 _SLOWEST_CLIMB_MPS = 1.0
 _PR_SET_PDEATHSIG = 1
 
@@ -108,7 +111,7 @@ class Simulator:
             return "no MAVLink has come"
         if not self._armed:
             return self._requests.why_disarmed
-        return f"it is at {self._height_m:.0f} m, and not yet steady at its height and speed"
+        return f"it is at {self._height_m:.0f} m, and not yet steady in its loiter"
 
     @property
     def late(self) -> bool:
@@ -187,7 +190,12 @@ class Simulator:
         wind, self._height_m = self._scenario.wind, true.alt
         airspeed_mps = math.dist((true.ve, true.vn), wind.velocity_mps)
         slip_mps = airspeed_mps - self._scenario.airframe_of(self.uav).speed_mps
-        if abs(true.alt - self.uav.altitude_m) > _HEIGHT_M or abs(slip_mps) > _SPEED_MPS:
+        radius_m = sitl_setup.loiter_radius_m(self._scenario, self.uav)
+        if (
+            abs(true.alt - self.uav.altitude_m) > _HEIGHT_M
+            or abs(slip_mps) > _SPEED_MPS
+            or math.hypot(*state.position_m[:2]) > _WIDEST * radius_m
+        ):
             self._unsettled_ms = self.time_ms
         motion = motion_of(self.time_ms * 10**6, state)
         return motion._replace(position_m=motion.position_m + self._origin_m)
@@ -205,7 +213,7 @@ class Simulator:
         if mode != Mode.TAKEOFF:
             custom = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED
             self._send(mavlink.MAV_CMD_DO_SET_MODE, custom, Mode.TAKEOFF)
-        elif self._height_m < sitl_setup.TAKE_OFF_M:
+        elif self._height_m < _AIRBORNE_M:
             for command in self._requests.due():
                 self._send(*command)
         else:

@@ -19,8 +19,6 @@ _LOWEST_M = 20.0
 #: The stock plane slips, so a circle that it can hold is wider than the model's tightest.
 _LOITER_TURN_RADII = 2.0
 _LOITER_MARGIN_M = 20.0
-#: Where a take-off ends, and the climb goes on in the loiter.
-TAKE_OFF_M = 15.0
 
 
 def find_simulator(binary: Path | None) -> Path:
@@ -102,7 +100,8 @@ def parameters(scenario: Scenario, uav: Uav) -> dict[str, float]:
         "AIRSPEED_CRUISE": airframe.speed_mps * thinning,
         "ROLL_LIMIT_DEG": airframe.max_roll_deg,
         "WP_LOITER_RAD": round(loiter_radius_m(scenario, uav)),
-        "TKOFF_ALT": 2 * TAKE_OFF_M,
+        "TKOFF_ALT": uav.altitude_m,
+        "TKOFF_DIST": 100,
         **wind_parameters(complex(*scenario.wind.velocity_mps)),
         "SIM_WIND_T_ALT": _LOWEST_M,
         "SIM_WIND_TC": 0.5,
