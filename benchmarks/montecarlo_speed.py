@@ -9,8 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from bolo_ros.guidance.briefing import Briefing
-from bolo_ros.guidance.timetable import plan_returns
+from bolo_ros.guidance.deconfliction.timetable import plan_returns
+from bolo_ros.guidance.uav_plan import uav_plans
 from bolo_ros.planning.planner import plan
 from bolo_ros.scenario.file import load_scenario
 from bolo_ros.simulation.montecarlo import fly_batch
@@ -32,10 +32,10 @@ def one_at_a_time_s(name: str, runs: int = 10) -> float:
     scenario = load_scenario(SCENARIOS / f"{name}.yaml").changed("guidance", replan=False)
     trajectories = plan(scenario).trajectories
     returns = plan_returns(scenario, trajectories)
-    briefings = [Briefing(scenario, uav.name, trajectories, returns) for uav in scenario.uavs]
+    plans = list(uav_plans(scenario, trajectories, returns).values())
     start = time.perf_counter()
     for run in range(runs):
-        fly_batch(briefings, 0, [run])
+        fly_batch(plans, 0, [run])
     return (time.perf_counter() - start) / runs
 
 

@@ -1,1 +1,1 @@
-"""What a UAV decides on board: path following, replanning and the way home."""
+"""What a UAV decides on board: path following, replanning, searching and homing."""

@@ -1,65 +1,214 @@
-"""Path following: the planned roll, corrected by feedback. It works on one UAV or on a batch."""
+"""Path following: the route's rate of turn, corrected by feedback on course and cross-track error.
+
+It works on a batch of flights at once, in the odometry's frame, which never jumps.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.guidance.route import STEP_S
-from bolo_ros.model.airframe import State, ground_velocity, roll_response, yaw_rate
-from bolo_ros.model.arrays import Value
-from bolo_ros.model.frames import wrap
+from bolo_ros.guidance.identification import FlightModel, RollLag, SteadyWind, TurnGain
+from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, X, Y
+from bolo_ros.model.airframe import State, lag_response, propagate, roll_change, yaw_rate
+from bolo_ros.model.arrays import Array, Complex, Mask, Real
 from bolo_ros.scenario.airframe import Airframe
+from bolo_ros.scenario.scenario import Scenario, Uav
 
-_DRIFT_MEMORY_S = 0.7
-_STEEPEST_CRAB_RAD = 1.0
+#: How far ahead of its route, or behind, a UAV is still matched to the nearest point.
+MOST_SLIP_S = 1.5
+#: The time in which the velocity's estimate follows the measured positions.
+_VELOCITY_TIME_S = 0.5
+#: The longest window over which a route's turns are smoothed, and its samples.
+_SMOOTHING_S, _WINDOW = 1.0, np.linspace(-0.5, 0.5, 7)[:, None]
+#: The steepest approach to the route.
+_APPROACH_RAD = 1.0
+#: After a longer gap in the odometry, nothing is learnt from the step.
+_LONGEST_GAP_S = 0.55
+#: A tracking error is remembered for this many turn times.
+_ERROR_MEMORY_TURNS = 10.0
 
 
 class Command(NamedTuple):
     """The angles to reach by the next step."""
 
-    roll_rad: Value
-    pan_rad: Value
-    tilt_rad: Value
+    roll_rad: Real
+    pan_rad: Real
+    tilt_rad: Real
+
+
+class Reference(NamedTuple):
+    """A stretch of each flight's route."""
+
+    #: A route's table, of shape (rows, steps, flights), and the step of its first column.
+    table: Array
+    first_step: int
+
+    def at(self, t_s: Real, rows: list[int]) -> Array:
+        """Return these rows at one time, or at times with the flights on their last axis."""
+        _, steps, flights = self.table.shape
+        column = np.minimum(np.maximum(t_s / STEP_S - self.first_step, 0), steps - 1.000001)
+        before = np.floor(column).astype(int)
+        flat, index = self.table.ravel(), before * flights + np.arange(flights)
+        starts = steps * flights * np.array(rows)
+        early, late = (flat.take(np.add.outer(starts, index + i)) for i in (0, flights))
+        return early + (column - before) * (late - early)
 
 
 class Follower:
-    """Turns the cross-track error into a heading, and the heading error into a roll.
+    """Call `observe` with each step's state, and then `roll` if a command is wanted.
 
-    Whatever moves the UAV other than airspeed and the known wind (gusts, sideslip, a wrong
-    forecast) is measured from successive positions and crabbed against.
+    It steers by the course over the sea and not by the yaw, so wind, sideslip and a wrong compass
+    need no model, and a Dutch roll is not fed back.
     """
 
-    def __init__(self, airframe: Airframe, wind_mps: tuple[float, float]) -> None:
-        self._airframe, self._wind_mps = airframe, wind_mps
-        roll_in_s = airframe.max_roll_rad / airframe.max_roll_rate_radps
-        self._heading_time_s = max(0.6, 0.8 * roll_in_s) + airframe.roll_lag_s
+    def __init__(self, scenario: Scenario, uav: Uav, count: int) -> None:
+        self._airframe = airframe = scenario.airframe_of(uav)
+        self._gain, self._lag = TurnGain(airframe, count), RollLag(airframe, count)
+        self._wind = SteadyWind(airframe, scenario.wind, count)
         self._last: State | None = None
-        self._drift_mps: Value = 0j
+        self._command_rad: Array | None = None
+        #: The velocity over the sea, east + i north.
+        self.velocity_mps: Complex = np.zeros(count, complex)
+        self._recent_error_m = np.zeros(count)
+        #: The furthest that each flight has been from its route.
+        self.largest_error_m = np.zeros(count)
+        #: Whether each has lately moved at over half its airspeed through the air.
+        self.flying: Mask = np.zeros(count, bool)
+        self._refresh()
 
-    def command(self, state: State, now: State, ahead: State) -> Command:
-        """Return the command, given the route's state now and one step ahead."""
-        airframe, speed = self._airframe, self._airframe.speed_mps
-        self._measure_drift(state)
-        error = state.position - now.position
-        closing = error / (3 * self._heading_time_s) + self._drift_mps
-        crab = -(closing * np.exp(-1j * now.yaw_rad)).imag / speed
-        crab = np.clip(crab, -_STEEPEST_CRAB_RAD, _STEEPEST_CRAB_RAD)
-        turn = wrap(now.yaw_rad + crab - state.yaw_rad) / self._heading_time_s
-        roll = np.arctan(np.tan(ahead.roll_rad) + turn / yaw_rate(1.0, speed))
-        lead = (1 / roll_response(airframe.roll_lag_s, STEP_S) - 1) * (
-            ahead.roll_rad - now.roll_rad
-        )
-        roll = np.clip(roll + lead, -airframe.max_roll_rad, airframe.max_roll_rad)
-        return Command(roll, ahead.pan_rad, ahead.tilt_rad)
-
-    def _measure_drift(self, state: State) -> None:
-        last, self._last = self._last, state
-        elapsed_s = 0.0 if last is None else float(np.max(state.t_s - last.t_s))
-        if last is None or elapsed_s <= 0:
+    def observe(self, state: State) -> None:
+        """Learn from the step that led to this state, and update the velocity."""
+        last, command_rad = self._last, self._command_rad
+        self._last, self._command_rad = state, None
+        gap_s = 0.0 if last is None else float(state.t_s[0] - last.t_s[0])
+        through_air = self._airframe.speed_mps * np.exp(1j * state.yaw_rad)
+        if last is None or not 0 < gap_s < _LONGEST_GAP_S:
+            self.velocity_mps = through_air + self._wind.estimate()
+            self._lag.restart()
             return
-        yaw = last.yaw_rad + wrap(state.yaw_rad - last.yaw_rad) / 2
-        east, north = ground_velocity(yaw, self._airframe.speed_mps, self._wind_mps)
-        moved = (state.position - last.position) / elapsed_s
-        share = -math.expm1(-elapsed_s / _DRIFT_MEMORY_S)
-        self._drift_mps = self._drift_mps + share * (moved - (east + 1j * north) - self._drift_mps)
+        measured = (state.position - last.position) / gap_s
+        # Faster than twice the airspeed is a jump of the odometry.
+        airspeeds = np.abs(measured - self._wind_mps) / self._airframe.speed_mps
+        self.flying = (airspeeds > 0.5) & (airspeeds < 2)
+        self._gain.update(last, state, gap_s, self.flying)
+        self._wind.update(last, state, gap_s, self.flying)
+        if command_rad is None:
+            self._lag.restart()
+        else:
+            self._lag.update(last, state, gap_s, command_rad)
+        self._refresh()
+        # A complementary filter: the bank predicts the velocity, and the positions correct it.
+        tan_roll = (np.tan(last.roll_rad) + np.tan(state.roll_rad)) / 2
+        turn = gap_s * yaw_rate(tan_roll, self._airframe.speed_mps, self._turn_gain)
+        half_change = through_air * (1 - np.exp(-0.5j * turn))
+        midway = self.velocity_mps + half_change * np.exp(-0.5j * turn)
+        share = lag_response(_VELOCITY_TIME_S, gap_s) * self.flying
+        self.velocity_mps = midway + share * (measured - midway) + half_change
+
+    def roll(self, state: State, reference: Reference, slip_s: float = MOST_SLIP_S) -> Array:
+        """Return the roll to command. With a `slip_s` of 0 it aims for where it should be now."""
+        airframe, t_s = self._airframe, float(state.t_s[0])
+        error_m, route_mps = self._error(state, reference, t_s)
+        nearest_s: Real = t_s
+        if slip_s:
+            nearest_s = t_s + np.clip(error_m.real / np.abs(route_mps), -slip_s, slip_s)
+            error_m, route_mps = self._error(state, reference, nearest_s)
+        self._note(np.abs(error_m))
+        # The course error decays in `time_s`, and the cross-track error three times more slowly.
+        rolling_s = 0.8 * airframe.max_roll_rad / airframe.max_roll_rate_radps
+        time_s = max(0.6, rolling_s) + 1.25 * (self._lag_s + self._lag_sigma_s)
+        speed_mps = np.abs(self.velocity_mps)
+        approach = np.clip(error_m.imag / (3 * time_s * speed_mps), -_APPROACH_RAD, _APPROACH_RAD)
+        course_error = np.angle(self.velocity_mps / route_mps * np.exp(1j * approach))
+        feedback = -course_error / time_s * speed_mps / airframe.speed_mps
+        # At another speed over the sea, the same bend takes another rate of turn.
+        pace = np.clip(speed_mps / np.abs(route_mps), 0.7, 1.4) ** 2
+        rate = pace * self._feedforward(reference, nearest_s) + feedback
+        roll = np.arctan(rate / yaw_rate(1.0, airframe.speed_mps, self._turn_gain))
+        self._command_rad = np.clip(roll, -airframe.max_roll_rad, airframe.max_roll_rad)
+        return self._command_rad
+
+    def predict(self, state: State) -> State:
+        """Return the state one step on, under the latest command."""
+        command_rad = state.roll_rad if self._command_rad is None else self._command_rad
+        learnt = self._turn_gain, self._lag_s, self._wind_mps
+        return fly_step(self._airframe, state, command_rad, *learnt)
+
+    def model(self, index: int) -> FlightModel:
+        """Return what one flight has learnt, rounded so that noise is no news."""
+        wind_mps = self._wind_mps[index]
+        sizes = self._turn_gain, self._gain_sigma, self._lag_s, self._lag_sigma_s
+        gain, gain_sigma, lag_s, lag_sigma_s = (round(float(each[index]), 2) for each in sizes)
+        wind = complex(round(wind_mps.real, 1), round(wind_mps.imag, 1))
+        error_m = round(float(self._recent_error_m[index]), 1)
+        return FlightModel(gain, gain_sigma, lag_s, lag_sigma_s, wind, error_m)
+
+    def save(self) -> dict[str, Any]:
+        """Return what has been learnt, as plain data."""
+        return {name: values.tolist() for name, values in self._learnt().items()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Take back what `save` returned."""
+        for name, values in self._learnt().items():
+            values[:] = saved[name]
+        self._refresh()
+
+    def _learnt(self) -> dict[str, Array]:
+        sums = {"gain": self._gain.sums, "lag": self._lag.sums, "wind": self._wind.sums}
+        return {**sums, "recent_m": self._recent_error_m, "largest_m": self.largest_error_m}
+
+    def _refresh(self) -> None:
+        self._turn_gain, self._gain_sigma = self._gain.estimate()
+        self._lag_s, self._lag_sigma_s = self._lag.estimate()
+        self._wind_mps = self._wind.estimate()
+
+    def _error(self, state: State, reference: Reference, t_s: Real) -> tuple[Complex, Complex]:
+        """Return the error from a point of the route, ahead + i left, and the velocity there."""
+        x_m, y_m, east_mps, north_mps = reference.at(t_s, [X, Y, EAST_MPS, NORTH_MPS])
+        velocity = east_mps + 1j * north_mps + 1e-9
+        return (state.position - x_m - 1j * y_m) * np.abs(velocity) / velocity, velocity
+
+    def _feedforward(self, reference: Reference, t_s: Real) -> Array:
+        """Return the route's yaw rate, early by the lag: half as a preview, and half as a lead.
+
+        A plan may rock the wings for each frame. An aircraft that lags cannot do that on time, so
+        it is given the mean over a window.
+        """
+        if not self._lag_s.any():
+            return reference.at(t_s + STEP_S, [YAW_RATE])[0]
+        lag_s = STEP_S * (1 / lag_response(self._lag_s, STEP_S) - 1)
+        window_s = np.minimum(6 * self._lag_s, _SMOOTHING_S)
+        (rates,) = reference.at(t_s + STEP_S + lag_s / 2 + _WINDOW * window_s, [YAW_RATE])
+        mean = (rates[:-1] + rates[1:]).mean(axis=0) / 2
+        return mean + lag_s / 2 * (rates[-1] - rates[0]) / (window_s + 1e-9)
+
+    def _note(self, error_m: Array) -> None:
+        airframe = self._airframe
+        memory_s = _ERROR_MEMORY_TURNS * airframe.turn_radius_m / airframe.speed_mps
+        fading = math.exp(-STEP_S / memory_s)
+        np.maximum(fading * self._recent_error_m, error_m, out=self._recent_error_m)
+        np.maximum(self.largest_error_m, error_m, out=self.largest_error_m)
+
+
+def fly_step(
+    airframe: Airframe,
+    state: State,
+    command_rad: Real,
+    turn_gain: Real,
+    lag_s: Real,
+    wind_mps: complex | Complex,
+) -> State:
+    """Return the state one step on, for an aircraft with this gain and lag. The gimbal stays."""
+    wanted_rad = np.clip(command_rad, -airframe.max_roll_rad, airframe.max_roll_rad)
+    change_rad = roll_change(
+        wanted_rad - state.roll_rad, lag_s, airframe.max_roll_rate_radps, STEP_S
+    )
+    rolls_rad, speed_mps = (
+        np.array([state.roll_rad, state.roll_rad + change_rad]),
+        airframe.speed_mps,
+    )
+    rates = yaw_rate(np.tan(rolls_rad), speed_mps, turn_gain).T
+    points, yaws = propagate(state.position, state.yaw_rad, rates, STEP_S, speed_mps, wind_mps)
+    moved = points[..., 0].real, points[..., 0].imag, state.z_m, yaws[..., 0], rolls_rad[1]
+    return State(state.t_s + STEP_S, *moved, state.pan_rad, state.tilt_rad)

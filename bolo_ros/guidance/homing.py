@@ -2,84 +2,101 @@
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Estimate
-from bolo_ros.guidance.briefing import Briefing, major_sigma_m
-from bolo_ros.guidance.limits import WARNING_SCALE, Limits
+from bolo_ros.guidance.belief import Belief
+from bolo_ros.guidance.limits import SLACK_M, Limits
+from bolo_ros.guidance.path_search import KeepPace, PassOver, Path, find_path
+from bolo_ros.guidance.probability_map import ProbabilityMap
 from bolo_ros.guidance.route import Route
-from bolo_ros.guidance.timetable import SLACK_M
-from bolo_ros.guidance.way import KeepPace, PassOver, Way, find_way
-from bolo_ros.guidance.whereabouts import Whereabouts
+from bolo_ros.guidance.situation import Situation
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Value
+from bolo_ros.model.airspace import KeepOut
 
-#: Shares of the comm range: how near a new way passes the aim, and how near an old one must.
-_AIM_SHARE, _KEEP_SHARE = 0.3, 0.65
+#: Shares of the comm range: how near a new path passes the aim, and how near an old one must.
+AIM_SHARE, _KEEP_SHARE = 0.3, 0.65
 #: The chance that a pass within range brings no acknowledgement.
 _SILENT_PASS = 0.1
-#: A route is renewed while this much of it is left; a decision always falls within it.
-_LEAST_AHEAD_S = 1.5
+#: A path goes on for this long after its goal; a decision always falls within that.
+_AFTER_S = 1.5
+#: In turn times: how much of a long path is searched at once, and how far ahead it is checked.
+_HORIZON_TURNS, _AHEAD_TURNS = 30.0, 8.0
 
 
-def way_home(briefing: Briefing, start: State, limits: Limits, aim: complex) -> Way:
-    """Return a way over `aim`. A UAV with neighbours keeps to its turns in the timetable."""
-    flyer, usv = briefing.flyer, briefing.scenario.usv
-    if briefing.cell:
-        shift = aim - complex(*usv.position_m)
-        pace = KeepPace(flyer, briefing.route, shift, start.t_s + 10 * flyer.turn_time_s)
-        return find_way(flyer, start, limits, pace, 0.0, width=100)
-    errand = PassOver(flyer, aim, _AIM_SHARE * usv.comm_range_m)
-    way = find_way(flyer, start, limits, errand, _LEAST_AHEAD_S, width=8)
-    if not way.clean:
-        way = find_way(flyer, start, limits, errand, _LEAST_AHEAD_S, width=100)
-    return way
+def path_over(situation: Situation, start: State, limits: Limits, circle: KeepOut) -> Path:
+    """Return a path through a moving circle, or its first part if that is far away."""
+    envelope, goal = situation.envelope, PassOver(situation.envelope, circle)
+    for width in (8, 100):
+        horizon_s = _HORIZON_TURNS * envelope.turn_time_s
+        path = find_path(envelope, start, limits, goal, width, _AFTER_S, horizon_s)
+        if path.clear:
+            break
+    return path
+
+
+def path_home(situation: Situation, start: State, limits: Limits, offset_m: complex = 0j) -> Path:
+    """Return a path over the USV, or beside it. With neighbours, it keeps to the timetable."""
+    plan, envelope = situation.plan, situation.envelope
+    if not plan.cell:
+        return path_over(situation, start, limits, situation.home(AIM_SHARE, offset_m))
+    cue = Belief.cued(plan.scenario).positions_at(start.t_s)[-1]
+    shift_m = situation.belief.positions_at(start.t_s)[-1] + offset_m - cue
+    goal = KeepPace(envelope, plan.route, shift_m, start.t_s + 10 * envelope.turn_time_s)
+    return find_path(envelope, start, limits, goal, 100, horizon_s=11 * envelope.turn_time_s)
 
 
 class Homing:
-    """Keeps a route that passes over the USV, and looks around it when passes go unanswered."""
+    """Keeps a route that passes over the USV, and searches around it while passes go unanswered."""
 
-    def __init__(self, briefing: Briefing, start_s: float) -> None:
-        self._briefing, self._range_m = briefing, briefing.scenario.usv.comm_range_m
-        self._pass_start_s = start_s
-        self._silent_passes: list[Value] = []
-        self._aim = self._paced_aim = complex(*briefing.scenario.usv.position_m)
+    def __init__(self, situation: Situation) -> None:
+        self._range_m = situation.plan.scenario.usv.comm_range_m
+        self._checked_s, self._passing = situation.state.t_s, False
+        #: The estimate that the map is centred on, and the offset from it that is being tried.
+        self._belief, self._offset_m = situation.belief, 0j
+        self._map = ProbabilityMap(0.0)
+        self._in_range = np.zeros(len(self._map.offsets_m), bool)
+        #: The estimate and the offset that the route was made for, and when it gets there.
+        self._aimed, self._arrival_s = (Belief.cued(situation.plan.scenario), 0j), 0.0
 
-    def revise(self, route: Route, start: State, strayed: bool, estimate: Estimate) -> Route:
-        """Return the route to fly from `start` on, which is the given one if it still serves."""
-        briefing, now_s = self._briefing, start.t_s
-        self._note_silence(route, now_s)
-        self._aim = aim = self._likeliest(estimate)
-        margins_m = briefing.target_margins_m(estimate)
-        ahead = route.between(now_s, now_s + 8 * briefing.flyer.turn_time_s)
-        depth_m = briefing.limits(estimate, margins_m, WARNING_SCALE).depth_m(ahead)
-        if briefing.cell:
-            running_out = route.end_s - now_s < 6 * briefing.flyer.turn_time_s
-            misses = abs(aim - self._paced_aim) > _AIM_SHARE * self._range_m
-        else:
-            running_out = route.end_s - now_s < _LEAST_AHEAD_S
-            rest = route.between(now_s, route.end_s).position
-            misses = np.abs(rest - aim).min() > _KEEP_SHARE * self._range_m
-        if not (running_out or misses or strayed or depth_m > SLACK_M):
+    def revise(self, route: Route, situation: Situation) -> Route:
+        """Return the route to fly from now on, which is the given one if it still serves."""
+        self._update_map(route, situation.belief)
+        now_s = situation.state.t_s
+        ahead = route.between(now_s, now_s + _AHEAD_TURNS * situation.envelope.turn_time_s)
+        unsafe = situation.warning_limits.depth_m(ahead) > SLACK_M
+        strayed = situation.has_strayed(route) or situation.is_off(route)
+        if not (unsafe or strayed or self._misses(route, situation)):
             return route
-        self._paced_aim = aim
-        limits = briefing.limits(estimate, margins_m)
-        return route.then(way_home(briefing, start, limits, aim).trajectory)
+        path = path_home(situation, situation.start_on(route), situation.limits, self._offset_m)
+        self._aimed, self._arrival_s = (situation.belief, self._offset_m), path.arrival_s
+        return route.then(path.trajectory)
 
-    def _note_silence(self, route: Route, now_s: float) -> None:
-        flown = route.between(self._pass_start_s, now_s).position
-        near = np.abs(flown - self._aim) <= self._range_m
-        if near[-1]:
-            return
-        if np.count_nonzero(near) > 1:
-            self._silent_passes.append(flown)
-        self._pass_start_s = now_s
+    def _misses(self, route: Route, situation: Situation) -> bool:
+        """Tell whether the route is about to run out, or leads to another place than the aim."""
+        now_s, belief = situation.state.t_s, situation.belief
+        turns_left = (route.end_s - now_s) / situation.envelope.turn_time_s
+        aim = belief.positions[-1] + self._offset_m
+        moved_m = abs(aim - self._aimed[0].positions_at(now_s)[-1] - self._aimed[1])
+        if situation.plan.cell:
+            return turns_left < 6 or moved_m > AIM_SHARE * self._range_m
+        if self._arrival_s > route.end_s:
+            return turns_left < _AHEAD_TURNS or moved_m > 0.1 * abs(aim - situation.state.position)
+        rest = route.between(now_s, route.end_s)
+        gaps_m = np.abs(rest.position - belief.positions_at(rest.t_s)[:, -1] - self._offset_m)
+        return route.end_s - now_s < _AFTER_S or gaps_m.min() > _KEEP_SHARE * self._range_m
 
-    def _likeliest(self, estimate: Estimate) -> complex:
-        mean = complex(*estimate.means_m[-1])
-        if not self._silent_passes:
-            return mean
-        sigma_m = max(major_sigma_m(estimate.covariances_m2[-1]), self._range_m / 3)
-        whereabouts = Whereabouts(mean, sigma_m)
-        for flown in self._silent_passes:
-            nearest_m = np.abs(whereabouts.points[:, None] - flown).min(axis=1)
-            whereabouts.discount(np.where(nearest_m < 0.9 * self._range_m, _SILENT_PASS, 1.0))
-        return complex(whereabouts.likeliest(1, _KEEP_SHARE * self._range_m)[0][0])
+    def _update_map(self, route: Route, belief: Belief) -> None:
+        """Rule out what each unanswered pass had in range, and choose the next place to try."""
+        sigma_m = max(belief.sigmas_m[-1], self._range_m / 3)
+        if abs(belief.positions[-1] - self._belief.positions_at(belief.t_s)[-1]) > sigma_m:
+            self._belief, self._offset_m, self._map = belief, 0j, ProbabilityMap(sigma_m)
+            self._in_range[:] = self._passing = False
+        self._map.sigma_m = sigma_m
+        path, self._checked_s = route.between(self._checked_s, belief.t_s), belief.t_s
+        flown = path.position - belief.positions_at(path.t_s)[:, -1]
+        nearest_m = np.abs(self._map.offsets_m[:, None] - flown).min(axis=1)
+        self._in_range |= nearest_m < 0.9 * self._range_m
+        near = np.abs(flown - self._offset_m) <= self._range_m
+        self._passing |= np.count_nonzero(near) > 1
+        if self._passing and not near[-1]:
+            self._map.update(np.where(self._in_range, _SILENT_PASS, 1.0))
+            self._in_range[:] = self._passing = False
+            self._offset_m = complex(self._map.likeliest(1, _KEEP_SHARE * self._range_m)[0][0])

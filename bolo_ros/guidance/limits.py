@@ -1,145 +1,119 @@
 """The airspace as one UAV sees it, and how far a path is from respecting it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bolo_ros.guidance.envelope import Envelope
 from bolo_ros.guidance.route import Route
-from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
+from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import Fence, KeepOut
-from bolo_ros.model.arrays import Array, Value
-from bolo_ros.scenario.airframe import Airframe
-from bolo_ros.scenario.disturbances import Wind
+from bolo_ros.model.arrays import Array, Complex, Real
 from bolo_ros.scenario.mission import Area
-from bolo_ros.scenario.scenario import Scenario, Uav
 
-#: Share of the airframe's roll that plans made on board use when gusts or lag need correcting.
-_ROLL_SHARE_WHEN_DISTURBED = 0.9
-#: Routes are made with whole margins and kept while they respect this share of them.
-WARNING_SCALE = 0.75
-#: A survey made on board ends within this share of the comm range, as the USV is not known exactly.
-HOME_SHARE = 0.5
+#: A depth beyond a limit that is rounding, not a fault.
+SLACK_M = 0.3
+#: How much more a metre beyond the area or the cell counts than one inside a zone's wide margin.
+_FIRM_WEIGHT = 100.0
 
 
 @dataclass(frozen=True)
 class Limits:
-    """Where a UAV may fly. Margins are already in the area, the keep-outs and the cell."""
+    """Where a UAV may fly: the area (14), (15), the zones (11) and its cell, margins included."""
 
     area: Area
     keep_outs: tuple[KeepOut, ...]
     cell: Fence | None = None
 
-    def clearance(self, x_m: Value, y_m: Value) -> Value:
-        """Return the distance to the nearest limit that stands still, negative beyond it."""
-        least = self.area.clearance(x_m, y_m)
-        for zone in self.keep_outs:
-            least = np.minimum(least, zone.clearance(x_m, y_m))
-        return least
-
-    def depth_m(self, path: State) -> float:
-        """Return how far a path goes beyond any limit, or 0."""
-        least = self.clearance(path.x_m, path.y_m).min()
+    def clearances_m(self, t_s: Real, position: Complex) -> list[Array]:
+        """Return the distance inside the area and the cell, and then that outside each zone."""
+        x_m, y_m = position.real, position.imag
+        firm_m = self.area.clearance(x_m, y_m)
         if self.cell:
-            least = min(least, self.cell.clearance(path.t_s, path.x_m, path.y_m).min())
-        return max(-float(least), 0.0)
+            firm_m = np.minimum(firm_m, self.cell.clearance(t_s, x_m, y_m))
+        return [firm_m, *(zone.clearance(x_m, y_m, t_s) for zone in self.keep_outs)]
 
-    def trespass(self, t_s: Value, x_m: Value, y_m: Value) -> Value:
-        """Return a penalty for each point: 0 within the limits, and growing with the depth.
+    def clearance_m(self, t_s: Real, position: Complex) -> Array:
+        """Return the distance to the nearest limit, negative beyond it."""
+        return np.minimum.reduce(self.clearances_m(t_s, position))
 
-        The area and the cell count for more than zones, whose margins are wide and uncertain.
+    def depth_m(self, path: State, margin_m: Real = 0.0) -> float:
+        """Return how far a path goes beyond any limit, with a further margin, or 0."""
+        return max(float(np.max(margin_m - self.clearance_m(path.t_s, path.position))), 0.0)
+
+    def penalty(self, t_s: Real, position: Complex) -> Array:
+        """Return a cost for each point: 0 within the limits, and growing with the depth."""
+        firm_m, *zones_m = self.clearances_m(t_s, position)
+        return sum(map(penalty, zones_m), _FIRM_WEIGHT * penalty(firm_m))
+
+    def relaxed(
+        self, envelope: Envelope, start: State, home: KeepOut, route: Route | None = None
+    ) -> "Limits":
+        """Return the limits, relaxed just enough that home, and one path from `start`, keep them.
+
+        An estimate can jump so that a margin already holds the UAV, and no plan could then be
+        valid. The path is a hard turn to either side or the present `route`, whichever is best.
         """
-        firm = self.area.clearance(x_m, y_m)
-        if self.cell:
-            firm = np.minimum(firm, self.cell.clearance(t_s, x_m, y_m))
-        total = 100 * penalty(firm)
-        for zone in self.keep_outs:
-            total = total + penalty(zone.clearance(x_m, y_m))
-        return total
-
-
-def penalty(clearance_m: Value) -> Value:
-    """Return depth + depth^2, where the clearance is negative."""
-    depth = np.minimum(clearance_m, 0.0)
-    return depth * (depth - 1)
-
-
-def inset(area: Area, margin_m: float) -> Area:
-    """Return the area with each edge moved inward, at most to its middle."""
-
-    def narrow(low: float, high: float) -> tuple[float, float]:
-        step = min(margin_m, (high - low) / 2)
-        return low + step, high - step
-
-    return Area.model_construct(x_m=narrow(*area.x_m), y_m=narrow(*area.y_m))
-
-
-def widened(scenario: Scenario, targets_m: Array, doubts_m: Array, margin_m: float) -> Limits:
-    """Return the limits with the targets at these positions and `margin_m` kept from everything.
-
-    Each target's zone grows by its entry in `doubts_m` as well.
-    """
-    zones = [
-        KeepOut(target.name, (x, y), target.no_fly_radius_m + margin_m + doubt_m)
-        for target, (x, y), doubt_m in zip(
-            scenario.targets, targets_m.tolist(), doubts_m, strict=True
+        airframe = envelope.airframe
+        ahead_s = np.linspace(0, 4 * envelope.radius_m / airframe.speed_mps, 80)
+        swing = np.outer([-1, 1], 0.7 * airframe.max_roll_rate_radps * ahead_s)
+        rolls = np.clip(start.roll_rad + swing, -airframe.max_roll_rad, airframe.max_roll_rad)
+        turns, _ = envelope.fly(start.position, start.yaw_rad, 0.95 * np.tan(rolls), ahead_s[1])
+        paths, t_s = np.c_[np.full(2, start.position), turns], start.t_s + ahead_s
+        if route:
+            ahead = route.at(t_s).position
+            paths = np.vstack([paths, ahead + start.position - ahead[0]])
+        path = paths[np.argmin(self.penalty(t_s, paths).sum(axis=1))]
+        home_s = start.t_s + abs(centre_of(home, start.t_s) - start.position) / airframe.speed_mps
+        points, t_s = np.append(path, centre_of(home, home_s)), np.append(t_s, home_s)
+        zones = (
+            grown(zone, min(zone.clearance(points.real, points.imag, t_s).min() - 0.2, 0.0))
+            for zone in self.keep_outs
         )
-        if target.no_fly_radius_m > 0
-    ]
-    zones += [replace(z, radius_m=z.radius_m + margin_m) for z in scenario.fixed_keep_outs]
-    return Limits(inset(scenario.area, margin_m), tuple(zones))
+        inside_m = self.area.clearance(points.real, points.imag)
+        inside_m[-1] += home.radius_m / 2
+        area = inset(self.area, min(inside_m.min() - 0.05, 0.0))
+        return Limits(area, tuple(zone for zone in zones if zone.radius_m > 0), self.cell)
 
 
-def attainable(
-    limits: Limits,
-    airframe: Airframe,
-    wind: Wind,
-    start: State,
-    home_m: Value,
-    route: Route | None = None,
-) -> Limits:
-    """Return the limits, eased just enough that home, and one way on from `start`, respect them.
-
-    An estimate can jump so that a margin already holds the UAV, and no plan could then be valid.
-    The way on is a hard turn to either side or the present `route`, whichever needs least easing.
-    """
-    t_s = np.linspace(0, 4 * airframe.turn_radius_m / airframe.speed_mps, 80)
-    swing = np.outer([-1, 1], 0.7 * airframe.max_roll_rate_radps * t_s)
-    roll = np.clip(start.roll_rad + swing, -airframe.max_roll_rad, airframe.max_roll_rad)
-
-    def integral(rate: Value) -> Value:
-        return (np.cumsum(rate, axis=1) - (rate + rate[:, :1]) / 2) * t_s[1]
-
-    yaw = start.yaw_rad + integral(yaw_rate(0.95 * np.tan(roll), airframe.speed_mps))
-    east, north = ground_velocity(yaw, airframe.speed_mps, wind.velocity_mps)
-    x_m, y_m = start.x_m + integral(east), start.y_m + integral(north)
-    if route:
-        ahead = route.at(start.t_s + t_s).position
-        ahead += start.position - ahead[0]
-        x_m, y_m = np.vstack([x_m, ahead.real]), np.vstack([y_m, ahead.imag])
-    turn = np.argmin(limits.trespass(start.t_s + t_s, x_m, y_m).sum(axis=1))
-    x_m, y_m = np.append(x_m[turn], home_m[0]), np.append(y_m[turn], home_m[1])
-    zones = tuple(
-        replace(zone, radius_m=zone.radius_m + min(zone.clearance(x_m, y_m).min() - 0.2, 0.0))
-        for zone in limits.keep_outs
-    )
-    area = inset(limits.area, min(limits.area.clearance(x_m[:-1], y_m[:-1]).min() - 0.05, 0.0))
-    return Limits(area, tuple(zone for zone in zones if zone.radius_m > 0), limits.cell)
+def penalty(clearance_m: Array) -> Array:
+    """Return depth + depth^2, where the clearance is negative."""
+    depth_m = np.maximum(-clearance_m, 0.0)
+    return depth_m * (depth_m + 1)
 
 
-def tracking_margin_m(scenario: Scenario, uav: Uav) -> float:
-    """Return how far from its route a UAV is expected to stray at worst."""
-    airframe, wind = scenario.airframe_of(uav), scenario.wind
-    gust_m = 2.5 * wind.gust_sigma_mps * min(wind.gust_time_s, 2.0)
-    lag_m = 0.25 * airframe.speed_mps * airframe.roll_lag_s
-    return scenario.guidance.tracking_margin_m + math.hypot(gust_m, lag_m)
+def circle(name: str, centre: complex, velocity: complex, t_s: float, radius_m: float) -> KeepOut:
+    """Return the moving circle that has this centre at this time."""
+    at_start = complex(centre - velocity * t_s)
+    course = float(velocity.real), float(velocity.imag)
+    return KeepOut(name, (at_start.real, at_start.imag), float(radius_m), course)
 
 
-def usable_airframe(scenario: Scenario, uav: Uav) -> Airframe:
-    """Return the limits to plan with on board, which leave the follower some roll to use."""
-    airframe = scenario.airframe_of(uav)
-    if scenario.wind.gust_sigma_mps == 0 and airframe.roll_lag_s == 0:
-        return airframe
-    roll_deg = _ROLL_SHARE_WHEN_DISTURBED * airframe.max_roll_deg
-    rate_dps = min(airframe.max_roll_rate_dps, 0.5 * roll_deg / max(airframe.roll_lag_s, 1e-3))
-    return airframe.model_copy(update={"max_roll_deg": roll_deg, "max_roll_rate_dps": rate_dps})
+def centre_of(zone: KeepOut, t_s: float) -> complex:
+    """Return a circle's centre at a time, as x + iy."""
+    return complex(*zone.at(t_s)[:2])
+
+
+def grown(zone: KeepOut, margin_m: float) -> KeepOut:
+    """Return a circle with a margin added to its radius."""
+    return replace(zone, radius_m=zone.radius_m + float(margin_m))
+
+
+def inset(area: Area, margin_m: float, shift_m: complex = 0j) -> Area:
+    """Return the area, shifted, with each edge moved inward, at most to its middle."""
+
+    def narrow(edges_m: Iterable[float], by_m: float) -> tuple[float, float]:
+        low, high = edges_m
+        step = min(margin_m, (high - low) / 2)
+        return float(low + step + by_m), float(high - step + by_m)
+
+    x_m, y_m = narrow(area.x_m, shift_m.real), narrow(area.y_m, shift_m.imag)
+    return Area.model_construct(x_m=x_m, y_m=y_m)
+
+
+def major_sigma_m(covariance: Array) -> float:
+    """Return the standard deviation along a 2x2 covariance's longest axis."""
+    (xx, xy), (_, yy) = covariance.tolist()
+    return math.sqrt(max((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy), 0.0))

@@ -1,95 +1,142 @@
 """One UAV's decisions, from launch until its report is acknowledged."""
 
+import logging
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 
 from bolo_ros.estimation.bearings import Estimate
-from bolo_ros.guidance.briefing import Briefing
-from bolo_ros.guidance.follower import Command, Follower
+from bolo_ros.guidance.belief import Belief
+from bolo_ros.guidance.envelope import Envelope
+from bolo_ros.guidance.gimbal import aim_points
 from bolo_ros.guidance.homing import Homing
-from bolo_ros.guidance.route import STEP_S, step_after, step_before
+from bolo_ros.guidance.identification import FlightModel
+from bolo_ros.guidance.plain_data import from_plain, to_plain
+from bolo_ros.guidance.replanner import Replanner
+from bolo_ros.guidance.route import STEP_S, Route, step_after, step_before
+from bolo_ros.guidance.situation import Situation
 from bolo_ros.guidance.survey import Survey
+from bolo_ros.guidance.triggers import Assumptions
+from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airframe import State
-from bolo_ros.model.frames import wrap
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.trajectory import Trajectory
 
-#: Steps between decisions in the survey, and on the way home.
-_DECISION_STEPS, _HOMING_STEPS = 10, 25
-#: A heading error up to this is the follower crabbing, and a new route need not start from it.
-_CRAB_RAD = 0.3
+#: Steps between decisions in the survey and on the way home, and between checks on a late replan.
+_SURVEY_STEPS, _HOMING_STEPS, _LATE_STEPS = 10, 25, 2
+#: What a survey keeps across a restart.
+_SAVED = ("end_s", "assumed", "sweeps", "waypoint", "margin_shares")
+_LOG = logging.getLogger(__name__)
 
 
 class Pilot:
-    """Flies the survey, replanning if the scenario says so, and then homes on the USV.
+    """Keeps the route: the survey, replanned if the scenario says so, and then the way home.
 
-    Call `command` once a step. Without an `executor` a replan is solved within that call, and the
-    flight depends on its inputs alone. With one it runs there, and is dropped if it is late.
+    With an `executor` replans run there, and may be late. `log_error` is told what they raise.
     """
 
-    def __init__(self, briefing: Briefing, executor: Executor | None = None) -> None:
-        self._briefing = briefing
-        self._follower = Follower(
-            briefing.scenario.airframe_of(briefing.uav), briefing.flyer.wind_mps
-        )
-        #: The path being flown; a new object whenever it changes. `route.legs` are its parts.
-        self.route = briefing.route
+    def __init__(
+        self,
+        plan: UavPlan,
+        executor: Executor | None = None,
+        log_error: Callable[[str], object] = _LOG.error,
+    ) -> None:
+        self._plan = plan
+        #: The path being flown, in the odometry's frame; a new object whenever it changes.
+        self.route = plan.route
         #: When the survey ended and the report fell due, or None while it goes on.
         self.report_s: float | None = None
-        #: How often each kind of replan, failure and evasion has happened.
+        #: How often each kind of replan, failure and detour has happened.
         self.counts: Counter[str] = Counter()
-        replans = briefing.scenario.guidance.replan
-        self._survey = Survey(briefing, self.counts, executor) if replans else None
-        self._homing: Homing | None = None
         #: The next step at which `decide` has anything to do.
-        self.due_step = 0 if replans else step_after(briefing.survey_end_s)
+        self.due_step = 0
+        lead_s = plan.scenario.guidance.replan_time_s
+        self._replanner = Replanner(lead_s, executor, self.counts, log_error)
+        self._survey = Survey(plan, self._replanner, self.counts)
+        self._homing: Homing | None = None
+        self._belief: Belief | None = None
 
-    def command(self, state: State, estimate: Estimate) -> Command:
-        """Return the command for the next step, given the believed state and the local estimate."""
-        if step_before(state.t_s) >= self.due_step:
-            self.decide(state, estimate)
-        now, ahead = self.route.at(state.t_s), self.route.at(state.t_s + STEP_S)
-        return self._follower.command(state, now, ahead)
+    @property
+    def phase(self) -> str:
+        """One of joining, survey and homing."""
+        if self.report_s is not None:
+            return "homing"
+        return "survey" if self._survey.waypoint is None else "joining"
 
-    def decide(self, state: State, estimate: Estimate) -> None:
-        """Revise the route, and set `due_step`."""
-        step = step_before(state.t_s)
-        self.due_step = (step // _DECISION_STEPS + 1) * _DECISION_STEPS
-        if self._homing:
-            start, strayed = self._predict(state, 0.0)
-            self.route = self._homing.revise(self.route, start, strayed, estimate)
-            last_step = step_before(self.route.end_s) - _DECISION_STEPS
-            self.due_step = min(step + _HOMING_STEPS, last_step)
-        elif not self._survey or not self._goes_on(self._survey, state, estimate):
-            self.report_s, self.due_step = step * STEP_S, step + 1
-            self._homing = Homing(self._briefing, self.report_s)
-
-    def _goes_on(self, survey: Survey, state: State, estimate: Estimate) -> bool:
-        """Take the survey's next decision. Return False if it has ended."""
-        step = step_before(state.t_s)
-        if survey.handover_s is not None:
-            self.route = survey.hand_over(self.route)
-        else:
-            self.route = survey.evade(self.route, self._predict(state, 0.0)[0], estimate)
-            start, strayed = self._predict(state, self._briefing.scenario.guidance.replan_time_s)
-            survey.consider(self.route, state.t_s, start, strayed, estimate)
-        if survey.handover_s is not None:
-            self.due_step = step_after(survey.handover_s)
-            return True
-        self.due_step = min(self.due_step, step_after(survey.end_s))
-        return step < step_after(survey.end_s)
-
-    def _predict(self, state: State, lead_s: float) -> tuple[State, bool]:
-        """Return the state at a step ahead, if the present error stays, and whether it is large."""
-        now, t_s = self.route.at(state.t_s), step_after(state.t_s + lead_s) * STEP_S
-        then, steepest = self.route.at(t_s), self._briefing.flyer.airframe.max_roll_rad
-        east_m, north_m = state.x_m - now.x_m, state.y_m - now.y_m
-        veer = wrap(state.yaw_rad - now.yaw_rad)
-        start = then._replace(
-            t_s=t_s,
-            x_m=then.x_m + east_m,
-            y_m=then.y_m + north_m,
-            yaw_rad=then.yaw_rad + veer - min(max(veer, -_CRAB_RAD), _CRAB_RAD),
-            roll_rad=min(max(then.roll_rad, -steepest), steepest),
+    def decide(
+        self, state: State, velocity_mps: complex, model: FlightModel, estimate: Estimate
+    ) -> None:
+        """Revise the route, given the state and the velocity by odometry, and set `due_step`."""
+        plan, step = self._plan, step_before(state.t_s)
+        self._belief, envelope = (
+            Belief.of(estimate, state.t_s),
+            Envelope.of(plan.scenario, plan.uav, model),
         )
-        return start, bool(np.hypot(east_m, north_m) > max(0.6 * self._briefing.margin_m, 1.0))
+        shares = self._survey.margin_shares
+        situation = Situation(plan, state, velocity_mps, self._belief, envelope, shares)
+        if not plan.keeps_time and not self._replanner.pending:
+            self._keep_in_step(situation)
+        if self.report_s is None:
+            self.route = self._survey.revise(self.route, situation)
+            self._schedule_survey(step)
+            return
+        self._homing = self._homing or Homing(situation)
+        self.route = self._homing.revise(self.route, situation)
+        self.due_step = min(step + _HOMING_STEPS, step_before(self.route.end_s) - _SURVEY_STEPS)
+
+    def aim_points(self, steps: range) -> Array:
+        """Return where a gimbal is to look in these steps, as `gimbal.aim_points` does."""
+        belief, assumed = self._belief or Belief.cued(self._plan.scenario), self._survey.assumed
+        if assumed and self.report_s is None:
+            tracked = (belief.sightings > 0) | (not self._survey.sweeps)
+            return aim_points(self._plan.camera, self.route, steps, assumed.belief, belief, tracked)
+        # On a detour it watches the nearest vessel, and on the way home the USV.
+        ranges_m = np.abs(belief.positions - self.route.at(belief.t_s).position)
+        index = ranges_m.argmin() if self.report_s is None else -1
+        points = belief.positions_at(np.array(steps) * STEP_S)[:, index]
+        return np.array([points.real, points.imag, np.zeros(len(steps))])
+
+    def save(self) -> dict[str, Any]:
+        """Return, as plain data, what lets another pilot with the same plan fly on."""
+        survey = {name: getattr(self._survey, name) for name in _SAVED}
+        own = {"route": self.route.trajectories, "report_s": self.report_s}
+        return {"counts": dict(self.counts), **{k: to_plain(v) for k, v in (own | survey).items()}}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Take back what `save` returned."""
+        kinds = Trajectory, Belief, Assumptions
+        self.route, self.report_s = Route(*from_plain(saved["route"], kinds)), saved["report_s"]
+        self.counts.update(saved["counts"])
+        for name in _SAVED:
+            setattr(self._survey, name, from_plain(saved[name], kinds))
+
+    def _keep_in_step(self, situation: Situation) -> None:
+        """Shift the route's times to the UAV's progress, which wind and airspeed put off plan."""
+        if situation.is_off(self.route):
+            return
+        behind_s = -(situation.error_from(self.route)[0] / situation.velocity_mps).real
+        if steps := int(behind_s / STEP_S + np.copysign(0.4, behind_s)):
+            latest_s = self._plan.scenario.mission.max_time_s
+            self.route = self.route.delayed(steps)
+            self._survey.end_s = min(self._survey.end_s + steps * STEP_S, latest_s)
+
+    def _schedule_survey(self, step: int) -> None:
+        """Set the next decision, or end the survey."""
+        plan, survey, pending = self._plan, self._survey, self._replanner.pending
+        end_step, next_step = step_after(survey.end_s), (step // _SURVEY_STEPS + 1) * _SURVEY_STEPS
+        if pending and step < step_after(plan.scenario.mission.max_time_s):
+            handover = step_after(pending.start.t_s)
+            overdue = step - handover > step_after(self._replanner.lead_s)
+            if not (overdue and step >= end_step):
+                self.due_step = min(next_step, handover if handover > step else step + _LATE_STEPS)
+                return
+        if step >= end_step:
+            self._replanner.abandon()
+            self.report_s, self.due_step = step * STEP_S, step + 1
+        elif plan.scenario.guidance.replan or plan.camera.gimbal or not survey.assumed:
+            self.due_step = min(next_step, end_step)
+        else:
+            self.due_step = end_step

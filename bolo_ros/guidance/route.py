@@ -1,16 +1,20 @@
 """The path that a UAV means to fly, tabulated at the control step."""
 
 import math
+from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
+from bolo_ros.model.arrays import Array, Real
 from bolo_ros.model.trajectory import Trajectory
 
 #: The period of guidance, and the step of simulated time.
 STEP_S = 0.1
+#: The rows of a route's table: the fields of `State`, the velocity over the sea and the yaw rate.
+TIME, X, Y, Z, YAW, ROLL, PAN, TILT, EAST_MPS, NORTH_MPS, YAW_RATE = range(11)
 
 
 def step_before(t_s: float) -> int:
@@ -25,46 +29,69 @@ def step_after(t_s: float) -> int:
 
 @lru_cache(maxsize=256)
 def _tabulate(trajectory: Trajectory) -> Array:
-    steps = np.arange(step_after(trajectory.start_s), step_before(trajectory.end_s) + 1)
-    return np.array(trajectory.sample(steps * STEP_S))
+    first = step_after(trajectory.start_s)
+    steps = np.arange(first, max(step_before(trajectory.end_s), first) + 1)
+    path, speed_mps = trajectory.sample(steps * STEP_S), trajectory.speed_mps
+    velocity = ground_velocity(path.yaw_rad, speed_mps, trajectory.wind_mps)
+    rate = yaw_rate(np.tan(path.roll_rad), speed_mps, trajectory.turn_gain)
+    return np.array([*path, *velocity, rate])
 
 
 class Route:
-    """Trajectories flown one after another from time 0. Each takes over at its own start."""
+    """Trajectories flown one after another. Each takes over at its own start."""
 
-    def __init__(self, *legs: Trajectory) -> None:
-        self.legs = legs
-        handovers = [step_after(leg.start_s) for leg in legs]
-        self._table = np.concatenate(
-            [
-                _tabulate(leg)[:, : None if end is None else end - start]
-                for leg, start, end in zip(legs, handovers, [*handovers[1:], None], strict=True)
-            ],
-            axis=1,
-        )
+    def __init__(self, first: Trajectory, *later: Trajectory) -> None:
+        self.trajectories: tuple[Trajectory, ...] = (first,)
+        self._first_step, self._table = step_after(first.start_s), _tabulate(first)
+        for trajectory in later:
+            self._splice(trajectory)
 
     @property
     def end_s(self) -> float:
         """The time of the last step."""
-        return (self._table.shape[1] - 1) * STEP_S
+        return (self._first_step + self._table.shape[1] - 1) * STEP_S
 
-    def then(self, *legs: Trajectory) -> "Route":
-        """Return this route with its future replaced from the first leg's start."""
-        kept = (leg for leg in self.legs if leg.start_s < legs[0].start_s - 1e-9)
-        return Route(*kept, *legs)
+    def then(self, *trajectories: Trajectory) -> "Route":
+        """Return this route with its future replaced from the first trajectory's start."""
+        route = copy(self)
+        for trajectory in trajectories:
+            route._splice(trajectory)
+        return route
+
+    def delayed(self, steps: int) -> "Route":
+        """Return the same path, flown this many steps later."""
+        route = copy(self)
+        route.trajectories = tuple(delayed(each, steps * STEP_S) for each in self.trajectories)
+        route._first_step, route._table = self._first_step + steps, self._table.copy()
+        route._table[TIME] += steps * STEP_S
+        return route
 
     def steps(self, first: int, count: int) -> Array:
-        """Return the fields of `State` as rows, for these steps. The last step repeats."""
-        return self._table.take(np.arange(first, first + count), axis=1, mode="clip")
+        """Return the table's columns for these steps. Beyond either end, that end repeats."""
+        columns = np.arange(first, first + count) - self._first_step
+        return self._table.take(columns, axis=1, mode="clip")
 
     def between(self, start_s: float, end_s: float) -> State:
         """Return the states at the steps in an interval, as far as the route goes."""
-        first = min(max(step_before(start_s), 0), self._table.shape[1] - 1)
-        return State(*self._table[:, first : max(step_before(end_s), first) + 1])
+        first = min(max(step_before(start_s) - self._first_step, 0), self._table.shape[1] - 1)
+        last = max(step_before(end_s) - self._first_step, first)
+        return State(*self._table[:EAST_MPS, first : last + 1])
 
-    def at(self, t_s: Value) -> State:
+    def at(self, t_s: Real) -> State:
         """Return the state at any time, interpolated between steps."""
-        position = np.asarray(t_s) / STEP_S
-        before = np.floor(position + 1e-6).astype(int)
-        early, late = (self._table.take(before + i, axis=1, mode="clip") for i in (0, 1))
-        return State(*(early + np.maximum(position - before, 0) * (late - early)))
+        column = np.asarray(t_s) / STEP_S - self._first_step
+        before, states = np.floor(column + 1e-6).astype(int), self._table[:EAST_MPS]
+        early, late = (states.take(before + i, axis=1, mode="clip") for i in (0, 1))
+        return State(*(early + np.maximum(column - before, 0) * (late - early)))
+
+    def _splice(self, trajectory: Trajectory) -> None:
+        kept = (each for each in self.trajectories if each.start_s < trajectory.start_s - 1e-9)
+        handover = step_after(trajectory.start_s)
+        first = min(self._first_step, handover)
+        self._table = np.hstack([self.steps(first, handover - first), _tabulate(trajectory)])
+        self.trajectories, self._first_step = (*kept, trajectory), first
+
+
+def delayed(trajectory: Trajectory, delay_s: float) -> Trajectory:
+    """Return the same path, flown later."""
+    return replace(trajectory, knots_s=trajectory.knots_s + delay_s)

@@ -1,6 +1,7 @@
 """Each UAV's share of the information that the fleet's plan gathers."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,3 +34,26 @@ def own_weights(scenario: Scenario, own: Array, others: Array) -> Array:
     fused, own = np.linalg.inv(priors + own + others), own + priors / len(scenario.uavs)
     term, alone = (np.trace(m, axis1=1, axis2=2) for m in (fused @ own @ fused, np.linalg.inv(own)))
     return np.array([vessel.weight for vessel in vessels]) * term / alone
+
+
+class Share(NamedTuple):
+    """A UAV's weights by vessel, its price of a second, and the others' planned information."""
+
+    weights: Array
+    time_weight: float
+    others: Array
+
+
+def shares_of(scenario: Scenario, plan: Mapping[str, Trajectory]) -> dict[str, Share]:
+    """Return each UAV's share. The bound falls roughly as 1 / time, which prices a second."""
+    planned, time_weight = planned_information(scenario, plan), scenario.mission.time_weight
+    total = np.sum(list(planned.values()), axis=0)
+    if scenario.mission.required_accuracy_m:
+        time_weight = sum(
+            vessel.weight * np.trace(np.linalg.inv(information + np.eye(2) / vessel.sigma_m**2))
+            for vessel, information in zip(scenario.vessels.values(), total, strict=True)
+        ) / max(each.end_s for each in plan.values())
+    return {
+        name: Share(own_weights(scenario, own, total - own), time_weight / len(plan), total - own)
+        for name, own in planned.items()
+    }

@@ -1,164 +1,176 @@
-"""The survey: when to replan, and what to fly while a replan is under way or has failed."""
+"""The survey: joining it, replanning it, and turning away from a limit whatever replans do."""
 
 import math
 from collections import Counter
-from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Estimate
-from bolo_ros.guidance.briefing import Briefing
-from bolo_ros.guidance.homing import way_home
-from bolo_ros.guidance.limits import WARNING_SCALE, attainable
-from bolo_ros.guidance.lookout import Lookout
-from bolo_ros.guidance.replanning import Request, solve
+from bolo_ros.guidance.belief import in_view
+from bolo_ros.guidance.homing import path_home, path_over
+from bolo_ros.guidance.limits import SLACK_M, circle
+from bolo_ros.guidance.path_search import Path
+from bolo_ros.guidance.replanner import Replanner
+from bolo_ros.guidance.replanning import Request, Solution
 from bolo_ros.guidance.route import Route
-from bolo_ros.guidance.timetable import SLACK_M
+from bolo_ros.guidance.situation import Situation
+from bolo_ros.guidance.target_search import TargetSearch
+from bolo_ros.guidance.triggers import (
+    URGENT_TURNS,
+    WARNING_TURNS,
+    Assumptions,
+    intrusion_m,
+    is_stale,
+    turns_too_fast,
+)
+from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array
-from bolo_ros.model.bound import sightings
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
 
-#: In turn times: how far ahead a limit calls for a replan, and for turning away at once.
-_WARNING_TURNS, _URGENT_TURNS = 4.5, 2.2
 #: In turn times: the least gap between replans for a danger, for a gain, and for a search.
 _DANGER_TURNS, _IMPROVE_TURNS, _SEARCH_TURNS = 0.35, 1.5, 4.0
-#: A plan is stale once a target has moved, or its margin changed, by this share of the range.
-_STALE_SHARE = 0.04
-#: With less than this left, a survey is not worth replanning.
-_ENDING_S = 3.5
+#: With less than this many turn times left, a survey is not worth replanning.
+_ENDING_TURNS = 1.4
 
 
 class Survey:
-    """Replans from the UAV's own estimate. `end_s` is when the present survey ends."""
+    """Keeps a route that gathers bearings and ends at the USV, from the UAV's own estimate."""
 
-    def __init__(self, briefing: Briefing, counts: Counter[str], executor: Executor | None) -> None:
-        self._briefing, self._counts, self._executor = briefing, counts, executor
-        self.end_s = briefing.survey_end_s
-        self._lookout = Lookout(briefing)
-        vessels = briefing.scenario.vessels.values()
-        self._assumed_m = np.array([vessel.position_m for vessel in vessels])
-        self._assumed_margins_m = np.full(len(vessels) - 1, np.inf if briefing.cell else 0.0)
-        self._caution = np.ones(len(vessels))
+    def __init__(self, plan: UavPlan, replanner: Replanner, counts: Counter[str]) -> None:
+        self._plan, self._replanner, self._counts = plan, replanner, counts
+        self._search = TargetSearch(plan)
         self._asked_s = self._searched_s = -math.inf
-        self._failures = 0
-        self._pending: tuple[Request, Future[tuple[Trajectory, Trajectory] | None]] | None = None
+        self.end_s = plan.survey_end_s
+        #: What the route was planned for. None on a detour, which only gets somewhere safely.
+        self.assumed: Assumptions | None = Assumptions.at_launch(plan)
+        #: Whether the route sweeps over the places where an unseen vessel may be.
+        self.sweeps = plan.scenario.planner.over_cue
+        #: While it joins the mission: the point that the UAV makes for until it has a survey.
+        self.waypoint: complex | None = None
+        #: The share of each target's margin that is kept until it has been seen.
+        self.margin_shares = np.ones(len(plan.scenario.targets))
 
-    @property
-    def handover_s(self) -> float | None:
-        """When the replan that is under way takes over, if there is one."""
-        return float(self._pending[0].start.t_s) if self._pending else None
+    def revise(self, route: Route, situation: Situation) -> Route:
+        """Return the route to fly from now on, and begin a replan if there is a reason to."""
+        if collected := self._replanner.collect(situation):
+            route = self._adopt(route, *collected)
+        if situation.is_off(route):
+            route = self._join(route, situation)
+        if self._plan.scenario.guidance.replan or not self.assumed:
+            route = self._evade(route, situation)
+            if not self._replanner.pending:
+                self._consider_replanning(route, situation)
+        return route
 
-    def consider(
-        self, route: Route, now_s: float, start: State, strayed: bool, estimate: Estimate
-    ) -> None:
-        """Begin a replan from `start`, a state shortly ahead, if there is a reason to."""
-        self._lookout.update(route, now_s, estimate)
-        margins_m, over = self._margins_m(estimate), now_s > self.end_s - 1e-6
-        lost = self._lookout.lost(over)
-        if not self._should_search(now_s, lost, over) and not self._should_replan(
-            route, start, estimate, strayed, searching=bool(lost)
-        ):
-            return
-        places = {index: self._lookout.places(index) for index in lost}
-        request = Request(self._briefing, route, start, estimate, margins_m, places)
-        self._asked_s, self._searched_s = now_s, now_s if lost else self._searched_s
-        if self._executor:
-            future = self._executor.submit(solve, request)
-        else:
-            future = Future()
-            future.set_result(solve(request))
-        self._pending = request, future
-
-    def hand_over(self, route: Route) -> Route:
-        """Return the route with the replan in it, or unchanged if that failed or is late."""
-        assert self._pending
-        (request, future), self._pending = self._pending, None
-        late = future.cancel() or not future.done()
-        legs = None if late or future.exception() else future.result()
-        if legs is None:
-            self._counts["replans_late" if late else "replans_failed"] += 1
-            self._failures += 1
-            return route
+    def _adopt(self, route: Route, request: Request, solution: Solution) -> Route:
         self._counts["searches" if request.places else "replans"] += 1
-        self._failures, self.end_s = 0, legs[0].end_s
-        self._assumed_m = request.estimate.means_m
-        self._assumed_margins_m = request.target_margins_m
-        self._relax_if_blind(request, legs[0])
-        return route.then(*legs)
+        self.end_s, self.assumed = solution[0].end_s, request.assumed
+        self.sweeps, self.waypoint = bool(request.places), None
+        self._relax_if_blind(request, solution[0])
+        return route.then(*solution)
 
-    def evade(self, route: Route, start: State, estimate: Estimate) -> Route:
-        """Return a route that turns away now, if the given one is about to break a limit."""
-        depth_m = self._depth_m(route, start, estimate, _URGENT_TURNS)
-        running_out = route.end_s - start.t_s < 1.5 and route.end_s < self.end_s
-        if depth_m <= SLACK_M and not running_out:
+    def _join(self, route: Route, situation: Situation) -> Route:
+        """Make for the far end of what is left of the survey, until a replan takes over."""
+        self._counts["joins"] += 1
+        if self.waypoint is None and not self._plan.cell:
+            rest = route.between(situation.state.t_s, self.end_s).position
+            self.waypoint = complex(rest[np.abs(rest - situation.belief.positions[-1]).argmax()])
+        return self._take_detour(route, situation, self._detour(route, situation), reprieve=True)
+
+    def _evade(self, route: Route, situation: Situation) -> Route:
+        """Return a route that turns away now, if the given one is about to break a limit or end."""
+        start, turn_s = situation.start_on(route), situation.envelope.turn_time_s
+        if route.end_s < min(start.t_s + URGENT_TURNS * turn_s, self.end_s):
+            if self.waypoint is not None and self._has_passed(self.waypoint, route, situation):
+                self.waypoint = None
+            return self._take_detour(route, situation, self._detour(route, situation))
+        depth_m = intrusion_m(route, situation, start, URGENT_TURNS)
+        if depth_m <= SLACK_M:
             return route
-        briefing = self._briefing
-        limits = briefing.limits(estimate, self._margins_m(estimate))
-        way = way_home(briefing, start, limits, complex(*estimate.means_m[-1]))
-        away = route.then(way.trajectory)
-        if self._depth_m(away, start, estimate, _URGENT_TURNS) >= depth_m and not running_out:
+        path = self._detour(route, situation)
+        if intrusion_m(route.then(path.trajectory), situation, start, URGENT_TURNS) >= depth_m:
             return route
         self._counts["evasions"] += 1
-        self._assumed_m = np.full_like(self._assumed_m, np.inf)
-        if not briefing.cell:
-            self.end_s = min(way.arrival_s, away.end_s, briefing.scenario.mission.max_time_s)
-        return away
+        return self._take_detour(route, situation, path, reprieve=True)
 
-    def _should_search(self, now_s: float, lost: list[int], over: bool) -> bool:
-        briefing, turn_s = self._briefing, self._briefing.flyer.turn_time_s
-        latest_s = briefing.survey_end_s if briefing.cell else briefing.scenario.mission.max_time_s
+    def _detour(self, route: Route, situation: Situation) -> Path:
+        """Return a safe path to the waypoint, or else home."""
+        start = situation.start_on(route)
+        if self.waypoint is None:
+            return path_home(situation, start, situation.limits)
+        goal = circle("waypoint", self.waypoint, 0j, 0.0, self._waypoint_reach_m(situation))
+        return path_over(situation, start, situation.limits, goal)
+
+    def _take_detour(
+        self, route: Route, situation: Situation, path: Path, reprieve: bool = False
+    ) -> Route:
+        """Fly a detour. With a `reprieve` the survey lasts long enough to be replanned."""
+        self._replanner.abandon()
+        self.assumed, latest_s = None, self._plan.scenario.mission.max_time_s
+        if self.waypoint is not None:
+            self.end_s = latest_s
+        elif not self._plan.cell:
+            needed_s = self._replanner.lead_s + 2 * _ENDING_TURNS * situation.envelope.turn_time_s
+            least_s = min(self.end_s, situation.state.t_s + reprieve * needed_s)
+            self.end_s = min(max(path.arrival_s, least_s), latest_s)
+        return route.then(path.trajectory)
+
+    def _waypoint_reach_m(self, situation: Situation) -> float:
+        """Return how near counts as passing the waypoint, which may lie inside a margin."""
+        inside_m = -situation.limits.clearance_m(situation.state.t_s, np.array(self.waypoint))
+        return situation.envelope.radius_m + max(float(inside_m), 0.0)
+
+    def _has_passed(self, waypoint: complex, route: Route, situation: Situation) -> bool:
+        nearest_m = np.abs(route.between(0.0, route.end_s).position - waypoint).min()
+        return bool(nearest_m < 1.5 * self._waypoint_reach_m(situation))
+
+    def _consider_replanning(self, route: Route, situation: Situation) -> None:
+        now_s = situation.state.t_s
+        self._search.update(route, situation)
+        over = now_s > self.end_s - 1e-6
+        lost, start = self._search.lost(over), situation.start_on(route, self._replanner.lead_s)
+        if self._should_search(situation, lost, over) or self._should_replan(
+            route, situation, start, searching=bool(lost)
+        ):
+            self._asked_s, self._searched_s = now_s, now_s if lost else self._searched_s
+            places = {index: self._search.places(index) for index in lost}
+            assumed = Assumptions.of(situation, start)
+            self._replanner.submit(Request(situation, route, start, assumed, places))
+
+    def _should_search(self, situation: Situation, lost: list[int], over: bool) -> bool:
+        plan, now_s, turn_s = self._plan, situation.state.t_s, situation.envelope.turn_time_s
+        latest_s = plan.survey_end_s if plan.cell else plan.scenario.mission.max_time_s
         rested = now_s - self._searched_s >= (1 if over else _SEARCH_TURNS) * turn_s
         return bool(lost) and rested and latest_s - now_s > 2 * turn_s
 
     def _should_replan(
-        self, route: Route, start: State, estimate: Estimate, strayed: bool, searching: bool
+        self, route: Route, situation: Situation, start: State, searching: bool
     ) -> bool:
         """Tell whether there is a reason. Each failure in a row doubles the wait for the next."""
-        if self.end_s - start.t_s < _ENDING_S:
+        turn_s = situation.envelope.turn_time_s
+        rested = (situation.state.t_s - self._asked_s) / turn_s
+        rested /= 2 ** min(self._replanner.failures, 4)
+        if self.end_s - start.t_s < _ENDING_TURNS * turn_s or rested < _DANGER_TURNS:
             return False
-        rested_s = start.t_s - self._briefing.scenario.guidance.replan_time_s - self._asked_s
-        rested_turns = rested_s / self._briefing.flyer.turn_time_s / 2 ** min(self._failures, 4)
-        found = self._searched_s == self._asked_s > -math.inf and not searching
-        if found or self._depth_m(route, start, estimate, _WARNING_TURNS) > SLACK_M:
-            return rested_turns >= _DANGER_TURNS
-        return rested_turns >= _IMPROVE_TURNS and (
-            strayed or self._is_stale(route, start, estimate)
-        )
-
-    def _margins_m(self, estimate: Estimate) -> Array:
-        caution = np.where(estimate.sightings > 0, 1.0, self._caution)[:-1]
-        return caution * self._briefing.target_margins_m(estimate)
-
-    def _depth_m(self, route: Route, start: State, estimate: Estimate, turns: float) -> float:
-        """Return how far the route soon goes into margins that it could still stay out of."""
-        briefing = self._briefing
-        limits = briefing.limits(estimate, self._margins_m(estimate), WARNING_SCALE)
-        ahead = route.between(start.t_s, start.t_s + turns * briefing.flyer.turn_time_s)
-        if limits.depth_m(ahead) <= SLACK_M:
-            return 0.0
-        airframe, wind = briefing.flyer.airframe, briefing.scenario.wind
-        return attainable(limits, airframe, wind, start, estimate.means_m[-1]).depth_m(ahead)
-
-    def _is_stale(self, route: Route, start: State, estimate: Estimate) -> bool:
-        """Tell whether the plan was made for other positions or margins than those now held."""
-        briefing, margins_m = self._briefing, self._margins_m(estimate)
-        moved_m = np.hypot(*(estimate.means_m - self._assumed_m).T)
-        if moved_m[-1] > briefing.scenario.usv.comm_range_m / 3 and not briefing.cell:
+        if not self.assumed or (self._searched_s == self._asked_s > -math.inf and not searching):
             return True
-        rest, targets = route.between(start.t_s, self.end_s), estimate.means_m[:-1]
-        nearest_m = np.hypot(rest.x_m - targets[:, :1], rest.y_m - targets[:, 1:]).min(axis=1)
-        shrunk_m = np.maximum(self._assumed_margins_m - margins_m, 0)
-        changed_m = np.where(estimate.sightings[:-1] > 0, moved_m[:-1] + shrunk_m, 0.0)
-        return bool(np.any(changed_m > _STALE_SHARE * np.hypot(nearest_m, briefing.uav.altitude_m)))
+        if intrusion_m(route, situation, start, WARNING_TURNS) > SLACK_M:
+            return True
+        if turns_too_fast(route, situation, start):
+            return True
+        return rested >= _IMPROVE_TURNS and (
+            situation.has_strayed(route)
+            or is_stale(route.between(start.t_s, self.end_s), situation, self.assumed)
+        )
 
     def _relax_if_blind(self, request: Request, survey: Trajectory) -> None:
         """Halve the margin of an unseen target that cannot be seen from outside that margin."""
-        camera = self._briefing.camera
-        frames = survey.sample(frame_times(camera.rate_hz, survey.start_s, survey.end_s)[:, None])
-        for index in self._lookout.unseen:
-            cue = np.array([complex(*request.estimate.means_m[index])])
-            places = request.places[index][0] if index in request.places else cue
-            if not sightings(camera, frames, places.real, places.imag)[0].any():
-                self._caution[index] /= 2
+        camera, belief = self._plan.camera, request.situation.belief
+        frames = survey.sample(frame_times(camera.rate_hz, survey.start_s, survey.end_s))
+        shares = self.margin_shares.copy()
+        for index in self._search.unseen:
+            offsets_m = request.places[index][0] if index in request.places else 0j
+            points = belief.positions_at(frames.t_s)[:, index, None] + offsets_m
+            if index < len(shares) and not in_view(camera, frames, points).any():
+                shares[index] /= 2
+        self.margin_shares = shares

@@ -99,4 +99,5 @@ def trajectory_of(message: Any) -> Trajectory:
         message.start_yaw_rad,
         message.speed_mps,
         (east_mps, north_mps),
+        getattr(message, "turn_gain", 1.0) or 1.0,  # Older bags have no such field.
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.arrays import Value, Vector
+from bolo_ros.model.arrays import Array, Complex, Real, Value, Vector
 from bolo_ros.model.frames import Axes, camera_axes
 
 GRAVITY_MPS2 = 9.80665
@@ -48,9 +48,15 @@ def yaw_rate(tan_roll: Value, speed_mps: Value, turn_gain: Value = 1.0) -> Value
     return -GRAVITY_MPS2 * turn_gain / speed_mps * tan_roll
 
 
-def roll_response(lag_s: float, step_s: float) -> float:
-    """Return the share of a roll error that a first-order lag closes in one step."""
-    return float(-np.expm1(-step_s / lag_s)) if lag_s > 0 else 1.0
+def lag_response(lag_s: Real, step_s: float) -> Real:
+    """Return the share of an error that a first-order lag closes in one step."""
+    return -np.expm1(-step_s / np.maximum(lag_s, 1e-9))
+
+
+def roll_change(error_rad: Real, lag_s: Real, rate_radps: float, step_s: float) -> Array:
+    """Return how far a roll that lags, and has a greatest rate, moves towards its command."""
+    change_rad, reach_rad = lag_response(lag_s, step_s) * error_rad, rate_radps * step_s
+    return np.minimum(np.maximum(change_rad, -reach_rad), reach_rad)
 
 
 def ground_velocity(yaw: Value, speed_mps: Value, wind_mps: Value) -> tuple[Value, Value]:
@@ -75,3 +81,25 @@ def distance_to_reach(east_m: Value, north_m: Value, yaw: Value, radius_m: Value
     straight = np.sqrt(np.maximum(ahead**2 + from_centre**2 - radius_m**2, 0.0))
     turn = np.arctan2(from_centre, ahead) + np.arctan2(radius_m, straight)
     return radius_m * ((turn + 1e-9) % (2 * np.pi)) + straight
+
+
+def propagate(
+    position: complex | Complex,
+    yaw_rad: Real,
+    yaw_rates_radps: Array,
+    step_s: float,
+    speed_mps: float,
+    wind_mps: complex | Complex,
+) -> tuple[Complex, Array]:
+    """Integrate the kinematics (1), and return x + iy and the yaw at the end of each step.
+
+    The yaw rate runs straight between the values on its last axis, which are one step apart. The
+    other arrays have its leading axes.
+    """
+    early, late = yaw_rates_radps[..., :-1], yaw_rates_radps[..., 1:]
+    turns = step_s / 2 * (early + late)
+    yaws = np.asarray(yaw_rad)[..., None] + turns.cumsum(axis=-1)
+    mean_yaws = yaws - step_s / 6 * (early + 2 * late)
+    chords_mps = speed_mps * (1 - turns**2 / 24) * np.exp(1j * mean_yaws)
+    moves = step_s * (chords_mps + np.asarray(wind_mps)[..., None])
+    return np.asarray(position)[..., None] + moves.cumsum(axis=-1), yaws

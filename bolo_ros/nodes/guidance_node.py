@@ -1,4 +1,4 @@
-"""Guidance: follows the plan, replans from the UAV's own estimate, and brings the report home."""
+"""Guidance: joins the mission, flies the survey, brings the report home, and then stops."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 import bolo_ros.msg as msg
+from bolo_ros.bringup.identity import MissionIdentity
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.guidance.briefing import Briefing
+from bolo_ros.guidance.follower import Follower
+from bolo_ros.guidance.loop import GuidanceLoop
 from bolo_ros.guidance.pilot import Pilot
-from bolo_ros.guidance.route import STEP_S, Route, step_before
+from bolo_ros.guidance.plain_data import from_plain, to_plain
+from bolo_ros.guidance.route import STEP_S, step_before
+from bolo_ros.guidance.uav_plan import uav_plans
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import (
     body_pose,
@@ -22,22 +26,29 @@ from bolo_ros.interfaces.message_fields import (
 )
 from bolo_ros.model.airframe import State
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.pose import rotation_of
-from bolo_ros.nodes.base import BoloNode
+from bolo_ros.model.pose import yaw_and_roll
+from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.nodes.base import BoloNode, Fault
 from bolo_ros.nodes.messages import header, trajectory_message
-from bolo_ros.nodes.steps import frame_is_due, lockstep_delay_s
+from bolo_ros.nodes.saved_state import SavedState
+from bolo_ros.nodes.steps import frame_is_due, lockstep_delay_s, step_of
 
 #: Odometry stamped further ahead than this of the node's clock is on some other clock.
 _CLOCK_SLACK_S = 10.0
-#: Odometry more steps behind than this is not merely out of order: its clock has jumped back.
-_JUMP_STEPS = 10
+#: Odometry this many steps from the last is a stray, until another one agrees with it.
+_JUMP_STEPS = 12
+#: Steps between two status messages, and between two saves of a route that has not changed.
+_STATUS_STEPS, _SAVE_STEPS = 10, 50
+_SILENT_S = 1.0
+_FLYING = np.ones(1, bool)
+_ENDS = {"acknowledged": "the report is acknowledged", "deadline": "the deadline has passed"}
 
 
 class GuidanceNode(BoloNode):
-    """Answers the first odometry of each step with a command.
+    """Answers the first odometry of each step with a command, from time 0 until the mission ends.
 
     In lockstep it first waits for the estimate of every frame so far. Running free it takes the
-    latest estimate, and replans in a thread.
+    latest estimate, and replans in a thread. Before time 0 it only learns from the odometry.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -45,38 +56,81 @@ class GuidanceNode(BoloNode):
         self._uav = self.own_uav()
         self._camera = self.scenario.camera_of(self._uav)
         self._delay_s = lockstep_delay_s(self, self._uav)
-        self._commands, self._routes, self._survey_end = map(
-            self.publisher, (topics.COMMAND, topics.ROUTE, topics.SURVEY_END)
+        self._commands, self._routes, self._survey_end, self._status = map(
+            self.publisher,
+            (topics.COMMAND, topics.ROUTE, topics.SURVEY_END, topics.GUIDANCE_STATUS),
         )
         self._replanner = None if self.lockstep else ThreadPoolExecutor(1)
-        self._pilot: Pilot | None = None
+        self._follower = Follower(self.scenario, self._uav, 1)
+        self._plan: Any = None
         self._odometry: Any = None
-        self._trouble = ""
-        self._launch(0)
+        self._trouble, self._heard_ns, self._inside = "", 0, False
+        self._told: tuple[str, bool] | None = None
+        self._begin(MissionIdentity("", 0))
+        self._state = SavedState(self)
+        self._resumed = self._state.follow_mission(self._begin, self._restore)
+        #: A lockstep is resumed at the simulator's turn, though older odometry is delivered again.
+        self._turn = math.inf if self._resumed and self.lockstep else -math.inf
+        if self._turn > 0:
+            self.subscribe(topics.STEP_FLY, self._on_turn)
         self.subscribe(topics.PLAN, self._on_plan)
         self.subscribe(self.sensor(topics.ODOMETRY), self._on_odometry)
         self.subscribe(topics.ESTIMATE, self._on_estimate)
+        self.subscribe(topics.ACKNOWLEDGEMENT, self._on_acknowledgement)
+        self.every_wall(1.0, self._on_second)
 
-    def _launch(self, start_ns: int) -> None:
-        self._start_ns, self._step, self._announced = start_ns, -1, False
-        self._route: Route | None = None
+    def _begin(self, mission: MissionIdentity) -> None:
+        self._mission, self._end_reason = mission, ""
+        self._loop: GuidanceLoop | None = None
+        self._step: int | None = None
+        self._stray_step = -math.inf
+        self._shown: tuple[Trajectory, ...] = ()
+        self._announced = False
         self._estimate = LocalFilter.for_uav(self.scenario, self._uav.name).estimate(0.0)
         self._estimate_s = 0.0
+        self._follower.largest_error_m[:] = 0
+        if self._plan:
+            self._on_plan(self._plan)
 
     def _on_plan(self, plan: msg.Plan) -> None:
-        if plan.failure:
-            return
-        trajectories, returns = (
-            {each.uav: trajectory_of(each) for each in part}
-            for part in (plan.trajectories, plan.returns)
-        )
-        if not trajectories.keys() == returns.keys() == {uav.name for uav in self.scenario.uavs}:
+        self._plan, mission = plan, self._mission
+        ours = mission.id and stamp_ns(plan.header.stamp) == mission.start_ns
+        if ours and not plan.failure and not self._loop:
+            parts = plan.trajectories, plan.returns
+            self._take_plan(*(tuple(map(trajectory_of, part)) for part in parts))
+            self.get_logger().info("following the plan")
+            self._save(durable=True)
+            self._steer()
+
+    def _take_plan(self, *parts: tuple[Trajectory, ...]) -> Pilot:
+        surveys, returns = ({each.uav: each for each in part} for part in parts)
+        if not surveys.keys() == returns.keys() == {uav.name for uav in self.scenario.uavs}:
             raise InputError(f"{self.full_name}: the plan is for another scenario's fleet")
-        if self._pilot or not self.lockstep:
-            self._launch(stamp_ns(plan.header.stamp))
-        briefing = Briefing(self.scenario, self._uav.name, trajectories, returns)
-        self._pilot = Pilot(briefing, self._replanner)
-        self.get_logger().info("following the plan")
+        own = uav_plans(self.scenario, surveys, returns)[self._uav.name]
+        pilot = Pilot(own, self._replanner, lambda text: self.get_logger().error(text))
+        self._loop, self._plain_plan = GuidanceLoop(own, [pilot], self._follower), to_plain(parts)
+        return pilot
+
+    def _save(self, durable: bool) -> None:
+        if self._loop:
+            learnt = {"pilot": self._loop.pilots[0].save(), "follower": self._follower.save()}
+            state = {"plan": self._plain_plan, "end_reason": self._end_reason, **learnt}
+            self._state.save(state, durable)
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        try:
+            pilot = self._take_plan(*from_plain(saved["plan"], [Trajectory]))
+            pilot.restore(saved["pilot"])
+            self._follower.restore(saved["follower"])
+        except Exception:
+            self._follower = Follower(self.scenario, self._uav, 1)
+            self._begin(MissionIdentity("", 0))
+            raise
+        self._end_reason = saved["end_reason"]
+        self._announce(pilot, header(0.0, self._mission.start_ns))
+
+    def _on_turn(self, turn: msg.Step) -> None:
+        self._turn = min(self._turn, step_of(turn))
         self._steer()
 
     def _on_odometry(self, odometry: Any) -> None:
@@ -84,58 +138,136 @@ class GuidanceNode(BoloNode):
         self._steer()
 
     def _on_estimate(self, estimate: msg.Vessels) -> None:
-        t_s = mission_time_s(estimate.header.stamp, self._start_ns)
-        if t_s >= self._estimate_s:
+        t_s = mission_time_s(estimate.header.stamp, self._mission.start_ns)
+        if self._mission.id and t_s >= self._estimate_s:
             self._estimate, self._estimate_s = estimate_of(estimate.vessels), t_s
             self._steer()
 
+    def _on_acknowledgement(self, answer: msg.Acknowledgement) -> None:
+        ours = (answer.mission_id, answer.uav) == (self._mission.id, self._uav.name)
+        if ours and not answer.refusal:
+            self._end("acknowledged")
+
+    def _on_second(self) -> None:
+        if (self.now_ns - self._mission.start_ns) / 1e9 > self.scenario.mission.deadline_s + 0.05:
+            self._end("deadline")
+        self._publish_status(self.now_ns)
+
+    def _end(self, reason: str) -> None:
+        if self._loop and not self._end_reason:
+            self._end_reason = reason
+            self._save(durable=True)
+            self.get_logger().info(
+                f"{_ENDS[reason]}: guidance has ended, and sends no more commands"
+            )
+            self._publish_status(self.now_ns)
+
     def _steer(self) -> None:
-        pilot, odometry = self._pilot, self._odometry
-        if not pilot or not odometry:
+        odometry, loop = self._odometry, self._loop
+        if not odometry or self._end_reason or (self.lockstep and not loop):
             return
-        t_s = mission_time_s(odometry.header.stamp, self._start_ns)
-        if t_s < 0 or 0 <= self._step - step_before(t_s) <= _JUMP_STEPS:
-            return
+        t_s = mission_time_s(odometry.header.stamp, self._mission.start_ns)
         if self.lockstep and frame_is_due(self._camera, self._estimate_s, t_s, self._delay_s):
             return
-        if not (state := self._state(odometry, t_s)):
+        state = self._believed(odometry, t_s)
+        if not state or not self._is_next(step := step_before(t_s)):
             return
-        self._step = step_before(t_s)
-        roll, pan, tilt = map(float, pilot.command(state, self._estimate))
-        if pilot.route is not self._route:
-            self._route, legs = pilot.route, list(map(trajectory_message, pilot.route.legs))
-            self._routes.publish(msg.Plan(header=odometry.header, trajectories=legs))
-        if pilot.report_s is not None and not self._announced:
-            self._announced = True
-            self._survey_end.publish(header(pilot.report_s, self._start_ns))
-        angles = {"roll_rad": roll, "pan_rad": pan, "tilt_rad": tilt}
-        self._commands.publish(
-            msg.Command(header=odometry.header, survey_ended=self._announced, **angles)
-        )
+        self._step, self._heard_ns = step, self.now_ns
+        self._inside = bool(self.scenario.area.clearance(state.x_m, state.y_m)[0] >= 0)
+        if not loop or t_s < 0:
+            self._follower.observe(state)
+        elif step > step_before(self.scenario.mission.deadline_s):
+            self._end("deadline")
+        else:
+            command = loop.command(state, lambda _: [self._estimate], _FLYING)
+            news = self._announce(loop.pilots[0], odometry.header, self._save)
+            angles = dict(zip(command._fields, np.ravel(command).tolist(), strict=True))
+            self._commands.publish(
+                msg.Command(header=odometry.header, survey_ended=self._announced, **angles)
+            )
+            if not news and step % _SAVE_STEPS == 0:
+                self._save(durable=False)
+        if self._told != (self._phase, self._is_ready) or (t_s >= 0 and step % _STATUS_STEPS == 0):
+            self._publish_status(stamp_ns(odometry.header.stamp))
 
-    def _state(self, odometry: Any, t_s: float) -> State | None:
-        """Return the believed state, or None if the odometry cannot be used."""
-        (x_m, y_m, z_m), quaternion = body_pose(odometry)
+    def _is_next(self, step: int) -> bool:
+        """Tell whether a step is new. One far from the last counts once a second one follows it."""
+        if self._step is None or self.lockstep:
+            return step >= self._turn and (self._step is None or step > self._step)
+        if abs(step - self._step) <= _JUMP_STEPS:
+            return step > self._step
+        follows, self._stray_step = 0 < step - self._stray_step <= 2 * _JUMP_STEPS, step
+        return follows
+
+    def _announce(self, pilot: Pilot, stamped: Any, save: Any = None) -> bool:
+        """Publish a new route and the survey's end, once they are saved. Tell if there was any."""
+        trajectories = pilot.route.trajectories
+        rerouted = not self._shown or trajectories[-1].tan_roll is not self._shown[-1].tan_roll
+        ended = pilot.report_s is not None and not self._announced
+        if save and (rerouted or ended):
+            save(durable=True)
+        if rerouted:
+            self._shown, messages = trajectories, list(map(trajectory_message, trajectories))
+            self._routes.publish(msg.Plan(header=stamped, trajectories=messages))
+        if ended and pilot.report_s is not None:
+            self._announced = True
+            self._survey_end.publish(header(pilot.report_s, self._mission.start_ns))
+        return rerouted or ended
+
+    def _believed(self, odometry: Any, t_s: float) -> State | None:
+        """Return the state as a batch of one, or None if the odometry cannot be used."""
+        position_m, quaternion = body_pose(odometry)
         ahead_s = 0.0 if self.lockstep else (stamp_ns(odometry.header.stamp) - self.now_ns) / 1e9
         if not has_pose(odometry):
             self._trouble = "the odometry's pose is not valid"
         elif ahead_s > _CLOCK_SLACK_S:
             self._trouble = f"the odometry is {ahead_s:.0f} s ahead of this node's clock"
         else:
-            self._trouble, rotation = "", rotation_of(np.array(quaternion))
-            yaw, roll = math.atan2(*rotation[1::-1, 0]), math.atan2(*rotation[2, 1:])
-            # The pilot takes a gimbal's angles from its route, and never from the state.
-            return State(t_s, x_m, y_m, z_m, yaw, roll, 0.0, 0.0)
+            self._trouble = ""
+            # Guidance takes a gimbal's angles from its route, and never from the state.
+            fields = t_s, *position_m, *yaw_and_roll(np.array(quaternion)), 0.0, 0.0
+            return State(*np.array(fields)[:, None])
         return None
 
+    @property
+    def _phase(self) -> str:
+        if self._end_reason:
+            return "ended"
+        commanding = self._loop and self._step is not None and self._step >= 0
+        return self._loop.pilots[0].phase if self._loop and commanding else "waiting"
+
+    @property
+    def _is_ready(self) -> bool:
+        fresh = (self.now_ns - self._heard_ns) / 1e9 <= _SILENT_S
+        return bool(fresh and self._inside and self._follower.flying[0] and not self._trouble)
+
+    def _learnt(self) -> dict[str, float]:
+        model = self._follower.model(0)
+        learnt = dict(zip(model._fields[:4], model[:4], strict=True))
+        return learnt | {"tracking_error_m": round(float(self._follower.largest_error_m[0]), 2)}
+
+    def _publish_status(self, at_ns: int) -> None:
+        self._told = phase, ready = self._phase, self._is_ready
+        own = {"mission_id": self._mission.id, "phase": phase, "end_reason": self._end_reason}
+        status = msg.GuidanceStatus(header=header(0.0, at_ns), ready=ready, **own, **self._learnt())
+        self._status.publish(status)
+
     def diagnose(self) -> tuple[str, dict[str, Any]]:
-        """Tell what it lacks, and count replans, their failures and evasions."""
-        if not self._pilot:
-            return "waiting for the plan", {}
-        silent_s = (self.now_ns - self._start_ns) / 1e9 - max(self._step, 0) * STEP_S
-        silent = not self.lockstep and silent_s > 1.0
-        trouble = self._trouble or (f"no odometry for {silent_s:.0f} s" if silent else "")
-        return trouble, {"survey_ended": self._announced, **self._pilot.counts}
+        """Tell what it lacks or why it has stopped, what it has learnt, and count its replans."""
+        values = {"phase": self._phase, **self._learnt()}
+        if not self._loop:
+            return self._trouble or "waiting for the plan", values
+        counts = self._loop.pilots[0].counts
+        values |= {"survey_ended": self._announced, "resumed": self._resumed, **counts}
+        if self._end_reason:
+            failed = self._end_reason == "deadline"
+            trouble = Fault("the deadline passed with no acknowledgement: no more commands")
+            return trouble if failed else "", values | {"end_reason": self._end_reason}
+        silent_s = (self.now_ns - self._mission.start_ns) / 1e9 - max(self._step or 0, 0) * STEP_S
+        if not self.lockstep and silent_s > _SILENT_S:
+            return self._trouble or f"no odometry for {silent_s:.0f} s", values
+        raised = counts["replans_raised"] and f"{counts['replans_raised']} replans raised an error"
+        return self._trouble or raised or "", values
 
     def close(self) -> None:
         """Drop any replan that has not begun."""

@@ -124,6 +124,7 @@ def trajectory_message(trajectory: Trajectory) -> msg.Trajectory:
         uav=trajectory.uav,
         start_yaw_rad=float(trajectory.start_yaw_rad),
         speed_mps=float(trajectory.speed_mps),
+        turn_gain=float(trajectory.turn_gain),
         **{name: np.asarray(getattr(trajectory, name), float).ravel().tolist() for name in arrays},
     )
 

@@ -4,24 +4,29 @@ import math
 from typing import Any
 
 import bolo_ros.msg as msg
+from bolo_ros.bringup.identity import MissionIdentity
 from bolo_ros.guidance.follower import Command
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.interfaces import topics
-from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.model.airframe import State
 from bolo_ros.model.frames import camera_axes, into
 from bolo_ros.model.pose import Pose, pose_of
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import gimbal_message, odometry_message, set_pose, time_message
+from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.nodes.steps import is_lost, step_of
 from bolo_ros.simulation.vehicle import Vehicle
 
 #: How often a free-running vehicle looks at its clock, and so how fast it can catch up.
 _POLL_S = STEP_S / 5
+_SAVE_STEPS = 10
 
 
 class VehicleNode(BoloNode):
-    """Flies a step on the simulator's turn or, running free, when its clock says so."""
+    """Flies a step on the simulator's turn or, running free, when its clock says so.
+
+    It counts as recovered once guidance has ended.
+    """
 
     def __init__(self, **options: Any) -> None:
         super().__init__("vehicle", **options)
@@ -30,25 +35,43 @@ class VehicleNode(BoloNode):
         gimballed = self.scenario.camera_of(self._uav).gimbal
         self._gimbal = self.publisher(topics.GIMBAL) if gimballed else None
         self._odometry = odometry_message(self._uav.name)
-        self._launch(0 if self.lockstep else None)
+        self._launch(MissionIdentity("", 0) if self.lockstep else None)
+        self._state = SavedState(self)
         self.subscribe(topics.COMMAND, self._on_command)
         if self.lockstep:
             self.subscribe(topics.STEP_FLY, self._on_turn)
         else:
-            self.subscribe(topics.MISSION, lambda it: self._launch(stamp_ns(it.header.stamp)))
+            self._state.follow_mission(self._launch, self._restore)
+            self.subscribe(topics.GUIDANCE_STATUS, self._on_status)
             self.create_timer(_POLL_S, self._on_timer)
+            self.say_ready()
 
-    def _launch(self, start_ns: int | None) -> None:
-        self._start_ns, self._vehicle = start_ns, Vehicle(self.scenario, self._uav, self._seed)
+    def _launch(self, mission: MissionIdentity | None) -> None:
+        self._mission, self._vehicle = mission, Vehicle(self.scenario, self._uav, self._seed)
         start = self.scenario.start_of(self._uav)
         self._command = Command(start.roll_rad, start.pan_rad, start.tilt_rad)
         self._step = self._turn = self._commanded = -1
+        #: The command of each step so far, which with the seed fixes the whole flight.
+        self._flown: list[Command] = []
+        self._recovered = False
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        """Fly the saved commands again. The steps since are flown with wings level."""
+        for angles in saved["commands"]:
+            self._flown.append(command := Command(*angles))
+            self._vehicle.step(command)
+            self._command = command._replace(roll_rad=0.0)
+        self._step = len(self._flown)
 
     def _on_command(self, command: msg.Command) -> None:
         angles = Command(command.roll_rad, command.pan_rad, command.tilt_rad)
-        if math.isfinite(sum(angles)):
-            self._command, self._commanded = angles, step_of(command)
+        if self._mission and math.isfinite(sum(angles)):
+            self._command, self._commanded = angles, step_of(command, self._mission.start_ns)
             self._fly_in_turn()
+
+    def _on_status(self, status: msg.GuidanceStatus) -> None:
+        if self._mission and status.mission_id == self._mission.id:
+            self._recovered = status.phase == "ended"
 
     def _on_turn(self, turn: msg.Step) -> None:
         if self._uav.name in turn.uavs:
@@ -60,18 +83,23 @@ class VehicleNode(BoloNode):
             self._fly()
 
     def _on_timer(self) -> None:
-        if self._start_ns is None or is_lost(self.scenario, self._uav.name, self._step + 1):
+        lost = is_lost(self.scenario, self._uav.name, self._step + 1)
+        if not self._mission or self._recovered or lost:
             return
-        if step_before((self.now_ns - self._start_ns) / 1e9) > self._step:
+        if step_before((self.now_ns - self._mission.start_ns) / 1e9) > self._step:
             self._fly()
+            if self._step % _SAVE_STEPS == 0:
+                self._state.save({"commands": self._flown}, durable=False)
 
     def _fly(self) -> None:
         vehicle, odometry = self._vehicle, self._odometry
+        start_ns = self._mission.start_ns if self._mission else 0
         true_before, believed_before = vehicle.true, vehicle.believed
         if self._step >= 0:
             vehicle.step(self._command)
+            self._flown.append(self._command)
         self._step += 1
-        odometry.header.stamp = time_message(self._step * STEP_S, self._start_ns or 0)
+        odometry.header.stamp = time_message(self._step * STEP_S, start_ns)
         if self._gimbal:
             angles = vehicle.true.pan_rad, vehicle.true.tilt_rad
             self._gimbal.publish(gimbal_message(odometry.header.stamp, *angles))

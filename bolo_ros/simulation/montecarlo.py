@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from bolo_ros.estimation.fusion import Fusion
-from bolo_ros.guidance.briefing import Briefing
+from bolo_ros.guidance.deconfliction.timetable import plan_returns
 from bolo_ros.guidance.route import STEP_S
-from bolo_ros.guidance.timetable import plan_returns
+from bolo_ros.guidance.uav_plan import UavPlan, uav_plans
 from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.information import Bound, pcrlb
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning.workers import Workers, usable_cores
+from bolo_ros.parallel import Workers, usable_cores
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.campaign import Campaign
 from bolo_ros.simulation.flight import Flight, fly
@@ -39,22 +39,21 @@ def run_campaign(
 
     `progress` is given the fraction done. The result does not depend on the number of `workers`.
     """
-    returns = plan_returns(scenario, plan)
-    briefings = [Briefing(scenario, uav.name, plan, returns) for uav in scenario.uavs]
-    points = len(briefings) * len(scenario.vessels) * scenario.mission.deadline_s / STEP_S
+    plans = list(uav_plans(scenario, plan, plan_returns(scenario, plan)).values())
+    points = len(plans) * len(scenario.vessels) * scenario.mission.deadline_s / STEP_S
     points *= max(1.0, *(camera.rate_hz * STEP_S * 3 for camera in scenario.cameras.values()))
     size = _BATCH_WITH_REPLANNING if scenario.guidance.replan else _BATCH
     size = min(size, math.ceil(_BATCH_POINTS / points))
-    batches = [(briefings, seed, range(i, min(i + size, runs))) for i in range(0, runs, size)]
+    batches = [(plans, seed, range(i, min(i + size, runs))) for i in range(0, runs, size)]
     with Workers(min(workers or usable_cores(), len(batches))) as pool:
         return Campaign.joined(pool.map(fly_batch, batches, progress or (lambda _: None)))
 
 
-def fly_batch(briefings: Sequence[Briefing], seed: int, runs: Sequence[int]) -> Campaign:
+def fly_batch(plans: Sequence[UavPlan], seed: int, runs: Sequence[int]) -> Campaign:
     """Fly the whole fleet in these runs, and hold the outcome against the truth."""
-    scenario = briefings[0].scenario
+    scenario = plans[0].scenario
     sea, fusions = Sea(scenario, seed, runs), [Fusion.for_scenario(scenario) for _ in runs]
-    flights = {each.uav.name: fly(each, seed, runs, sea, fusions) for each in briefings}
+    flights = {each.uav.name: fly(each, seed, runs, sea, fusions) for each in plans}
     fused = [fusion.estimate() for fusion in fusions]
     survey_s = np.array([estimate.t_s for estimate in fused])
     tracks = {name: flight.track_m for name, flight in flights.items()}

@@ -20,9 +20,11 @@ def summary(world, trajectories, runs):
     return run_campaign(world, trajectories, runs, workers=1).summary(world)
 
 
-def test_with_the_truth_at_the_cue_the_bound_is_the_referees(scenario, planned, shared, tmp_path):
+def test_with_the_truth_at_the_cue_the_bound_is_the_referees(
+    scenario, planned, referees, root, tmp_path
+):
     write_plan(tmp_path / "plan.csv", planned("fixed_2"))
-    files = shared / "referee.py", shared / "scenarios/fixed_2.yaml", tmp_path / "plan.csv"
+    files = referees / "referee.py", root / "config/scenarios/fixed_2.yaml", tmp_path / "plan.csv"
     verdict = json.loads(subprocess.check_output([sys.executable, *files]))
     world = scenario(
         "fixed_2",

@@ -1,0 +1,1 @@
+"""How UAVs that fly at nearly one height, and cannot talk to each other, stay apart."""

@@ -1,0 +1,122 @@
+"""All that a UAV knows at one decision, and the limits that follow from it."""
+
+import cmath
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bolo_ros.guidance.belief import Belief
+from bolo_ros.guidance.envelope import Envelope
+from bolo_ros.guidance.limits import Limits
+from bolo_ros.guidance.margins import limits_around, target_margins_m
+from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, Route, step_after
+from bolo_ros.guidance.uav_plan import UavPlan
+from bolo_ros.model.airframe import State, yaw_rate
+from bolo_ros.model.airspace import KeepOut
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.frames import wrap
+
+#: Routes are made with whole margins, and kept while they respect this share of them.
+WARNING_SCALE = 0.75
+#: Beyond this share of a turn's radius, or this course error, feedback is not left to recover.
+_OFF_ROUTE_SHARE, _OFF_COURSE_RAD = 0.4, 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """The UAV's plan, its state and velocity by odometry, its estimate and its envelope."""
+
+    plan: UavPlan
+    state: State
+    velocity_mps: complex
+    belief: Belief
+    envelope: Envelope
+    #: The share of each target's margin that is kept while it has not been seen.
+    margin_shares: Array
+
+    @cached_property
+    def target_margins_m(self) -> Array:
+        """What each target's uncertainty adds to its zone."""
+        shares = np.where(self.belief.sightings[:-1] > 0, 1.0, self.margin_shares)
+        return shares * target_margins_m(self.plan.scenario, self.belief, self.envelope)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The limits for a new route."""
+        return self.limits_with(self.target_margins_m)
+
+    @cached_property
+    def warning_limits(self) -> Limits:
+        """The limits for keeping a route, which are a little wider."""
+        return self.limits_with(self.target_margins_m, WARNING_SCALE)
+
+    @property
+    def frame_margin_rad(self) -> float:
+        """The plan's margin to the frame's edge, plus the angle that straying makes."""
+        plan, envelope = self.plan, self.envelope
+        range_m = math.hypot(plan.uav.altitude_m, 2 * envelope.radius_m)
+        planned = math.radians(plan.scenario.planner.frame_margin_deg)
+        return min(planned + envelope.margin_m / range_m, min(plan.camera.half_fov_rad) / 3)
+
+    def home(self, range_share: float, offset_m: complex = 0j) -> KeepOut:
+        """Return a circle round the USV, with this share of the radio's range (13)."""
+        radius_m = range_share * self.plan.scenario.usv.comm_range_m
+        return self.belief.circle(-1, "usv", radius_m, offset_m)
+
+    def error_from(self, route: Route) -> tuple[complex, float]:
+        """Return the position less the route's, and the course less the route's."""
+        t_s = self.state.t_s
+        early, now, late = route.at(t_s + np.array([-0.5, 0.0, 0.5]) * STEP_S).position
+        offset, turn = (
+            self.state.position - now,
+            cmath.phase(self.velocity_mps * (late - early).conjugate()),
+        )
+        # Rounding keeps a live flight and its Monte Carlo run on the same replans.
+        return complex(round(offset.real, 2), round(offset.imag, 2)), round(turn, 3)
+
+    def has_strayed(self, route: Route) -> bool:
+        """Tell whether the UAV has used up most of its margin for straying."""
+        return abs(self.error_from(route)[0]) > max(0.6 * self.envelope.margin_m, 1.0)
+
+    def is_off(self, route: Route) -> bool:
+        """Tell whether the route says nothing about where the UAV is going."""
+        offset_m, turn_rad = self.error_from(route)
+        furthest_m = max(_OFF_ROUTE_SHARE * self.envelope.radius_m, 2 * self.envelope.margin_m)
+        return abs(offset_m) > furthest_m or abs(turn_rad) > _OFF_COURSE_RAD
+
+    def start_on(self, route: Route, lead_s: float = 0.0) -> State:
+        """Return the state from which a new route takes over, at the first step after the lead."""
+        airframe, step = self.envelope.airframe, step_after(self.state.t_s + lead_s)
+        column, ahead_s = route.steps(step, 1)[:, 0], step * STEP_S - self.state.t_s
+        then = State(*column[:EAST_MPS].tolist())
+        if self.is_off(route):
+            position = self.state.position + self.velocity_mps * ahead_s
+            yaw, roll = self.state.yaw_rad, self.state.roll_rad
+        else:
+            offset_m, turn_rad = self.error_from(route)
+            turn_rad *= math.exp(-ahead_s / self.envelope.turn_time_s)
+            velocity = complex(column[EAST_MPS], column[NORTH_MPS])
+            position = then.position + offset_m + 1j * velocity * turn_rad * ahead_s
+            # The heading that holds this course in the wind that has been measured.
+            course = cmath.phase(velocity) + turn_rad
+            across = (self.envelope.wind_mps * cmath.rect(1, -course)).imag / airframe.speed_mps
+            yaw = then.yaw_rad + wrap(course - math.asin(np.clip(across, -1, 1)) - then.yaw_rad)
+            per_tan_roll = yaw_rate(1.0, airframe.speed_mps, airframe.turn_gain)
+            roll = math.atan(column[YAW_RATE] / per_tan_roll)
+        roll = min(max(roll, -airframe.max_roll_rad), airframe.max_roll_rad)
+        moved = {"x_m": position.real, "y_m": position.imag, "yaw_rad": yaw, "roll_rad": roll}
+        return then._replace(t_s=step * STEP_S, **moved)
+
+    def overshoot_m(self, route: Route, path: State, fastest_radps: float) -> Array:
+        """Return how wide the UAV runs along a part of its route, if it turns no faster."""
+        rates = route.steps(step_after(path.t_s[0]), len(path.t_s))[YAW_RATE]
+        return self.envelope.overshoot_m(rates, fastest_radps)
+
+    def limits_with(self, target_margins_m: Array, scale: float = 1.0) -> Limits:
+        """Return the limits with these margins round the targets, and with every margin scaled."""
+        plan, around = self.plan, (self.belief, self.envelope, target_margins_m)
+        return limits_around(
+            plan.scenario, plan.uav, *around, self.state.position, plan.cell, scale
+        )
