@@ -62,7 +62,7 @@ def test_one_turn_teaches_the_gain_and_the_lag(scenario, navigation):
     gain, gain_sigma, lag_s = np.transpose([model[:3] for model in models])
     assert gain_sigma.max() < 0.05
     assert np.mean(np.abs(gain - gains) < 2 * gain_sigma) > 0.9
-    assert np.abs(lag_s - lags_s).max() < 0.06
+    assert np.abs(lag_s - lags_s).max() < 0.1  # one step
     assert follower.largest_error_m.max() < 4
 
 
