@@ -202,6 +202,8 @@ class Bridge:
             case "GPS_RAW_INT":
                 has_fix = message.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX
                 self.track.note_fix(self._latest_ns(now_ns), has_fix)
+                if self._boot_ns is not None and 0 < message.time_usec < 1000 * self._position_ms:
+                    self.track.note_last_fix(self._boot_ns + 1000 * message.time_usec)
             case "EKF_STATUS_REPORT":
                 absolute = bool(message.flags & mavlink.EKF_POS_HORIZ_ABS)
                 self._navigates = absolute or bool(message.flags & mavlink.EKF_POS_HORIZ_REL)

@@ -68,6 +68,11 @@ class Track:
         else:
             self._lose(self._fix_ns or self._first_ns or stamp_ns, "the autopilot lost GPS")
 
+    def note_last_fix(self, stamp_ns: int) -> None:
+        """Take the time of a lost receiver's last fix, which may be from before the track began."""
+        if self.dead_reckoning_ns is not None and self._fix_ns is None:
+            self.dead_reckoning_ns = min(self.dead_reckoning_ns, stamp_ns)
+
     def note_estimator(self, stamp_ns: int, absolute: bool) -> None:
         """Take the estimator's word, which comes late, and also covers a fix that it rejects."""
         self._absolute, self._untold_s = absolute, 0.0

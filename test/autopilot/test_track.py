@@ -46,6 +46,13 @@ def test_dead_reckoning_is_dated_from_the_last_use_of_gps(wire, status, since_s,
     assert words in wire.bridge.troubles[0]
 
 
+def test_a_loss_from_before_the_bridge_started_is_dated_by_the_receiver(wire):
+    fly(wire, 90, 91, fix=1, flags=RELATIVE_ONLY)
+    wire.mav.gps_raw_int_send(42_000_000, 1, 0, 0, 0, 0, 0, 0, 0, 0)
+    wire.deliver()
+    assert wire.bridge.track.dead_reckoning_ns == 42 * SECOND
+
+
 def test_the_wait_for_a_first_fix_on_the_ground_is_no_loss(connect):
     wire = connect()
     wire.heartbeat(armed=False, flying=False)
