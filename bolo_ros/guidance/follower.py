@@ -21,6 +21,8 @@ MOST_SLIP_S = 1.5
 _VELOCITY_TIME_S = 0.5
 #: The longest window over which a route's turns are smoothed, and its samples.
 _SMOOTHING_S, _WINDOW = 1.0, np.linspace(-0.5, 0.5, 7)[:, None]
+#: The longest time constant with which a command closes on the roll limit.
+_EASING_S = 0.25
 #: The steepest approach to the route.
 _APPROACH_RAD = 1.0
 #: After a longer gap in the odometry, nothing is learnt from the step.
@@ -81,6 +83,7 @@ class Follower:
         """Learn from the step that led to this state, and update the velocity."""
         last, command_rad = self._last, self._command_rad
         self._last, self._command_rad = state, None
+        self._before_rad = state.roll_rad if command_rad is None else command_rad
         gap_s = 0.0 if last is None else float(state.t_s[0] - last.t_s[0])
         through_air = self._airframe.speed_mps * np.exp(1j * state.yaw_rad)
         if last is None or not 0 < gap_s < _LONGEST_GAP_S:
@@ -126,7 +129,11 @@ class Follower:
         pace = np.clip(speed_mps / np.abs(route_mps), 0.7, 1.4) ** 2
         rate = pace * self._feedforward(reference, nearest_s) + feedback
         roll = np.arctan(rate / yaw_rate(1.0, airframe.speed_mps, self._turn_gain))
-        self._command_rad = np.clip(roll, -airframe.max_roll_rad, airframe.max_roll_rad)
+        # A command that ran into the roll limit at speed would make an autopilot overshoot it.
+        before = np.clip(self._before_rad, -airframe.max_roll_rad, airframe.max_roll_rad)
+        easing = lag_response(np.minimum(self._lag_s, _EASING_S), STEP_S)
+        low, high = (before + easing * (side * airframe.max_roll_rad - before) for side in (-1, 1))
+        self._command_rad = np.minimum(np.maximum(roll, low), high)
         return self._command_rad
 
     def predict(self, state: State) -> State:

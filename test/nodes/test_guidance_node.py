@@ -1,0 +1,172 @@
+"""Guidance running free, on an aircraft, a clock and a USV that the test plays."""
+
+import json
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
+from rosgraph_msgs.msg import Clock
+
+from bolo_ros import msg
+from bolo_ros.bringup.identity import new_mission
+from bolo_ros.guidance.deconfliction.timetable import plan_returns
+from bolo_ros.guidance.envelope import Envelope
+from bolo_ros.guidance.follower import Command
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import stamp_ns
+from bolo_ros.model.pose import pose_of
+from bolo_ros.nodes.messages import (
+    header,
+    odometry_message,
+    set_pose,
+    time_message,
+    trajectory_message,
+)
+from bolo_ros.simulation.vehicle import Vehicle
+
+START_NS = 1_800_000_000 * 10**9
+SLIPPING = {"speed_mps": 20, "max_roll_deg": 55, "max_roll_rate_dps": 90, "true_turn_gain": 0.75}
+
+
+class Rig:
+    """One UAV's guidance, with a plan that runs straight for three seconds."""
+
+    def __init__(self, graph, short):
+        self.fleet = short(
+            lockstep=False,
+            uavs=[short().scenario.uavs[0].model_dump()],
+            airframes={"agile": SLIPPING},
+            guidance={"replan": False},
+            mission={"max_time_s": 4, "reserve_s": 2, "min_separation_m": 10},
+        )
+        self.graph, self.scenario = graph, self.fleet.scenario
+        self.mission = new_mission(self.scenario, START_NS)
+        self.vehicle = Vehicle(self.scenario, self.scenario.uavs[0], 0)
+        self.commands, self.statuses, self.survey_ends = (
+            graph.listen(topic.of("uav1"))
+            for topic in (topics.COMMAND, topics.GUIDANCE_STATUS, topics.SURVEY_END)
+        )
+        self.guidance = graph.start(self.fleet.guidance("uav1"))
+        self.clock = graph.publisher(topics.CLOCK)
+        self.odometry = graph.publisher(topics.ODOMETRY.of("uav1")._replace(qos=topics.RELIABLE))
+
+    def announce(self):
+        """Publish the mission and its plan, and return their publishers."""
+        uav, start = self.scenario.uavs[0], header(0.0, START_NS)
+        envelope = Envelope.of(self.scenario, uav)
+        plan = {"uav1": envelope.trajectory(self.scenario.start_of(uav), np.zeros(4), 1.0)}
+        parts = plan, plan_returns(self.scenario, plan)
+        surveys, returns = ([trajectory_message(part["uav1"])] for part in parts)
+        publishers = self.graph.publisher(topics.PLAN), self.graph.publisher(topics.MISSION)
+        publishers[0].publish(msg.Plan(header=start, trajectories=surveys, returns=returns))
+        publishers[1].publish(msg.Mission(header=start, id=self.mission.id))
+        self.graph.until(lambda: "survey_ended" in self.guidance.diagnose()[1])
+        return publishers
+
+    def sense(self, t_s, stamp_s=None):
+        """Publish the clock and the pose, and wait until guidance has them."""
+        odometry = odometry_message("uav1")
+        odometry.header = header(t_s if stamp_s is None else stamp_s, START_NS)
+        set_pose(odometry.pose.pose, *pose_of(self.vehicle.true)[:2])
+        now = time_message(t_s, START_NS)
+        self.graph.until(
+            lambda: self.clock.publish(Clock(clock=now)) or self.guidance.now_ns == stamp_ns(now)
+        )
+        self.odometry.publish(odometry)
+        self.graph.until(lambda: self.guidance._odometry == odometry)
+
+    def fly(self, first_step, last_step):
+        for step in range(first_step, last_step + 1):
+            self.commands.clear()
+            self.sense(step / 10)
+            command = self.graph.until(lambda: self.commands)[-1]
+            self.vehicle.step(Command(command.roll_rad, 0.0, 0.0))
+
+    def status(self, **wanted):
+        def matching():
+            return [s for s in self.statuses if all(getattr(s, k) == v for k, v in wanted.items())]
+
+        return self.graph.until(matching)[-1]
+
+    def restart(self):
+        self.graph.kill(self.guidance)
+        self.guidance = self.graph.start(self.fleet.guidance("uav1"))
+        self.graph.until(self.odometry.get_subscription_count)
+
+
+@pytest.fixture
+def rig(graph, short):
+    return Rig(graph, short)
+
+
+def test_it_learns_from_the_loiter_commands_nothing_before_time_0_and_then_joins(rig):
+    rig.announce()
+    for step in range(-40, 0):
+        rig.sense(step / 10)
+        rig.vehicle.step(Command(0.7, 0.0, 0.0))
+    rig.statuses.clear()
+    assert rig.status(phase="waiting", ready=True).turn_gain == pytest.approx(0.75, abs=0.02)
+    assert not rig.commands
+    rig.fly(0, 1)
+    assert rig.status(phase="joining").mission_id == rig.mission.id
+
+
+def test_it_stops_at_its_own_acknowledgement_and_stays_silent_after_a_restart(rig, graph):
+    rig.announce()
+    answers = graph.publisher(topics.ACKNOWLEDGEMENT.of("uav1")._replace(qos=topics.STREAM))
+    answers.publish(msg.Acknowledgement(mission_id="another", uav="uav1"))
+    answers.publish(msg.Acknowledgement(mission_id=rig.mission.id, uav="uav1", refusal="stale"))
+    rig.fly(0, 32)
+    answers.publish(msg.Acknowledgement(mission_id=rig.mission.id, uav="uav1"))
+    assert rig.status(phase="ended").end_reason == "acknowledged"
+    graph.probe.destroy_publisher(answers)
+    rig.commands.clear()
+    rig.sense(3.3)
+    rig.restart()
+    rig.statuses.clear()
+    rig.sense(3.4)
+    assert rig.status(phase="ended").end_reason == "acknowledged"
+    assert not rig.commands
+
+
+def test_it_stops_at_the_deadline_and_says_so(rig, graph):
+    rig.announce()
+    rig.fly(0, 60)
+    rig.commands.clear()
+    rig.sense(6.1)
+    assert rig.status(phase="ended").end_reason == "deadline"
+    status, _ = graph.diagnostics(rig.guidance)
+    assert status.level == DiagnosticStatus.ERROR and "deadline" in status.message
+    assert not rig.commands
+
+
+def test_restarted_out_of_the_usvs_reach_it_resumes_its_plan(rig, graph):
+    for publisher in rig.announce():
+        graph.probe.destroy_publisher(publisher)
+    rig.fly(0, 9)
+    rig.restart()
+    for _ in range(5):
+        rig.vehicle.step(Command(0.0, 0.0, 0.0))
+    rig.fly(15, 30)
+    assert rig.vehicle.true.position == pytest.approx(62, abs=0.5)
+    assert stamp_ns(graph.until(lambda: rig.survey_ends)[0].stamp) == START_NS + 3 * 10**9
+
+
+def test_one_stray_stamp_does_not_take_it_off_its_route(rig):
+    rig.announce()
+    rig.fly(0, 4)
+    rig.sense(0.45, stamp_s=8.0)
+    rig.fly(5, 8)
+    assert "joins" not in rig.guidance.diagnose()[1]
+
+
+def test_a_damaged_saved_route_is_set_aside(rig):
+    rig.announce()
+    rig.fly(0, 2)
+    (file,) = rig.fleet.state.glob("uav1.guidance.json")
+    saved = json.loads(file.read_text())
+    file.write_text(json.dumps({**saved, "pilot": {**saved["pilot"], "route": 7}}))
+    rig.restart()
+    rig.graph.until(lambda: "survey_ended" in rig.guidance.diagnose()[1])
+    assert not rig.guidance.diagnose()[1]["resumed"]
+    rig.fly(3, 4)
