@@ -91,4 +91,5 @@ class Requests:
 
     def _fail(self, how: str) -> None:
         assert self._wanted
-        self._wanted, self.mode_failure = None, f"the request for {self._wanted.name} {how}"
+        self.mode_failure = f"the request for {self._wanted.name} {how}"
+        self._wanted = None

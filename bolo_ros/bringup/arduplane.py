@@ -14,8 +14,9 @@ UnknownWind: TypeAlias = Annotated[float, Field(ge=0, le=10)]
 
 #: Time for every node to hear of the mission before it begins.
 _START_DELAY_S = 2.0
-#: Three processes for each, with the common ones, stay within the 32 that find each other.
+#: With this many of each kind, the processes stay within the 32 that find each other.
 _MOST_GROUPS = 8
+_UAVS_TO_A_GROUP = 3
 
 
 def arduplane_processes(deployment: Deployment, output: Path, **simulator: Any) -> list[Process]:
@@ -37,12 +38,13 @@ def arduplane_processes(deployment: Deployment, output: Path, **simulator: Any) 
             deployment.simulated("camera", uav.name),
             deployment.simulated("link", uav.name),
         ]
-        for kind, nodes in (
-            ("vehicles", vehicle),
-            ("guidance", [deployment.guidance(uav.name)]),
-            ("estimators", [deployment.estimator(uav.name)]),
+        # Guidance has a process to itself, since its replans take all that one can do.
+        for kind, number, nodes in (
+            ("vehicles", index // _UAVS_TO_A_GROUP, vehicle),
+            ("guidance", index, [deployment.guidance(uav.name)]),
+            ("estimators", index // _UAVS_TO_A_GROUP, [deployment.estimator(uav.name)]),
         ):
-            groups.setdefault(f"{kind}{index % _MOST_GROUPS + 1}", []).extend(nodes)
+            groups.setdefault(f"{kind}{number % _MOST_GROUPS + 1}", []).extend(nodes)
     ashore = usv_processes(deployment, output, _START_DELAY_S, start="operator")
     aloft = [Process(name, tuple(nodes)) for name, nodes in groups.items()]
     return [*ashore, *apart([world]), *aloft]

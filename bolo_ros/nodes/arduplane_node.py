@@ -151,7 +151,7 @@ class ArduplaneNode(BoloNode):
             plane.simulator.set(wind_parameters(self._wind_mps + complex(plane.gusts.velocity_mps)))
             plane.gusts.step()
         if plane.joints:
-            pan_rad, tilt_rad = slew_gimbal(plane.camera, plane.gimbal, plane.aim)
+            pan_rad, tilt_rad = map(float, slew_gimbal(plane.camera, plane.gimbal, plane.aim))
             plane.gimbal = plane.gimbal._replace(pan_rad=pan_rad, tilt_rad=tilt_rad)
             plane.joints.publish(gimbal_message(time_message(t_s, start_ns), pan_rad, tilt_rad))
         if plane.step > self._sea_step and (self._sea.moves or self._sea_step < 0):
