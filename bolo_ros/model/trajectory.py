@@ -56,6 +56,15 @@ class Trajectory:
         )
         return State(t, x, y, np.full_like(t, self.start_m[2]), yaw, np.arctan(tan_roll), pan, tilt)
 
+    def rates_at(self, times_s: Array) -> Array:
+        """Return the rates (3, times) of roll, pan and tilt just before each time."""
+        series, span_s = (self.tan_roll, self.pan_rad, self.tilt_rad), 1e-5
+        angles = np.array(
+            [self._evaluate(s, np.array([times_s - span_s, times_s])) for s in series]
+        )
+        angles[0] = np.arctan(angles[0])
+        return (angles[:, 1] - angles[:, 0]) / span_s
+
     def sample_evenly(self, rate_hz: float) -> State:
         """Return evenly spaced states from start to end, at this rate or slightly above."""
         count = int(np.ceil((self.end_s - self.start_s) * rate_hz - 1e-9))

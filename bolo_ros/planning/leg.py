@@ -3,9 +3,13 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import Fence, KeepOut
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.planning.problem import Problem, Track, Traffic
 from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.scenario.camera import Camera
 from bolo_ros.scenario.mission import Area
@@ -23,17 +27,6 @@ class Aim:
     process_noise_m2ps: float = 0.0
     shared: Array | None = None  # (3, points): xx, xy and yy information that others add at the end
     required_m2: float | None = None  # if set, `weight` prices a trace above this, and little else
-
-
-@dataclass(frozen=True, eq=False)
-class Traffic:
-    """Another UAV's path, to stay `distance_m` away from for as long as it lasts."""
-
-    name: str
-    times_s: Array
-    x_m: Array
-    y_m: Array
-    distance_m: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,3 +62,32 @@ class Leg:
             max(half - self.frame_margin_rad, half / 2) for half in self.camera.half_fov_rad
         )
         return 2 * math.pi if self.camera.fov_deg[0] == 360 else azimuth, elevation
+
+
+def problem_from(leg: Leg) -> Problem:
+    """Return the same problem for the planner."""
+    aims = [aim for aim in leg.aims if aim.weight > 0]
+    tracks = tuple(
+        Track(Prior(a.name, (0.0, 0.0), 0.0, 1e6), a.weight, a.points_m, a.probabilities)
+        for a in aims
+    )
+    known = [np.outer(a.information[[0, 0, 1], [0, 1, 1]], np.ones(len(a.points_m))) for a in aims]
+    same = [
+        "uav",
+        "airframe",
+        "camera",
+        "start",
+        "area",
+        "keep_outs",
+        "end_by_s",
+        "time_weight",
+        "wind_mps",
+    ]
+    same += ["frame_margin_rad", "fence", "traffic", "free_until_s"]
+    return Problem(
+        **{key: getattr(leg, key) for key in same},
+        origin_m=(float(leg.start.x_m), float(leg.start.y_m)),
+        tracks=tracks,
+        home=KeepOut("usv", leg.home_m, leg.home_range_m),
+        others=np.hstack([np.zeros((3, 0)), *known]).ravel(),
+    )

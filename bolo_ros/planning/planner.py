@@ -8,13 +8,13 @@ from typing import TypeAlias
 
 from bolo_ros.model.errors import InfeasibleError, InputError
 from bolo_ros.parallel import Workers, worth_starting
-from bolo_ros.planning.collocation import collocate
-from bolo_ros.planning.feasibility import comes_back, diagnose, refuse_the_impossible
-from bolo_ros.planning.fleet import Fleet
-from bolo_ros.planning.kernels import one_thread
-from bolo_ros.planning.optimizer import Optimizer
-from bolo_ros.planning.racetrack import racetracks
+from bolo_ros.planning.baselines.collocation import collocate
+from bolo_ros.planning.baselines.racetrack import racetracks
+from bolo_ros.planning.feasibility import OutOfReach, comes_back, diagnose, refuse_the_impossible
+from bolo_ros.planning.fleet.coupling import Fleet
+from bolo_ros.planning.fleet.optimizer import Optimizer
 from bolo_ros.planning.result import Plan, judge
+from bolo_ros.planning.solvers.qp import one_thread
 from bolo_ros.scenario.scenario import Scenario
 
 __all__ = ["METHODS", "Plan", "Progress", "plan"]
@@ -70,7 +70,7 @@ def _optimize(
         if not keep_going(fraction, optimizer.least_cost) and optimizer.winner:
             raise _Enough
 
-    fleet = Fleet(scenario)
+    fleet = Fleet.of(scenario)
     with (
         nullcontext(workers)
         if isinstance(workers, Workers)
@@ -80,11 +80,14 @@ def _optimize(
         optimizer = Optimizer(fleet, scenario.planner, pool, tell)
         optimizer.run()
     if not optimizer.winner:
-        raise diagnose(optimizer.stuck or fleet.legs[0])
-    flights = zip(fleet.legs, optimizer.winner, strict=True)
-    result = judge(scenario, "bernstein", {leg.uav: flight.trajectory for leg, flight in flights})
-    if not any(result.sightings.values()) and not any(map(comes_back, fleet.legs)):
-        raise diagnose(fleet.legs[0])
+        raise diagnose(optimizer.stuck or fleet.problems[0])
+    result = judge(
+        scenario, "bernstein", {each.trajectory.uav: each.trajectory for each in optimizer.winner}
+    )
+    if not any(result.sightings.values()) and not any(map(comes_back, fleet.problems)):
+        raise diagnose(fleet.problems[0])
+    if result.shortfalls_m:
+        raise OutOfReach(scenario, result)
     if result.broken:
         raise InfeasibleError(
             f"no feasible plan: the best one found breaks {'; '.join(result.broken)}"

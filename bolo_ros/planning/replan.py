@@ -1,57 +1,101 @@
-"""Replanning one UAV in flight."""
+"""Replanning one UAV in flight, with work that does not grow with the range."""
 
 from dataclasses import replace
+from enum import Enum
 
 import numpy as np
 
+from bolo_ros.model.airframe import State
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning import check
-from bolo_ros.planning.kernels import one_thread
-from bolo_ros.planning.leg import Leg
-from bolo_ros.planning.polish import Flight, Schedule, polish
-from bolo_ros.planning.route import Route, even_knots, follow, step_s
-from bolo_ros.planning.search import Beam
-from bolo_ros.planning.solo import best_flight, hop, hoped_gain
+from bolo_ros.parallel import Workers
+from bolo_ros.planning import verify
+from bolo_ros.planning.controls import Controls, even_knots, within_limits
+from bolo_ros.planning.fleet.coupling import Fleet
+from bolo_ros.planning.fleet.optimizer import Optimizer
+from bolo_ros.planning.leg import Leg, problem_from
+from bolo_ros.planning.problem import Problem
+from bolo_ros.planning.solvers.beam_search import Beam, round_trip_s
+from bolo_ros.planning.solvers.qp import one_thread
+from bolo_ros.planning.solvers.refine import Schedule, Solution, refine
+from bolo_ros.planning.solvers.single_uav import best_solution, hop, hoped_information
+from bolo_ros.scenario.planner_settings import PlannerSettings
 
-_WIDTH = 300
-_QUICK = Schedule((0.1, 0.03), 4)
+_WIDTH, _DEPTH = 300, 30
+_QUICK = Schedule((0.1, 0.03), 4, 60)
 
 
-def replan(leg: Leg, warm_start: Trajectory | None, search: bool = False) -> Trajectory | None:
-    """Return a trajectory for the leg that is proven to keep its limits, or None.
+class Effort(Enum):
+    """How far a replan looks beyond its warm start."""
 
-    The rest of `warm_start` is improved locally. A quick global search is added if `search` is set,
-    or if that gives nothing valid. A leg that starts outside its limits has no trajectory.
+    LOCAL = "it searches only if the warm start gives nothing valid"
+    QUICK = "it adds one narrow search"
+    THOROUGH = "it searches as a first plan does, which takes seconds"
+
+
+def replan(
+    problem: Problem | Leg,
+    warm_start: Trajectory | None,
+    effort: Effort = Effort.QUICK,
+    search: bool | None = None,
+) -> Trajectory | None:
+    """Return a trajectory that is proven to keep the problem's limits, or None.
+
+    The rest of `warm_start`, which need not pass through the start, is improved locally. A problem
+    that starts outside its limits has no trajectory.
     """
-    if leg.end_by_s < leg.start.t_s + 0.01 or not _starts_clear(leg):
+    if isinstance(problem, Leg):
+        problem, effort = problem_from(problem), Effort.QUICK if search else Effort.LOCAL
+    if problem.end_by_s < problem.start.t_s + 0.01 or not _starts_clear(problem):
         return None
+    if problem.others is None and any(len(track.offsets_m) > 1 for track in problem.tracks):
+        # Finding a lost vessel outweighs any pose error, and hypotheses multiply the work.
+        problem = problem.with_exact_poses() if effort is not Effort.THOROUGH else problem
     with one_thread():
-        flight = _best(leg, warm_start, search) or hop(leg)
-    return flight.trajectory if flight else None
+        found = [_refined(problem, warm_start)]
+        if effort is Effort.THOROUGH:
+            with Workers(1) as alone:
+                optimizer = Optimizer(Fleet([problem], np.zeros((1, 1))), PlannerSettings(), alone)
+                optimizer.run()
+            found += optimizer.winner
+        elif effort is Effort.QUICK or not found[0]:
+            found.append(_searched(problem, found[0]))
+        best = min(filter(None, found), key=lambda each: each.cost, default=None) or hop(problem)
+    return best.trajectory if best else None
 
 
-def _best(leg: Leg, warm_start: Trajectory | None, search: bool) -> Flight | None:
-    warm = None
-    if warm_start and warm_start.end_s > leg.start.t_s + 0.1:
-        warm = polish(leg, _rest_of(leg, warm_start), _QUICK)
-    flights = [warm]
-    if search or not warm:
-        if warm and leg.time_weight > 0:
-            worth_s = max(leg.start.t_s + warm.cost / leg.time_weight, warm.end_s)
-            leg = replace(leg, end_by_s=min(leg.end_by_s, worth_s))
-        flights.append(best_flight(leg, Beam(_WIDTH, (0,), hoped_gain(leg)), 1, _QUICK, warm))
-    return min(filter(None, flights), key=lambda flight: flight.cost, default=None)
+def _starts_clear(problem: Problem) -> bool:
+    t, x, y = problem.start[:3]
+    margins = [problem.area.clearance(x, y), *(z.clearance(x, y, t) for z in problem.keep_outs)]
+    if problem.fence is not None and len(problem.fence.offsets_m):
+        margins.append(problem.fence.clearance(t, x, y))
+    return bool(np.min(margins) >= -verify.TOLERANCE)
 
 
-def _starts_clear(leg: Leg) -> bool:
-    t, x, y = leg.start[:3]
-    room = [leg.area.clearance(x, y), *(zone.clearance(x, y) for zone in leg.keep_outs)]
-    if leg.fence is not None and len(leg.fence.offsets_m):
-        room.append(leg.fence.clearance(t, x, y))
-    return bool(min(room) >= -check.TOLERANCE)
+def _refined(problem: Problem, warm_start: Trajectory | None) -> Solution | None:
+    if not warm_start or warm_start.end_s <= problem.start.t_s + 0.1:
+        return None
+    end_s = min(warm_start.end_s, problem.end_by_s)
+    knots_s = even_knots(problem.start.t_s, end_s, problem.step_s / 2)
+    _, x_m, y_m, z_m, yaw, roll, pan, tilt = warm_start.sample(knots_s)
+    roll = np.arctan(np.tan(roll) * (warm_start.turn_gain / problem.airframe.turn_gain))
+    guess: Controls = within_limits(problem, knots_s, np.array([roll, pan, tilt])).until(end_s)
+    east_m, north_m = problem.origin_m
+    path = State(knots_s, x_m - east_m, y_m - north_m, z_m, yaw, roll, pan, tilt)
+    return refine(problem, guess, _QUICK, path)
 
 
-def _rest_of(leg: Leg, trajectory: Trajectory) -> Route:
-    end = min(trajectory.end_s, leg.end_by_s)
-    knots = even_knots(leg.start.t_s, end, step_s(leg) / 2)
-    return follow(leg, knots, np.array(trajectory.sample(knots)[5:])).until(end)
+def _searched(problem: Problem, rival: Solution | None) -> Solution | None:
+    """Search up to the time that could still beat the rival."""
+    start_s, horizon_s = problem.start.t_s, problem.end_by_s
+    if problem.time_weight > 0:
+        horizon_s = round_trip_s(problem)
+    if rival and problem.time_weight > 0:
+        worth_s = max(start_s + rival.cost / problem.time_weight, rival.end_s)
+        problem = replace(problem, end_by_s=min(problem.end_by_s, worth_s))
+        horizon_s = max(rival.end_s + 4 * problem.step_s, (start_s + worth_s) / 2)
+    hoped = hoped_information(problem)
+    if hoped is None and rival:
+        hoped = hoped_information(problem, rival.information / 2)
+    return best_solution(
+        problem, Beam(_WIDTH, (0,), hoped, horizon_s, depth=_DEPTH), 1, _QUICK, rival
+    )

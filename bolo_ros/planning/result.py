@@ -1,106 +1,146 @@
 """A finished plan, judged afresh from its trajectories alone."""
 
-import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.bound import posterior_bound, sightings
 from bolo_ros.model.camera import frame_times
+from bolo_ros.model.information import Bound, Observer, cued_courses_m, pcrlb, sightings_along
+from bolo_ros.model.pose import Pose, pose_of
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning import check
-from bolo_ros.planning.fleet import Fleet
-from bolo_ros.planning.legs import spread
+from bolo_ros.planning import verify
+from bolo_ros.planning.error_budget import ErrorBudget, error_budgets
+from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.scenario.scenario import Scenario
-from bolo_ros.scenario.vessels import Vessel
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Every UAV's trajectory, with what it achieves at the cue."""
+    """Every UAV's trajectory, with what it achieves at the cue when the last UAV ends."""
 
     method: str
     trajectories: dict[str, Trajectory]
     cost: float
-    """The sum of weight x trace of the bound, plus `time_weight` x `time_s`."""
+    """The sum of weight x trace of the objective's bound, plus `time_weight` x `time_s`."""
     time_s: float
     """When the last UAV ends."""
     bound_m: dict[str, float]
-    """By vessel, the root of the bound's trace, with a hard-edged field of view."""
+    """By vessel, the root of the PCRLB's trace, with every error and a hard-edged field of view."""
+    relative_bound_m: dict[str, float]
+    """By target, the same for its position minus the USV's."""
     sightings: dict[str, int]
     """By vessel, the number of frames that hold it."""
     margins: dict[str, dict[str, float]]
-    """By UAV and limit, a proven lower bound on the room that is left."""
+    """By UAV and limit, a proven lower bound on the margin that is left."""
     broken: list[str]
     """The limits that are broken. Only a baseline has any."""
+    shortfalls_m: dict[str, float]
+    """The bounds that exceed `mission.required_accuracy_m`."""
+    _budgets: Callable[[], dict[str, ErrorBudget]]
     drawn: dict[str, State] = field(default_factory=dict)
     """The paths as the method believes them to be, where that is not as they are flown."""
     notes: dict[str, Any] = field(default_factory=dict)
     """What else the method reports."""
 
+    @cached_property
+    def error_budget(self) -> dict[str, ErrorBudget]:
+        """By vessel, where the objective's bound comes from."""
+        return self._budgets()
+
     def summary(self) -> dict[str, Any]:
         """Return the plan's figures as plain data."""
-        keys = ("method", "cost", "time_s", "bound_m", "sightings", "broken", "margins")
-        return {**{key: getattr(self, key) for key in keys}, **self.notes}
+        keys = [
+            "method",
+            "cost",
+            "time_s",
+            "bound_m",
+            "relative_bound_m",
+            "sightings",
+            "broken",
+            "margins",
+        ]
+        budgets = {name: budget._asdict() for name, budget in self.error_budget.items()}
+        return {**{key: getattr(self, key) for key in keys}, "error_budget": budgets, **self.notes}
 
 
 def judge(scenario: Scenario, method: str, trajectories: dict[str, Trajectory]) -> Plan:
     """Return the plan that these trajectories make."""
-    flown = [trajectories[uav.name] for uav in scenario.uavs]
-    time_s = max(trajectory.end_s for trajectory in flown)
-    frames = [
-        trajectory.sample(frame_times(scenario.camera_of(uav).rate_hz, 0.0, trajectory.end_s))
-        for uav, trajectory in zip(scenario.uavs, flown, strict=True)
+    fleet, mission, names = Fleet.of(scenario), scenario.mission, list(scenario.vessels)
+    time_s = max(trajectory.end_s for trajectory in trajectories.values())
+    observers = observers_of(scenario, trajectories)
+    bound = pcrlb(scenario.priors, observers, time_s)
+    seen = np.concatenate([observer.sightings.vessel for observer in observers])
+    weights = np.array([vessel.weight for vessel in scenario.vessels.values()])
+    counts_m, notes = _objective_m(scenario, bound)[0], {}
+    cost = float(weights @ counts_m**2 + mission.time_weight * time_s)
+    if scenario.planner.over_cue:
+        tracks = fleet.problems[0].tracks
+        spread = observers_of(scenario, trajectories, np.stack([t.offsets_m for t in tracks], 1))
+        each = pcrlb(scenario.priors, spread, np.full(len(tracks[0].offsets_m), time_s))
+        counts_m = np.sqrt(tracks[0].probabilities @ _objective_m(scenario, each) ** 2)
+        notes["expected_bound_m"] = dict(zip(names, counts_m.tolist(), strict=True))
+
+    margins = _margins(fleet, [trajectories[uav.name] for uav in scenario.uavs])
+    broken = [f"{uav}: {fault}" for uav, found in margins.items() for fault in verify.broken(found)]
+    required_m = mission.required_accuracy_m or np.inf
+    short = {
+        names[i]: float(counts_m[i]) for i in fleet.problems[0].counted if counts_m[i] > required_m
+    }
+    broken += [
+        f"{name}: mission.required_accuracy_m by {m - required_m:.3g} m"
+        for name, m in short.items()
     ]
-    cost, bound_m, counts, expected_m = scenario.mission.time_weight * time_s, {}, {}, {}
-    for name, vessel in scenario.vessels.items():
-        (trace,), (count,) = _traces(
-            scenario, frames, vessel, np.array([vessel.position_m]), time_s
-        )
-        cost += vessel.weight * float(trace)
-        bound_m[name], counts[name] = math.sqrt(trace), int(count)
-        if scenario.planner.over_cue:
-            points, shares = spread(vessel)
-            expected_m[name] = math.sqrt(
-                shares @ _traces(scenario, frames, vessel, points, time_s)[0]
-            )
-    margins = _margins(scenario, flown)
-    broken = [f"{uav}: {fault}" for uav, found in margins.items() for fault in check.broken(found)]
-    if required := scenario.mission.required_accuracy_m:
-        broken += [
-            f"{name}: mission.required_accuracy_m by {bound - required:.3g} m"
-            for name, bound in (expected_m or bound_m).items()
-            if bound > required and scenario.vessels[name].weight > 0
-        ]
-    plan = Plan(method, trajectories, cost, time_s, bound_m, counts, margins, broken)
-    return replace(plan, notes={"expected_bound_m": expected_m}) if expected_m else plan
-
-
-def _traces(
-    scenario: Scenario, frames: list[State], vessel: Vessel, points_m: Array, end_s: float
-) -> tuple[Array, Array]:
-    """Return the bound's trace and the number of sightings, were the vessel at each point."""
-    seen, gains = zip(
-        *(
-            sightings(scenario.camera_of(uav), own.at(np.s_[:, None]), *points_m.T)
-            for uav, own in zip(scenario.uavs, frames, strict=True)
-        ),
-        strict=True,
+    return Plan(
+        method=method,
+        trajectories=trajectories,
+        cost=cost,
+        time_s=time_s,
+        bound_m=dict(zip(names, bound.in_map_m[0].tolist(), strict=True)),
+        relative_bound_m=dict(zip(names[:-1], bound.relative_m[0].tolist(), strict=False)),
+        sightings=dict(zip(names, np.bincount(seen, minlength=len(names)).tolist(), strict=True)),
+        margins=margins,
+        broken=broken,
+        shortfalls_m=short,
+        _budgets=partial(error_budgets, scenario, observers, time_s),
+        notes=notes,
     )
-    times = np.concatenate([own.t_s for own in frames])
-    prior = np.tile(vessel.sigma_m**2 * np.eye(2), (len(points_m), 1, 1))
-    bound = posterior_bound(prior, times, np.concatenate(gains), vessel.process_noise_m2ps, end_s)
-    return np.trace(bound, axis1=1, axis2=2), np.concatenate(seen).sum(axis=0)
 
 
-def _margins(scenario: Scenario, flown: list[Trajectory]) -> dict[str, dict[str, float]]:
-    fleet, margins = Fleet(scenario), {}
-    for uav, (leg, trajectory) in enumerate(zip(fleet.legs, flown, strict=True)):
-        found = margins[leg.uav] = check.margins(leg, trajectory)
-        if rooms := fleet.separations(uav, trajectory, flown):
-            nearest = min(rooms, key=rooms.__getitem__)
-            found[f"separation[{nearest}]_m"] = rooms[nearest]
+def observers_of(
+    scenario: Scenario, trajectories: Mapping[str, Trajectory], offsets_m: Array | None = None
+) -> list[Observer]:
+    """Return what each UAV sees of the cues, or of them shifted by (runs, vessels, 2)."""
+    observers = []
+    for uav in scenario.uavs:
+        camera, flown = scenario.camera_of(uav), trajectories[uav.name]
+        frames_s = frame_times(camera.rate_hz, 0.0, flown.end_s)
+        vessels_m = cued_courses_m(scenario.priors, frames_s)
+        if offsets_m is not None:
+            vessels_m = vessels_m + offsets_m[:, None]
+        seen = sightings_along(partial(_pose_at, flown), frames_s, vessels_m, camera.half_fov_rad)
+        errors = scenario.navigation_of(uav).errors
+        observers.append(Observer(camera.sigma_rad, errors, uav.position_m, seen))
+    return observers
+
+
+def _pose_at(trajectory: Trajectory, times_s: Array) -> Pose:
+    return pose_of(trajectory.sample(times_s))
+
+
+def _objective_m(scenario: Scenario, bound: Bound) -> Array:
+    return bound.relative_m if scenario.mission.objective == "relative" else bound.in_map_m
+
+
+def _margins(fleet: Fleet, flown: list[Trajectory]) -> dict[str, dict[str, float]]:
+    margins = {}
+    for uav, (problem, trajectory) in enumerate(zip(fleet.problems, flown, strict=True)):
+        found = margins[problem.uav] = verify.margins(problem, trajectory)
+        if apart := fleet.separations(uav, trajectory, flown):
+            nearest = min(apart, key=apart.__getitem__)
+            found[f"separation[{nearest}]_m"] = apart[nearest]
     return margins

@@ -1,5 +1,3 @@
-import runpy
-
 import pytest
 
 from bolo_ros.logs.tables import write_plan
@@ -18,14 +16,15 @@ def quick(scenario):
 
 
 @pytest.fixture(scope="session")
-def referee(shared, tmp_path_factory):
-    """Return a function that gives the independent referee's verdict on a plan."""
-    script = runpy.run_path(str(shared / "referee.py"))
+def referee(ideal_referee, field_referee, tmp_path_factory):
+    """Return a function that gives an independent referee's verdict on a plan."""
 
-    def judge(mission, made):
+    def judge(mission, made, with_errors=False):
         path = tmp_path_factory.mktemp("plan") / "plan.csv"
         write_plan(path, made.drawn or made.trajectories)
-        return script["judge"](mission.model_dump(exclude_none=True), script["read_plan"](path))
+        keys, plans = mission.model_dump(exclude_none=True), ideal_referee.read_plan(path)
+        verdict = ideal_referee.judge(keys, plans)
+        return verdict | field_referee.judge(keys, plans) if with_errors else verdict
 
     return judge
 

@@ -1,5 +1,4 @@
 import json
-import runpy
 import subprocess
 import sys
 
@@ -45,12 +44,11 @@ def test_an_infeasible_mission_exits_1_with_no_plan(bolo_plan, scenario, tmp_pat
 
 
 def test_collocation_is_written_out_and_strays_as_far_as_it_says(
-    bolo_plan, scenario, shared, tmp_path
+    bolo_plan, scenario, ideal_referee, tmp_path
 ):
     assert bolo_plan("--method", "collocation").returncode == 1
-    script = runpy.run_path(str(shared / "referee.py"))
     keys = scenario("fixed_1").model_dump(exclude_none=True)
-    verdict = script["judge"](keys, script["read_plan"](tmp_path / "out/plan.csv"))
+    verdict = ideal_referee.judge(keys, ideal_referee.read_plan(tmp_path / "out/plan.csv"))
     (drift,) = (line for line in verdict["broken"] if "drift" in line)
     assert summary(tmp_path)["solver"]["status"] == "Solve_Succeeded"
     assert summary(tmp_path)["stray_m"]["uav1"] == pytest.approx(float(drift.split()[-1]), abs=1.5)

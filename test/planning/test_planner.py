@@ -8,8 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from bolo_ros.model.airframe import distance_to_reach
-from bolo_ros.model.bound import sightings
-from bolo_ros.model.camera import bearing, frame_times
+from bolo_ros.model.camera import bearing, frame_times, in_frame, information
 from bolo_ros.model.errors import InfeasibleError, InputError
 from bolo_ros.planning.planner import plan
 
@@ -25,6 +24,10 @@ def shortest_way_home_s(mission, uav):
     )
     length_m = distance_to_reach(east, north, math.radians(uav.yaw_deg), airframe.turn_radius_m)
     return (length_m - mission.usv.comm_range_m) / airframe.speed_mps
+
+
+def holds(camera, frames, x_m, y_m):
+    return in_frame(*bearing(frames.axes(), frames.offset_to(x_m, y_m)), camera.half_fov_rad)
 
 
 def frames_of(mission, made):
@@ -94,7 +97,8 @@ def test_counted_sightings_keep_the_frame_margin(quick):
     made = plan(mission, workers=1)
     camera, frames = frames_of(mission, made)
     angles = np.degrees(np.abs(bearing(frames.axes(), frames.offset_to(500.0, 0.0)))).max(axis=0)
-    gains = sightings(camera, frames, 500.0, 0.0)[1]
+    entries = information(frames.axes(), frames.offset_to(500.0, 0.0), camera.sigma_rad)
+    gains = np.array(entries)[[[0, 1], [1, 2]]].T
     assert angles[angles <= 35].max() > 34.5
     assert (
         np.trace(np.linalg.inv(gains[angles <= 35].sum(axis=0))) < 1.5 * made.bound_m["target"] ** 2
@@ -118,7 +122,7 @@ def test_planning_over_the_cue_finds_a_target_that_a_narrow_lens_would_miss(quic
         mission = quick("fixed_1", planner={"over_cue": over_cue})
         mission = changed(mission, "cameras", fov_deg=(14, 10), tilt_deg=30)
         camera, frames = frames_of(mission, plan(mission, workers=1))
-        seen, _ = sightings(camera, frames.at(np.s_[:, None]), *truths.T)
+        seen = holds(camera, frames.at(np.s_[:, None]), *truths.T)
         missed.append(1 - seen.any(axis=0).mean())
     assert missed[1] < 0.1 < 0.2 < missed[0]
 
@@ -143,7 +147,7 @@ def test_a_wandering_target_is_looked_at_late(quick, changed):
     still = quick("gimbal")
     wandering = changed(still, "targets", process_noise_m2ps=0.5)
     camera, frames = frames_of(wandering, made := plan(wandering, workers=1))
-    last_look_s = frames.t_s[sightings(camera, frames, 500.0, 0.0)[0]].max()
+    last_look_s = frames.t_s[holds(camera, frames, 500.0, 0.0)].max()
     assert last_look_s > made.time_s - 4
 
 

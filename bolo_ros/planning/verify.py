@@ -1,7 +1,8 @@
 """Proof that a trajectory keeps its limits at all times, not only at samples.
 
-Angles and rates are bounded by the convex hull of their Bernstein coefficients. A path whose
-acceleration is at most a lies within a dt^2 / 8 of its chords, which bounds every distance.
+It shares no code with the solvers' constraints.
+Angles and rates are bounded by the convex hull (43) of their Bernstein coefficients. A path
+whose acceleration is at most a lies within a dt^2 / 8 of its chords, which bounds every distance.
 """
 
 from functools import cache
@@ -10,11 +11,10 @@ from math import comb
 import numpy as np
 
 from bolo_ros.model import bernstein
-from bolo_ros.model.airframe import State
+from bolo_ros.model.airframe import GRAVITY_MPS2, State
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning.leg import Leg, Traffic
-from bolo_ros.planning.obstacles import sag_m
+from bolo_ros.planning.problem import Problem, Traffic
 
 #: A margin above minus this is kept. It admits a start that lies exactly on a limit.
 TOLERANCE = 1e-3
@@ -24,18 +24,18 @@ _SAMPLE_RATES_HZ = (10.0, 200.0)
 _TRAFFIC_RATE_HZ = 20.0
 
 
-def margins(leg: Leg, trajectory: Trajectory) -> dict[str, float]:
-    """Return a lower bound on the room left to each limit. A key ends in its unit."""
+def margins(problem: Problem, trajectory: Trajectory) -> dict[str, float]:
+    """Return a lower bound on the margin to each limit. A key ends in its unit."""
     bank = float(np.abs(trajectory.tan_roll).max())
     for rate_hz in _SAMPLE_RATES_HZ:
-        sag = sag_m(bank, 1 / rate_hz)
-        found = path_margins(leg, trajectory.sample_evenly(rate_hz), sag)
+        sag = _sag_m(trajectory, rate_hz)
+        found = _path_margins(problem, trajectory.sample_evenly(rate_hz), sag)
         if not -4 * sag - 0.05 < min(found.values()) < 0:
             break
-    allowed = max(leg.airframe.max_roll_rad, abs(leg.start.roll_rad))
+    allowed = max(problem.airframe.max_roll_rad, abs(problem.start.roll_rad))
     found["roll_deg"] = np.degrees(allowed - np.arctan(bank))
-    found["roll_rate_dps"] = leg.airframe.max_roll_rate_dps - np.degrees(_roll_rate(trajectory))
-    if gimbal := leg.camera.gimbal:
+    found["roll_rate_dps"] = problem.airframe.max_roll_rate_dps - np.degrees(_roll_rate(trajectory))
+    if gimbal := problem.camera.gimbal:
         for name, series, (low, high) in (
             ("pan", np.degrees(trajectory.pan_rad), gimbal.pan_deg),
             ("tilt", np.degrees(trajectory.tilt_rad), gimbal.tilt_deg),
@@ -56,40 +56,41 @@ def broken(found: dict[str, float]) -> list[str]:
     ]
 
 
-def path_margins(leg: Leg, path: State, sag: float) -> dict[str, float]:
+def _path_margins(problem: Problem, path: State, sag: float) -> dict[str, float]:
     """Return the margins on position and time of a path that stays within `sag` of its chords."""
     x, y = path.x_m, path.y_m
-    found = {"area_m": leg.area.clearance(x, y).min() - sag}
-    for zone in leg.keep_outs:
-        room = _nearest(x - zone.centre_m[0], y - zone.centre_m[1]) - zone.radius_m - sag
+    found = {"area_m": problem.area.clearance(x, y).min() - sag}
+    for zone in problem.keep_outs:
+        east, north, radius = np.broadcast_arrays(*zone.at(path.t_s))
+        margin = (_distances(x - east, y - north) - np.maximum(radius[:-1], radius[1:])).min() - sag
         key = f"no_fly_zone[{zone.name}]_m"
-        found[key] = min(room, found.get(key, np.inf))
-    if leg.fence is not None and len(leg.fence.offsets_m):
-        found["fence_m"] = _fence_margin(leg, path, sag)
-    if leg.traffic:
-        room, name = min((separation(path, sag, other), other.name) for other in leg.traffic)
-        found[f"separation[{name}]_m"] = room
-    found["comm_range_m"] = leg.home_range_m - np.hypot(
-        x[-1] - leg.home_m[0], y[-1] - leg.home_m[1]
-    )
-    found["max_time_s"] = leg.end_by_s - path.t_s[-1]
+        found[key] = min(margin, found.get(key, np.inf))
+    if problem.fence is not None and len(problem.fence.offsets_m):
+        found["fence_m"] = _fence_margin(problem, path, sag)
+    if problem.traffic:
+        margin, name = min((separation(path, sag, other), other.name) for other in problem.traffic)
+        found[f"separation[{name}]_m"] = margin
+    found["comm_range_m"] = -problem.home.clearance(x[-1], y[-1], path.t_s[-1])
+    found["max_time_s"] = problem.end_by_s - path.t_s[-1]
     return found
 
 
 def chords(trajectory: Trajectory) -> tuple[State, float]:
     """Return the samples that stand for a trajectory as traffic, and their sag."""
-    sag = sag_m(float(np.abs(trajectory.tan_roll).max()), 1 / _TRAFFIC_RATE_HZ)
+    sag = _sag_m(trajectory, _TRAFFIC_RATE_HZ)
     return trajectory.sample_evenly(_TRAFFIC_RATE_HZ), sag
 
 
 def separation(path: State, sag: float, other: Traffic) -> float:
-    """Return the room beyond the distance to keep from another UAV, while both fly."""
+    """Return the margin beyond the distance to keep from another UAV, while both fly."""
     times = np.union1d(path.t_s, other.times_s)
-    times = times[times <= min(path.t_s[-1], other.times_s[-1])]
+    times = times[(times >= path.t_s[0]) & (times <= min(path.t_s[-1], other.times_s[-1]))]
+    if not len(times):
+        return np.inf
     east = np.interp(times, path.t_s, path.x_m) - np.interp(times, other.times_s, other.x_m)
     north = np.interp(times, path.t_s, path.y_m) - np.interp(times, other.times_s, other.y_m)
     at_start = np.hypot(east[0], north[0])
-    nearest = _nearest(east, north)
+    nearest = _distances(east, north).min(initial=at_start)
     # Paths leave their exact starts with level wings, so there they do not sag.
     return float(nearest - other.distance_m - (sag if nearest < at_start - 1e-9 else 0.0))
 
@@ -100,20 +101,25 @@ def _in_words(name: str) -> str:
     return f"{words} ({owner[:-1]})" if owner else words
 
 
-def _nearest(x_m: Array, y_m: Array) -> float:
-    """Return the distance from the origin to a polyline."""
+def _sag_m(trajectory: Trajectory, rate_hz: float) -> float:
+    acceleration = GRAVITY_MPS2 * trajectory.turn_gain * np.abs(trajectory.tan_roll).max()
+    return float(acceleration / rate_hz**2 / 8)
+
+
+def _distances(x_m: Array, y_m: Array) -> Array:
+    """Return the distance from the origin to each segment of a polyline."""
     east, north = np.diff(x_m), np.diff(y_m)
     along = np.clip(-(x_m[:-1] * east + y_m[:-1] * north) / (east**2 + north**2 + 1e-18), 0, 1)
-    return float(np.hypot(x_m[:-1] + along * east, y_m[:-1] + along * north).min())
+    return np.hypot(x_m[:-1] + along * east, y_m[:-1] + along * north)
 
 
-def _fence_margin(leg: Leg, path: State, sag: float) -> float:
+def _fence_margin(problem: Problem, path: State, sag: float) -> float:
     """Along a chord a wall's clearance is a quadratic, bounded by its Bernstein coefficients."""
-    assert leg.fence is not None
-    inner = leg.fence.times_s
+    assert problem.fence is not None
+    inner = problem.fence.times_s
     times = np.union1d(path.t_s, inner[(inner > path.t_s[0]) & (inner < path.t_s[-1])])
     x, y = np.interp(times, path.t_s, path.x_m), np.interp(times, path.t_s, path.y_m)
-    normal_x, normal_y, offset = leg.fence.walls(times)
+    normal_x, normal_y, offset = problem.fence.walls(times)
     ends = offset - normal_x * x - normal_y * y
     twist = np.diff(normal_x) * np.diff(x) + np.diff(normal_y) * np.diff(y)
     return float(min(ends.min(), (ends[:, :-1] + ends[:, 1:] + twist).min() / 2) - sag)

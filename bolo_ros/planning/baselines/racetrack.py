@@ -13,26 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.airframe import GRAVITY_MPS2, ground_velocity
-from bolo_ros.model.arrays import Array, Mask, Value
-from bolo_ros.model.camera import frame_times
+from bolo_ros.model.airframe import ground_velocity, yaw_rate
+from bolo_ros.model.arrays import Array, Complex, Mask
 from bolo_ros.model.frames import wrap
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning import check
-from bolo_ros.planning.fleet import Fleet
-from bolo_ros.planning.leg import Leg
-from bolo_ros.planning.objective import Objective
-from bolo_ros.planning.route import (
-    Route,
-    displacement,
-    even_knots,
-    slew,
-    start_angles,
-    step_s,
-    travel,
-    turns,
-)
-from bolo_ros.planning.search import Sketch
+from bolo_ros.planning import verify
+from bolo_ros.planning.constraints.actuators import actuator_limits, start_angles
+from bolo_ros.planning.controls import Controls, even_knots, slew
+from bolo_ros.planning.criteria.cost import bound_of
+from bolo_ros.planning.dynamics import ramp
+from bolo_ros.planning.fleet.coupling import Fleet
+from bolo_ros.planning.problem import Problem
+from bolo_ros.planning.solvers.beam_search import Guess
+from bolo_ros.planning.solvers.refine import frames_of
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.scenario.vessels import Target
 
@@ -40,10 +33,10 @@ _LAPS = (0.75, 1.0, 2.0)
 
 
 class _Tracks(NamedTuple):
-    """Racetracks, as arrays (targets, tracks). Places in the plane are complex numbers."""
+    """Racetracks, as arrays (targets, tracks), at time 0. Each moves with its target."""
 
-    near: Value
-    far: Value
+    near: Complex
+    far: Complex
     radius_m: Array
     sense: Array  # 1 is counter-clockwise
     laps: Array
@@ -51,52 +44,54 @@ class _Tracks(NamedTuple):
 
 def racetracks(scenario: Scenario) -> dict[str, Trajectory]:
     """Return each UAV's best racetrack, given those of the UAVs before it."""
-    fleet = Fleet(scenario)
+    fleet = Fleet.of(scenario)
     targets = [target for target in scenario.targets if target.weight > 0] or [*scenario.targets]
-    chosen: list[Sketch] = []
-    flown: list[Trajectory | None] = [None] * len(fleet.legs)
-    for uav, leg in enumerate(fleet.legs):
-        own = _nearest_first(leg, targets[uav % len(targets) :: len(fleet.legs)])
-        sketches = [_sketch(leg, route) for route in _fly(leg, own)]
-        sketches.sort(key=lambda sketch: fleet.cost([*chosen, sketch]))
-        in_traffic = replace(leg, traffic=fleet.traffic(uav, flown))
-        least_miss, best = math.inf, sketches[0]
-        for sketch in sketches:
-            miss = -min(check.margins(in_traffic, sketch.route.trajectory(leg)).values())
+    chosen: list[Guess] = []
+    flown: list[Trajectory | None] = [None] * len(fleet.problems)
+    for uav, problem in enumerate(fleet.problems):
+        own = _nearest_first(problem, targets[uav % len(targets) :: len(fleet.problems)])
+        guesses = [_guess(problem, controls) for controls in _fly(problem, own)]
+        guesses.sort(key=lambda guess: fleet.cost_of([*chosen, guess]))
+        in_traffic = replace(problem, traffic=fleet.traffic(uav, flown))
+        least_miss, best = math.inf, guesses[0]
+        for guess in guesses:
+            miss = -min(verify.margins(in_traffic, guess.controls.trajectory(problem)).values())
             if miss < least_miss:
-                least_miss, best = miss, sketch
-            if miss <= check.TOLERANCE:
+                least_miss, best = miss, guess
+            if miss <= verify.TOLERANCE:
                 break
         chosen.append(best)
-        flown[uav] = best.route.trajectory(leg)
+        flown[uav] = best.controls.trajectory(problem)
     return {trajectory.uav: trajectory for trajectory in flown if trajectory}
 
 
-def _nearest_first(leg: Leg, targets: list[Target]) -> list[Target]:
-    order, here = [], (leg.start.x_m, leg.start.y_m)
+def _nearest_first(problem: Problem, targets: list[Target]) -> list[Target]:
+    order, here = [], (problem.start.x_m, problem.start.y_m)
     while targets:
         order.append(targets.pop(int(np.argmin([math.dist(t.position_m, here) for t in targets]))))
         here = order[-1].position_m
     return order
 
 
-def _sketch(leg: Leg, route: Route) -> Sketch:
-    objective, frames = Objective(leg), frame_times(leg.camera.rate_hz, 0.0, route.end_s)
-    times = np.union1d(route.knots_s, frames)
-    gains = objective.gains(route.states(leg, times).at(np.searchsorted(times, frames)))
-    return Sketch(route, objective.known(frames, gains, route.end_s))
+def _guess(problem: Problem, controls: Controls) -> Guess:
+    frames = frames_of(problem, controls.trajectory(problem))
+    return Guess(controls, bound_of(problem).after(frames, controls.end_s).information)
 
 
-def _tightest_m(leg: Leg) -> float:
+def _tightest_m(problem: Problem) -> float:
     """Return the radius of the tightest circle over the sea that the follower can hold."""
-    return 1.15 * leg.airframe.turn_radius_m * (leg.top_speed_mps / leg.airframe.speed_mps) ** 2
+    return (
+        1.15
+        * problem.airframe.turn_radius_m
+        * (problem.top_speed_mps / problem.airframe.speed_mps) ** 2
+    )
 
 
-def _grid(leg: Leg, target: Target) -> Array:
+def _grid(problem: Problem, target: Target) -> Array:
     """Return the fields of `_Tracks` for one target."""
-    centre, tightest = complex(*target.position_m), _tightest_m(leg)
+    centre, tightest = complex(*target.position_m), _tightest_m(problem)
     clear = target.no_fly_radius_m + 0.25 * tightest
-    homeward = np.angle(complex(*leg.home_m) - centre)
+    homeward = np.angle(complex(*problem.home.centre_m) - centre)
     shapes = []
     for turned, length, radius in itertools.product((0, 0.8, -0.8), (1, 3), (1, 1.4)):
         axis = np.exp(1j * (homeward + turned))
@@ -108,33 +103,39 @@ def _grid(leg: Leg, target: Target) -> Array:
     return np.array([(*s, sense, laps) for s in shapes for sense in (1, -1) for laps in _LAPS]).T
 
 
-def _fly(leg: Leg, targets: list[Target]) -> list[Route]:
+def _fly(problem: Problem, targets: list[Target]) -> list[Controls]:
     """Fly every racetrack of the grid at once, until it is home or time is up."""
-    near, far, *rest = np.stack([_grid(leg, target) for target in targets], axis=1)
+    near, far, *rest = np.stack([_grid(problem, target) for target in targets], axis=1)
     tracks, count = _Tracks(near, far, *(field.real for field in rest)), near.shape[1]
-    home, speed, every = complex(*leg.home_m), leg.airframe.speed_mps, np.arange(count)
-    watched = np.array([*(complex(*target.position_m) for target in targets), home])
-    knots = np.minimum(even_knots(0.0, leg.end_by_s, step_s(leg) / 2), leg.end_by_s)
-    place = np.full(count, complex(leg.start.x_m, leg.start.y_m))
-    yaw = np.full(count, leg.start.yaw_rad)
-    angles = [np.repeat(start_angles(leg)[:, None], count, axis=1)]
+    speed, gain, every = problem.airframe.speed_mps, problem.airframe.turn_gain, np.arange(count)
+    watched = np.array(
+        [*(complex(*t.position_m) for t in targets), complex(*problem.home.centre_m)]
+    )
+    drifts = np.array([complex(*each.velocity_mps) for each in [*targets, problem.home]])
+    knots = np.minimum(even_knots(0.0, problem.end_by_s, problem.step_s / 2), problem.end_by_s)
+    place = np.full(count, complex(problem.start.x_m, problem.start.y_m))
+    yaw = np.full(count, problem.start.yaw_rad)
+    angles = [np.repeat(start_angles(problem)[:, None], count, axis=1)]
     stage, flown_m, ends = np.zeros(count, int), np.zeros(count), np.full(count, np.inf)
-    _, high, rates = travel(leg)
+    _, high, rates = actuator_limits(problem)
     for then, span in zip(knots, np.diff(knots), strict=False):
         track = _Tracks(*(field[np.minimum(stage, len(targets) - 1), every] for field in tracks))
         returning, roll = stage == len(targets), angles[-1][0]
-        rate, joined = _turn_rate(leg, track, place, yaw, returning)
-        wanted = np.clip(-np.arctan(rate * speed / GRAVITY_MPS2), -high[0], high[0])
+        track = track._replace(
+            near=track.near + drifts[stage] * then, far=track.far + drifts[stage] * then
+        )
+        rate, joined = _turn_rate(problem, track, then, place, yaw, returning)
+        wanted = np.clip(np.arctan(rate / yaw_rate(1.0, speed, gain)), -high[0], high[0])
         next_roll = np.clip(wanted, roll - rates[0] * span, roll + rates[0] * span)
-        halfway, turned = turns(leg, roll, next_roll, span)
-        east, north = displacement(leg, yaw, halfway, turned, span)
-        moved = east + 1j * north
-        arrival = then + span * _share_until_in_range(leg, home - place, moved)
+        ahead, left, turned = ramp(roll, next_roll, span, speed, gain)
+        moved = (ahead + 1j * left) * np.exp(1j * yaw) + complex(*problem.wind_mps) * span
+        to_home = watched[-1] + drifts[-1] * then - place
+        arrival = then + span * _share_until_in_range(problem, to_home, moved - drifts[-1] * span)
         ends = np.where(returning, np.minimum(ends, arrival), ends)
         place, yaw = place + moved, yaw + turned
-        sight = watched[stage] - place
+        sight = watched[stage] + drifts[stage] * (then + span) - place
         pose = np.array([yaw, next_roll, *angles[-1][1:]])
-        camera = slew(leg, pose, (sight.real, sight.imag, -leg.start.z_m), span)
+        camera = slew(problem, pose, (sight.real, sight.imag, -problem.start.z_m), span)
         angles.append(np.array([next_roll, *camera]))
         flown_m += np.abs(moved) * (joined | (flown_m > 0))
         lap_m = 2 * np.pi * track.radius_m + 2 * np.abs(track.far - track.near)
@@ -143,15 +144,15 @@ def _fly(leg: Leg, targets: list[Target]) -> list[Route]:
         if np.isfinite(ends).all():
             break
     table, knots = np.stack(angles, axis=-1), knots[: len(angles)]
-    return [Route(knots, table[:, i]).until(min(ends[i], knots[-1])) for i in every]
+    return [Controls(knots, table[:, i]).until(min(ends[i], knots[-1])) for i in every]
 
 
 def _turn_rate(
-    leg: Leg, track: _Tracks, place: Value, yaw: Array, returning: Mask
+    problem: Problem, track: _Tracks, t_s: float, place: Complex, yaw: Array, returning: Mask
 ) -> tuple[Array, Mask]:
     """Return the rate of turn that follows a track or heads home, and whether it has joined."""
-    east, north = ground_velocity(yaw, leg.airframe.speed_mps, leg.wind_mps)
-    course, speed, tightest = np.arctan2(north, east), np.hypot(east, north), _tightest_m(leg)
+    east, north = ground_velocity(yaw, problem.airframe.speed_mps, problem.wind_mps)
+    course, speed, tightest = np.arctan2(north, east), np.hypot(east, north), _tightest_m(problem)
     axis = track.far - track.near
     along = ((place - track.near) * np.conj(axis)).real / (np.abs(axis) ** 2 + 1e-9)
     outward = place - track.near - np.clip(along, 0, 1) * axis
@@ -159,29 +160,35 @@ def _turn_rate(
     wanted = np.angle(outward) + track.sense * (np.pi / 2 + np.arctan(off / tightest))
     joined = (np.abs(off) < 0.5 * tightest) & (np.cos(wanted - course) > 0.7) & ~returning
     bend = joined * ((along <= 0) | (along >= 1)) * track.sense * speed / track.radius_m
-    goal = np.where(returning, complex(*leg.home_m) - place, -outward)
+    goal = np.where(returning, complex(*problem.home.at(t_s)[:2]) - place, -outward)
     wanted = np.where(returning, np.angle(goal), wanted)
-    way_m = np.where(returning, np.abs(goal), off)
-    for zone in leg.keep_outs:
-        to_zone = complex(*zone.centre_m) - place
+    to_go_m = np.where(returning, np.abs(goal), off)
+    for zone in problem.keep_outs:
+        to_zone = complex(*zone.at(t_s)[:2]) - place
         distance, berth = np.abs(to_zone) + 1e-9, zone.radius_m + 0.2 * tightest
         blocked = np.arcsin(np.minimum(berth / distance, 1.0))
         aside = wrap(wanted - np.angle(to_zone))
         side = np.where(distance < berth + 2 * tightest, wrap(course - np.angle(to_zone)), aside)
-        in_way = (np.abs(aside) < blocked) & (distance - berth < way_m) & ~joined
+        in_way = (np.abs(aside) < blocked) & (distance - berth < to_go_m) & ~joined
         wanted = np.where(in_way, np.angle(to_zone) + np.copysign(blocked, side), wanted)
     # Home inside the turning circle can only be reached by first flying on.
     ahead = goal * np.exp(-1j * course)
-    inside = np.hypot(ahead.real, np.abs(ahead.imag) - tightest) < tightest - leg.home_range_m / 2
-    gain = min(3 * leg.airframe.speed_mps / tightest, 1.2 * leg.airframe.max_roll_rate_radps)
+    inside = (
+        np.hypot(ahead.real, np.abs(ahead.imag) - tightest) < tightest - problem.home.radius_m / 2
+    )
+    gain = min(
+        3 * problem.airframe.speed_mps / tightest, 1.2 * problem.airframe.max_roll_rate_radps
+    )
     return np.where(returning & inside, 0.0, bend + gain * wrap(wanted - course)), joined
 
 
-def _share_until_in_range(leg: Leg, to_home: Value, moved: Value) -> Array:
+def _share_until_in_range(problem: Problem, to_home: Complex, moved: Complex) -> Array:
     """Return the share of a straight move after which home is well in range, or infinity."""
     length = np.abs(moved)
     offset = to_home * np.conj(moved) / length
-    inside_squared = (leg.home_range_m - min(0.5, leg.home_range_m / 2)) ** 2 - offset.imag**2
+    inside_squared = (
+        problem.home.radius_m - min(0.5, problem.home.radius_m / 2)
+    ) ** 2 - offset.imag**2
     half_chord = np.sqrt(np.maximum(inside_squared, 0.0))
     share = np.maximum(offset.real - half_chord, 0.0) / length
     return np.where(

@@ -1,9 +1,10 @@
 """How much searching an effort buys."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bolo_ros.planning.leg import Leg
+from bolo_ros.planning.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -15,37 +16,37 @@ class Budget:
     rounds: int
     """Rounds of global search in each attempt."""
     width: int
-    """Flights that a search keeps at each step."""
+    """Flights that a beam search keeps at each step."""
     copies: int
     """Searches for each UAV in a round. A lone UAV has two, to keep two cores busy."""
-    lineups: int
-    """Lineups that are polished in a round."""
+    assignments: int
+    """Assignments that are refined in a round."""
     shakes: tuple[int, ...]
     """After the rounds, how many other end times are tried, again and again."""
     emphasis: float
     """The spread of the logarithm of what each search hopes to learn of each vessel."""
 
     @classmethod
-    def of(cls, effort: float, legs: list[Leg]) -> "Budget":
+    def of(cls, effort: float, problems: Sequence[Problem]) -> "Budget":
         """Return the budget for a fleet."""
-        count = len(legs)
+        count, first = len(problems), problems[0]
         restarts = max(1, round(effort**0.6))
         depth = effort / restarts
-        lineups, shakes = 7 / count**0.6, [2, 2] if count <= 10 else [2]
-        if count == 1:  # a gimbal doubles the work of polishing
-            lineups, shakes = (2, [2, 2]) if legs[0].camera.gimbal else (6, [4, 2])
+        assignments, shakes = 7 / count**0.6, [2, 2] if count <= 10 else [2]
+        if count == 1:  # a gimbal doubles the work of refining
+            assignments, shakes = (2, [2, 2]) if first.camera.gimbal else (6, [4, 2])
         rounds, emphasis = math.ceil(depth - 0.25) or 1, 0.0
         # A UAV that serves several targets has an order of visits to find. That takes more
-        # searches, and less polishing of each.
-        if len(legs[0].aims) - 1 >= max(2, count):
-            restarts, rounds, emphasis = 2 * restarts, 2 * rounds, 0.8
-            lineups, shakes = round(lineups) // 2, [2]
+        # searches, and less refining of each.
+        if len(first.counted) + first.relative - 1 >= max(2, count):
+            rounds, emphasis = 2 * rounds, 0.8
+            assignments, shakes = round(assignments) // 2, [2]
         return cls(
             restarts=restarts,
             rounds=rounds,
             width=round(min(depth, 2.0) ** 0.5 * (1200 if count == 1 else 800)),
             copies=math.ceil(2 / count),
-            lineups=max(1, round(min(depth, 1.0) * lineups)),
+            assignments=max(1, round(min(depth, 1.0) * assignments)),
             shakes=tuple(shakes * math.ceil(depth - 0.25)),
             emphasis=emphasis,
         )

@@ -1,0 +1,1 @@
+"""Two other methods, to compare with."""

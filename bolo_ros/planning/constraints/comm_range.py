@@ -1,0 +1,35 @@
+"""The flight ends within range of where the USV then is (13)."""
+
+import numpy as np
+
+from bolo_ros.model.arrays import Array, Real
+from bolo_ros.planning.constraints.path import SPARE_M
+from bolo_ros.planning.problem import Problem
+from bolo_ros.planning.stage import Stage
+
+
+def within_range(*inputs: Real) -> Real:
+    """Return how far inside the range a position is at a time."""
+    t_s, x_m, y_m, home_x, home_y, east_mps, north_mps, range_m, growth_mps = inputs
+    east, north = home_x + east_mps * t_s - x_m, home_y + north_mps * t_s - y_m + 1e-9
+    return range_m + growth_mps * t_s - np.sqrt(east * east + north * north)
+
+
+class EndsInRange:
+    """A limit on the last node, whose position counts from the problem's origin."""
+
+    stage = Stage(within_range, inputs=9, variables=range(3))
+
+    def __init__(self, problem: Problem) -> None:
+        home = problem.home
+        range_m = home.radius_m - min(SPARE_M, abs(home.radius_m) / 2)
+        centre_m = np.subtract(home.centre_m, problem.origin_m).tolist()
+        self._parameters = *centre_m, *home.velocity_mps, range_m, home.growth_mps
+
+    def margin(self, t_s: float, x_m: float, y_m: float) -> float:
+        """Return the margin in metres."""
+        return float(within_range(t_s, x_m, y_m, *self._parameters))
+
+    def gradient(self, t_s: float, x_m: float, y_m: float) -> Array:
+        """Return its derivatives by the three arguments."""
+        return self.stage.jacobian(np.array([[t_s, x_m, y_m, *self._parameters]]))[0, :, 0]

@@ -1,0 +1,1 @@
+"""What a plan minimizes: the PCRLB of its frames, and its time."""

@@ -1,0 +1,1 @@
+"""Several UAVs, which couple through their information, their last end and their separation."""

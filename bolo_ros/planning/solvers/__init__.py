@@ -1,0 +1,1 @@
+"""A beam search for initial guesses, and sequential quadratic programming from them."""

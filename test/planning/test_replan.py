@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bolo_ros.model.airframe import State
+from bolo_ros.model.airspace import Fence, KeepOut
+from bolo_ros.planning.planner import plan
+from bolo_ros.planning.problem import problem_of
+from bolo_ros.planning.replan import Effort, replan
+
+
+@pytest.fixture(scope="module", params=["fixed_1", "gimbal"])
+def in_flight(request, quick):
+    mission = quick(request.param)
+    flown = plan(mission, workers=1).trajectories["uav1"]
+    start = State(*map(float, flown.sample(3.3)))
+    return replace(problem_of(mission, mission.uavs[0]), start=start), flown
+
+
+def moved(problem, x_m, y_m):
+    tracks = problem.tracks[0].at((x_m, y_m), (0, 0), 0.0), problem.tracks[1]
+    return replace(problem, tracks=tracks, keep_outs=(KeepOut("target", (x_m, y_m), 100.0),))
+
+
+@pytest.mark.parametrize("effort", [Effort.LOCAL, Effort.QUICK])
+def test_a_replan_goes_on_from_the_state_and_avoids_the_moved_zone(in_flight, effort):
+    problem, flown = in_flight
+    old, problem = flown.sample_evenly(50), moved(problem, 370.0, 10.0)
+    path = replan(problem, flown, effort).sample_evenly(200)
+    assert np.hypot(old.x_m - 370, old.y_m - 10).min() < 90
+    assert path.at(0) == pytest.approx(problem.start)
+    assert np.hypot(path.x_m - 370, path.y_m - 10).min() >= 100
+    assert np.hypot(path.x_m[-1], path.y_m[-1]) <= 15
+    assert np.abs(np.diff(path.roll_rad) / np.diff(path.t_s)).max() <= np.radians(60)
+
+
+def test_replanning_again_and_again_does_not_shorten_the_flight(in_flight):
+    problem, flown = in_flight
+    again = flown
+    for _ in range(3):
+        again = replan(problem, again, Effort.LOCAL)
+    assert again.end_s == pytest.approx(flown.end_s, abs=3.0)
+
+
+def test_a_fence_is_kept_without_a_warm_start(in_flight):
+    problem, _ = in_flight
+    fence = Fence(
+        np.array([0.0, 120.0]), np.array([[[1.0, 1.0], [0, 0]]]), np.array([[200.0, 440.0]])
+    )
+    path = replan(replace(problem, fence=fence), None).sample_evenly(200)
+    assert 0 <= (200 + 2 * path.t_s - path.x_m).min() < 1
+
+
+def test_a_start_steeper_than_the_limit_rolls_out(in_flight):
+    problem, flown = in_flight
+    path = replan(
+        replace(problem, start=problem.start._replace(roll_rad=1.0)), flown
+    ).sample_evenly(50)
+    assert path.roll_rad[0] == pytest.approx(1.0)
+    assert np.abs(path.roll_rad[path.t_s > 4]).max() <= np.radians(45) + 1e-9
+
+
+def test_an_impossible_problem_has_no_trajectory(in_flight):
+    problem, flown = in_flight
+    assert replan(replace(problem, end_by_s=6.0), flown) is None
+    assert replan(replace(problem, end_by_s=1.0), flown) is None
+    assert replan(moved(problem, problem.start.x_m + 50, problem.start.y_m), flown) is None
