@@ -79,7 +79,7 @@ def test_derivatives_match_finite_differences(world, name, blur, required_m):
     model.gradient[-1] += problem.time_weight / iterate.cost
     for direction in (np.random.default_rng(0).normal(size=len(z)), np.eye(len(z))[-1]):
         ahead, behind = (nlp.evaluate(z + h * direction, sightings) for h in (1e-5, -1e-5))
-        slope = math.log(ahead.cost / behind.cost) / 2e-5
+        slope = (ahead.objective - behind.objective) / 2e-5
         assert model.gradient @ direction == pytest.approx(slope, rel=5e-3, abs=1e-5)
         slopes = (margins_of(ahead) - margins_of(behind))[model.active] / 2e-5
         assert model.rows @ direction == pytest.approx(slopes, abs=1e-4 * np.abs(slopes).max())
@@ -129,10 +129,10 @@ def test_the_beam_search_knows_what_its_guesses_are_worth(scenario, name):
 
 
 def test_a_flight_that_turns_all_the_time_is_refined_in_windows(scenario):
-    area = {"x_m": (-120, 120), "y_m": (-120, 120)}
+    area = {"x_m": (-170, 170), "y_m": (-170, 170)}
     mission = scenario("gimbal", mission={"time_weight": 0, "max_time_s": 360}, area=area)
     problem = problem_of(mission, mission.uavs[0])
-    guess = beam_search(problem, Beam(50, (0,), hoped_information(problem), depth=360))[-1]
+    guess = beam_search(problem, Beam(80, (0,), hoped_information(problem), depth=360))[-1]
     assert len(_windows(problem, mesh_for(problem, guess.controls, 76))) > 1
     solution = refine(problem, guess.controls)
     assert solution.end_s > 0.95 * guess.end_s > 300
