@@ -7,3 +7,8 @@ string[] uavs           # Whose reports were fused.
 float64[] report_t_s    # The mission time at which each of those reports holds.
 string[] missing        # Who has not reported.
 bool complete           # Fusion has ended: nobody is missing, or the deadline has passed.
+
+string mission_id
+bool trusted            # Every vessel is.
+Trust[] trust           # In the order of `vessels`.
+string[] empty          # Those of `uavs` whose reports gave no bearing that counts.

@@ -5,12 +5,27 @@ string mission_id
 string uav
 float64 t_s             # The mission time at which the report holds.
 
-# When and where navigation was exact, and how it errs from there.
+# When the cues hold, and the point about which the heading error turns the UAV's own frame.
 float64 start_s
 float64[2] start_m
 float64 heading_sigma_rad
-float64 drift_m2ps
 
-float64 offset_sigma_m  # A lasting error, per axis, in where this UAV sees each vessel.
-float64 outlier_cost    # The chi-square per bearing beyond which fusion drops a fix.
+# One vessel at a time. Fusion reads these only if `rows` is empty, and then adds a drift of the
+# frame and a lasting error, per axis, in where this UAV sees each vessel.
+float64 drift_m2ps
+float64 offset_sigma_m
+float64 outlier_cost    # The chi-square per bearing beyond which fusion drops its view of a vessel.
 Fix[] fixes
+
+# All vessels together: R y = r + N(0, I), without the cue. Each vessel has `slots` in y, each an
+# x and a y less the cue's: its position at each knot and then, if a slot is left, its velocity.
+uint16 groups           # 1, or else each vessel has rows of its own.
+uint8 slots
+float32[] ages_s        # By vessel, how long before the report each knot lies.
+float32[] rows          # By group, the upper triangle of [R, r], row by row.
+
+# By vessel: bearings read, used and agreeing elsewhere; the residuals' chi-square, its part that
+# follows a pattern, and their serial product, each followed by what it is expected to be.
+float32[] evidence
+string strained_error   # The pose error that is furthest beyond its stated size,
+float32 strain          # and by how many sigmas.

@@ -4,3 +4,6 @@ string name
 float64[2] position_m     # x east, y north.
 float64[4] covariance_m2  # Row by row.
 uint32 sightings          # How many bearings the estimate rests on.
+
+float64[2] velocity_mps
+float64[4] velocity_covariance_m2ps2

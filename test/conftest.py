@@ -84,17 +84,18 @@ def assert_as_released():
     """Return a check that estimates, by name, are those that the release gave.
 
     Another solver of the same problem may differ a little: by a fifth of a standard deviation in
-    the mean, and by a tenth in the length of the ellipse along any direction.
+    the mean, and by a tenth in the length of the ellipse along any direction. From the bearings it
+    may be `sigmas`, as the release solved each object as if the UAV's drift were its own.
     """
 
-    def check(found, gave):
+    def check(found, gave, sigmas=0.2):
         assert list(found) == list(gave)
         for name, old in gave.items():
             root = np.linalg.cholesky(np.reshape(old["covariance_m2"], (2, 2)))
             whiten, new = np.linalg.inv(root), found[name]
             shift = whiten @ np.subtract(new["position_m"], old["position_m"])
             spread = whiten @ np.reshape(new["covariance_m2"], (2, 2)) @ whiten.T
-            assert np.linalg.norm(shift) < 0.2, name
+            assert np.linalg.norm(shift) < sigmas, name
             assert np.sqrt(np.linalg.eigvalsh(spread)) == pytest.approx([1, 1], abs=0.1), name
             assert new["sightings"] == pytest.approx(old["sightings"], rel=0.03), name
 

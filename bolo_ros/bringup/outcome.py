@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.interfaces.message_fields import estimate_of
-from bolo_ros.logs.fused import ESTIMATES, write_objects
+from bolo_ros.interfaces.estimates import fused_of
+from bolo_ros.logs import fused as results
+from bolo_ros.logs.fused import ESTIMATES
 from bolo_ros.logs.output import SUMMARY
 from bolo_ros.logs.tables import write_truth
 from bolo_ros.report.flight_tracks import FlightTracks, between
@@ -47,13 +48,8 @@ def objections(summary: Mapping[str, Any]) -> list[str]:
 
 def write_fused(folder: Path, fused: Any) -> dict[str, Any]:
     """Write estimates.csv from a bolo_ros/FusedEstimate, and return its part of the summary."""
-    objects = write_objects(folder, estimate_of(fused.vessels), estimate_of(fused.relative))
-    return {
-        "t_s": max(fused.report_t_s, default=0.0),
-        "reported": list(fused.uavs),
-        "missing": list(fused.missing),
-        "objects": objects,
-    }
+    estimate = fused_of(fused, 0)._replace(t_s=max(fused.report_t_s, default=0.0))
+    return results.write_fused(folder, estimate)
 
 
 def add_truth(folder: Path, summary: dict[str, Any], tracks: FlightTracks) -> None:

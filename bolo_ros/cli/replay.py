@@ -1,8 +1,7 @@
 """`bolo replay`: estimate and fuse from a bag, a bearing log or a drone log."""
 
 import math
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -10,9 +9,6 @@ from bolo_ros.cli.log_options import Log, LogOptions, warn, with_log_options
 from bolo_ros.cli.options import Filter, Force, Output
 from bolo_ros.cli.progress import progress_bar
 from bolo_ros.model.errors import InputError
-
-if TYPE_CHECKING:
-    from bolo_ros.estimation.fusion import FusedEstimate
 
 _MOST_PRINTED = 25
 
@@ -35,7 +31,7 @@ def replay(
 ) -> None:
     """Estimate and fuse from a bag, a bearing log or a drone log."""
     from bolo_ros.logs import replay as logs
-    from bolo_ros.logs.fused import ESTIMATES
+    from bolo_ros.logs.fused import ESTIMATES, write_fused
     from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
 
@@ -55,7 +51,7 @@ def replay(
     folder = prepare_output(output, "replay", files, force)
     summary = {
         "log": str(log),
-        **_write(folder, result.estimate),
+        **write_fused(folder, result.estimate),
         "t_s": result.estimate.t_s + recording.zero_s,
         "bearings": dict(result.counts),
         "filter": {uav: own.model_dump() for uav, own in settings.items()},
@@ -67,24 +63,6 @@ def replay(
     write_summary(folder, summary)
     _print(summary)
     print(f"Written to {folder}")
-
-
-def _write(folder: Path, fused: "FusedEstimate") -> dict[str, Any]:
-    from bolo_ros.estimation.bearings import Estimate
-    from bolo_ros.logs.fused import write_objects
-
-    in_map = Estimate(fused.names, fused.means_m, fused.covariances_m2, fused.sightings)
-    relative = None
-    if (means_m := fused.relative_means_m) is not None:
-        assert fused.relative_covariances_m2 is not None
-        relative = Estimate(fused.names, means_m, fused.relative_covariances_m2, fused.sightings)
-    objects = write_objects(folder, in_map, relative)
-    return {
-        "t_s": fused.t_s,
-        "reported": fused.reported,
-        "missing": fused.missing,
-        "objects": objects,
-    }
 
 
 def _print(summary: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""What a filter is given, and what it gives back."""
+"""What a filter is given."""
 
 from typing import NamedTuple
 
@@ -49,12 +49,3 @@ class Bearings(NamedTuple):
 
 STAMP, OBJECT, CAMERA, ROTATION, AZIMUTH, ELEVATION = 0, 1, slice(2, 5), slice(5, 14), 14, 15
 VELOCITY, ANGULAR_VELOCITY, COLUMNS = slice(16, 19), slice(19, 22), 22
-
-
-class Estimate(NamedTuple):
-    """Where one UAV sees each object, in its own navigation's frame, and from how many bearings."""
-
-    names: tuple[str, ...]
-    means_m: Array
-    covariances_m2: Array
-    sightings: Indices

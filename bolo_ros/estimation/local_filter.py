@@ -2,36 +2,62 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bolo_ros.estimation import bearings as column
-from bolo_ros.estimation.bearings import Bearings, Estimate
-from bolo_ros.estimation.ekf import run_ekf
-from bolo_ros.estimation.folding import fold
+from bolo_ros.estimation import ekf_results
+from bolo_ros.estimation.bearings import Bearings
+from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.estimation.filter_model import (
+    Belief,
+    Contents,
+    FilterModel,
+    Past,
+    Start,
+    filter_model,
+)
+from bolo_ros.estimation.migration import first_past
 from bolo_ros.estimation.noise import Noise, noise_of_log, noise_of_uav
-from bolo_ros.estimation.report import Report, fixes_of, pack_fixes
+from bolo_ros.estimation.prediction import predict
+from bolo_ros.estimation.report import Findings, Report
 from bolo_ros.estimation.screen import Screen
-from bolo_ros.estimation.smoother import Solution, posterior, solve
-from bolo_ros.estimation.window import Past, Source, Window
-from bolo_ros.model.arrays import Value
+from bolo_ros.estimation.smoother import folding, results
+from bolo_ros.estimation.smoother.gauss_newton import solve
+from bolo_ros.estimation.smoother.residuals import Residuals, residuals_of
+from bolo_ros.estimation.smoother.window import Window
+from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
 
-_FORMAT = 1
+_FORMAT = 2
 _NO_BEARINGS = np.empty((0, column.COLUMNS))
 #: With many objects the window grows, so that each can keep a few bearings.
 _LEAST_PER_OBJECT = 8
 #: Rows solved in one pass: enough to hide Python's overhead, and few enough to stay in cache.
 _PASS_ROWS = 6000
+#: Stamps this close are the same instant.
+_SAME_S = 1e-6
+
+
+class _Method(NamedTuple):
+    fold: Callable[[FilterModel, Contents], Contents]
+    beliefs: Callable[[FilterModel, Sequence[Contents]], list[Belief]]
+    findings: Callable[[FilterModel, Sequence[Contents], Array], list[Findings]]
+
+
+_METHODS = {
+    "robust": _Method(folding.fold, results.beliefs, results.findings),
+    "ekf": _Method(ekf_results.fold, ekf_results.beliefs, ekf_results.findings),
+}
 
 
 class LocalFilter:
-    """Estimates where one UAV sees each object, from bearings in any order.
+    """Estimates the objects, and one UAV's own pose errors, from bearings in any order.
 
     Every result depends only on the sequence of bearings added: not on how they were batched, nor
     on when an estimate was asked for. The cue holds, and the navigation is exact, at `start_s`
@@ -52,8 +78,8 @@ class LocalFilter:
     ) -> None:
         self.names = tuple(prior.name for prior in priors)
         self.uav, self.mission_id, self.settings, self.noise = uav, mission_id, settings, noise
-        self._cues = np.array([(*prior.position_m, *prior[2:5]) for prior in priors], float)
-        self._given_start, self._fleet_size = (start_s, start_m), fleet_size
+        self.model, self.method = filter_model(priors, noise, fleet_size), _METHODS[settings.kind]
+        self._given_start = start_s, start_m
         self._capacity = max(settings.window, _LEAST_PER_OBJECT * len(priors))
         self._screen = Screen(len(priors))
         self._pending: list[Bearings] = []
@@ -97,6 +123,20 @@ class LocalFilter:
         self._past: Past | None = None
         self._screen.seen = {}
         self._start_s, self._start_m = self._given_start
+        self._gps_lost_s: float | None = None
+        #: The last belief that was solved for, and from how many of the window's bearings.
+        self.solved: tuple[int, Belief] | None = None
+
+    def start_at(self, position_m: Sequence[float], t_s: float | None = None) -> None:
+        """Set where the navigation is exact and, if it is given, when that is and the cues hold."""
+        self._start_m, self.solved = (float(position_m[0]), float(position_m[1])), None
+        self._start_s = self._start_s if t_s is None else t_s
+
+    def lose_gps(self, t_s: float) -> None:
+        """With `starts_with_gps`, let the velocity and drift errors begin at this time."""
+        self._take_pending()
+        if self._gps_lost_s is None:
+            self._gps_lost_s, self.solved = t_s, None
 
     def add(self, bearings: Bearings) -> None:
         """Take bearings. Their arrays are read later, and must not be changed."""
@@ -111,9 +151,19 @@ class LocalFilter:
         self._take_pending()
         return self._screen.counts.copy()
 
-    def estimate(self, t_s: float | None = None) -> Estimate:
-        """Return the estimate from the whole cue, at a time or else at the latest bearing's."""
-        return estimate_many([self], None if t_s is None else [t_s])[0]
+    def estimate(self, t_s: float | None = None, *, paced: bool = False) -> Estimate:
+        """Return the estimate from the whole cue, at a time or else at the latest bearing's.
+
+        A `paced` one leaves out what came after the first frame of that time's period, so that
+        asking after every frame costs one solve for each `estimate_period_s`.
+        """
+        return estimate_many([self], None if t_s is None else [t_s], paced=paced)[0]
+
+    def residuals(self) -> Residuals:
+        """Return how each bearing in the window fits the default filter's solution."""
+        if self.settings.kind == "ekf":
+            raise InputError("kind: the paper's EKF keeps no residuals")
+        return residuals_of(solve(Window(self.model, [self.contents()])))
 
     def report(self, t_s: float) -> Report:
         """Return the report at a time, leaving out any later bearings in the window."""
@@ -127,6 +177,7 @@ class LocalFilter:
             "identity": self._identity(),
             "counts": dict(self._screen.counts),
             "start": [self._start_s, self._start_m],
+            "gps_lost_s": self._gps_lost_s,
             "bearings": np.where(np.isnan(self._table), np.array(None), self._table).tolist(),
             "past": self._past and [field.tolist() for field in self._past],
             "seen": [list(key) for key in self._screen.seen],
@@ -134,27 +185,43 @@ class LocalFilter:
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a state that this UAV's filter saved in this mission."""
-        if saved.get("format") != _FORMAT or saved.get("identity") != self._identity():
+        if saved.get("format") not in (1, _FORMAT) or saved.get("identity") != self._identity():
             raise InputError("the saved state is of another format, mission, UAV or kind of filter")
         self._pending, self._waiting, self._screen.counts = [], 0, Counter(saved["counts"])
         self._start_s, start_m = saved["start"]
         self._start_m = start_m and (start_m[0], start_m[1])
+        self._gps_lost_s, self.solved = saved.get("gps_lost_s"), None
         rows = [row + [0.0] * (column.COLUMNS - len(row)) for row in saved["bearings"]]
-        self._table = np.array(rows, float).reshape(-1, column.COLUMNS)
-        self._past = saved["past"] and Past(*(np.array(field) for field in saved["past"]))
+        self._table, self._past = np.array(rows, float).reshape(-1, column.COLUMNS), None
         self._screen.seen = dict.fromkeys(map(tuple, saved["seen"]))
+        if past := [np.array(field, float) for field in saved["past"] or ()]:
+            if saved["format"] == 1:
+                self._past = first_past(self.model, self.settings.kind, self._start(0.0), past)
+            elif self.settings.kind == "ekf" or past[3].shape[1] == self.model.layout.size:
+                self._past = Past(*past)
+            else:
+                raise InputError("the saved state is of a filter with other pose errors")
 
-    def source(self, until_s: float = math.inf) -> Source:
-        """Return the contents, for solving, without the bearings after a time."""
+    def contents(self, until_s: float = math.inf) -> Contents:
+        """Return what there is to solve, without the bearings after a time."""
         self._take_pending()
         table = self._table
         if until_s < math.inf:
-            table = table[table[:, column.STAMP] <= until_s + 1e-6]
-        start_s = self._start_s
-        if start_s is None:
-            start_s = until_s if until_s < math.inf else 0.0
-        start_m = self._start_m or (0.0, 0.0)
-        return Source(table, self._past, self._cues, self.noise, start_s, start_m, self._fleet_size)
+            table = table[table[:, column.STAMP] <= until_s + _SAME_S]
+        return Contents(table, self._past, self._start(until_s if until_s < math.inf else 0.0))
+
+    def paced_s(self, t_s: float) -> float:
+        """Return the stamp of the first bearing in a time's period, or else that time."""
+        self._take_pending()
+        period_s, stamps_s = self.settings.estimate_period_s, self._table[:, column.STAMP]
+        from_s = math.floor((t_s + _SAME_S) / period_s) * period_s - _SAME_S
+        return float(stamps_s.min(where=stamps_s >= from_s, initial=t_s))
+
+    def _start(self, otherwise_s: float) -> Start:
+        start_s = reckoning_s = otherwise_s if self._start_s is None else self._start_s
+        if self.settings.starts_with_gps:
+            reckoning_s = math.inf if self._gps_lost_s is None else max(self._gps_lost_s, start_s)
+        return Start(start_s, *(self._start_m or (0.0, 0.0)), reckoning_s)
 
     def _identity(self) -> list[str]:
         return [self.mission_id, self.uav, self.settings.kind, *self.names]
@@ -167,101 +234,85 @@ class LocalFilter:
         if len(table) and self._start_s is None:
             self._start_s = float(table[0, column.STAMP])
         if len(table) and self._start_m is None:
-            x_m, y_m, _ = table[0, column.CAMERA].tolist()
-            self._start_m = x_m, y_m
+            self.start_at(table[0, column.CAMERA].tolist())
+        # A belief stands for as long as no bearing comes that is as old as those it was made of.
+        if len(table) and self.solved:
+            earlier = np.sum(self._table[:, column.STAMP] < table[:, column.STAMP].min())
+            self.solved = self.solved if 0 < self.solved[0] <= earlier else None
         while len(table):
             room = max(self._capacity - len(self._table), 0)
             self._table, table = np.concatenate([self._table, table[:room]]), table[room:]
             if len(self._table) < self._capacity:
                 break
-            if self.settings.kind == "ekf":
-                self._table, self._past = _NO_BEARINGS, run_ekf(Window([self.source()]))
-            else:
-                self._table, self._past = fold(self.source())
+            self._table, self._past, _ = self.method.fold(self.model, self.contents())
+            self.solved = None
 
 
 def estimate_many(
-    filters: Sequence[LocalFilter], times_s: Value = None, paced: bool = False
+    filters: Sequence[LocalFilter],
+    times_s: Sequence[float] | Array | None = None,
+    *,
+    paced: bool = False,
 ) -> list[Estimate]:
     """Return each filter's estimate, at its time if given: far quicker than one by one."""
-    estimates: dict[int, Estimate] = {}
-    for kind, indices, window in _passes(filters, [each.source() for each in filters]):
-        last_s = window.t_s[window.tails]
-        if kind == "ekf":
-            past = run_ekf(window)
-            window = _window_of(window, past)
-            solution = Solution(past.normals, past.sightings, np.zeros_like(past.offsets_m))
-        else:
-            solution = solve(window)
-        best, sightings = posterior(window, solution), window.total(solution.sightings)
-        now_s = last_s.reshape(len(indices), -1).max(axis=1)
-        if times_s is not None:
-            now_s = np.asarray(times_s, float)[indices]
-        growth_m2 = window.wander_m2ps * np.maximum(now_s[window.owner] - last_s, 0.0)
-        growth_m2 += (sightings > 0) * window.noise.offset_sigma_m[window.owner] ** 2
-        covariances_m2 = best.covariances_m2(window) + growth_m2[:, None, None] * np.eye(2)
-        means_m = (window.cue_m + best.offsets_m[:, window.tails]).T
-        fields = (
-            field.reshape(len(indices), window.objects, *field.shape[1:])
-            for field in (means_m, covariances_m2, sightings.astype(int))
-        )
-        for index, mean_m, covariance_m2, count in zip(indices, *fields, strict=True):
-            estimates[index] = Estimate(filters[index].names, mean_m, covariance_m2, count)
+    if times_s is None:
+        times_s = [_latest_s(each.contents()) for each in filters]
+    now_s, estimates = np.asarray(times_s, float), {}
+    contents = [
+        each.contents(each.paced_s(t_s) if paced else math.inf)
+        for each, t_s in zip(filters, now_s.tolist(), strict=True)
+    ]
+    stale = [
+        i for i, f in enumerate(filters) if not f.solved or f.solved[0] != len(contents[i].table)
+    ]
+    for first, indices in _passes(filters, contents, stale):
+        solved = first.method.beliefs(first.model, [contents[i] for i in indices])
+        for i, belief in zip(indices, solved, strict=True):
+            filters[i].solved = (len(contents[i].table), belief)
+    for first, indices in _passes(filters, contents, range(len(filters))):
+        beliefs = [solved[1] for i in indices if (solved := filters[i].solved)]
+        found = predict(first.model, beliefs, [contents[i].start for i in indices], now_s[indices])
+        estimates.update(zip(indices, found, strict=True))
     return [estimates[index] for index in range(len(filters))]
 
 
-def report_many(filters: Sequence[LocalFilter], times_s: Value) -> list[Report]:
+def report_many(filters: Sequence[LocalFilter], times_s: Sequence[float] | Array) -> list[Report]:
     """Return each filter's report at its time: far quicker than one by one."""
-    stamps_s = np.asarray(times_s, float)
-    sources = [each.source(t_s) for each, t_s in zip(filters, stamps_s.tolist(), strict=True)]
-    reports: dict[int, Report] = {}
-    for kind, indices, window in _passes(filters, sources):
-        now_s = stamps_s[indices]
-        if kind == "ekf":
-            past, tracks = run_ekf(window, now_s[window.owner]), np.arange(len(window.owner))
-            fixes = pack_fixes(window, past.normals, tracks, past.t_s, past.sightings, now_s)
-        else:
-            fixes = fixes_of(window, solve(window), now_s)
-        for index, t_s, own in zip(indices, now_s.tolist(), fixes, strict=True):
-            source, noise = sources[index], sources[index].noise
-            reports[index] = Report(
-                filters[index].mission_id,
-                filters[index].uav,
-                t_s,
-                source.start_s,
-                source.start_m,
-                noise.heading_sigma_rad,
-                noise.drift_m2ps,
-                noise.offset_sigma_m,
-                noise.azimuth_cost + noise.elevation_cost,
-                own,
+    stamps_s, reports = np.asarray(times_s, float), {}
+    contents = [each.contents(t_s) for each, t_s in zip(filters, stamps_s.tolist(), strict=True)]
+    for first, indices in _passes(filters, contents, range(len(filters))):
+        found = first.method.findings(
+            first.model, [contents[i] for i in indices], stamps_s[indices]
+        )
+        for i, findings in zip(indices, found, strict=True):
+            local, (start_s, x_m, y_m, _) = filters[i], contents[i].start
+            reports[i] = Report(
+                local.mission_id,
+                local.uav,
+                float(stamps_s[i]),
+                start_s,
+                (x_m, y_m),
+                local.noise.heading_sigma_rad,
+                local.noise.azimuth_cost + local.noise.elevation_cost,
+                findings,
             )
     return [reports[index] for index in range(len(filters))]
 
 
+def _latest_s(contents: Contents) -> float:
+    folded_s = contents.past.t_s.max() if contents.past else contents.start.t_s
+    return float(contents.table[:, column.STAMP].max(initial=folded_s))
+
+
 def _passes(
-    filters: Sequence[LocalFilter], sources: Sequence[Source]
-) -> Iterator[tuple[str, list[int], Window]]:
-    """Yield the kind, the indices and the window of filters that can be solved together."""
-    groups = defaultdict(list)
-    for index, each in enumerate(filters):
-        groups[each.settings.kind, len(each.names)].append(index)
-    for (kind, objects), indices in groups.items():
-        rows = sum(len(sources[index].table) + objects for index in indices)
+    filters: Sequence[LocalFilter], contents: Sequence[Contents], chosen: Sequence[int]
+) -> Iterator[tuple[LocalFilter, list[int]]]:
+    """Yield the first, and the indices, of each set of filters that can be solved together."""
+    alike = defaultdict(list)
+    for index in chosen:
+        alike[filters[index].model].append(index)
+    for model, indices in alike.items():
+        rows = sum(len(contents[index].table) + model.objects for index in indices)
         size = max(_PASS_ROWS * len(indices) // rows, 1)
         for first in range(0, len(indices), size):
-            part = indices[first : first + size]
-            yield kind, part, Window([sources[index] for index in part])
-
-
-def _window_of(window: Window, past: Past) -> Window:
-    """Return the window of the same filters with this past and no bearings."""
-    own = (
-        slice(first, first + window.objects) for first in range(0, len(past.t_s), window.objects)
-    )
-    return Window(
-        [
-            source._replace(table=_NO_BEARINGS, past=Past(*(field[..., tracks] for field in past)))
-            for source, tracks in zip(window.sources, own, strict=True)
-        ]
-    )
+            yield filters[indices[first]], indices[first : first + size]

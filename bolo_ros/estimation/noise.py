@@ -1,44 +1,50 @@
 """One UAV's error model, with every unset value filled in."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.pose_errors import KEYS, Heading, PoseError, pose_errors
 from bolo_ros.scenario.camera import Camera
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.navigation import Navigation
 
 #: Even a camera that is said to have no outliers is not trusted further than this.
-_LEAST_OUTLIER_SHARE = 1e-4
+_LEAST_OUTLIER_SHARE = 1e-3
 #: What is assumed of the camera behind a log, which describes none.
 _LOG_OUTLIER_SHARE, LOG_FRAME_RAD = 0.05, (1.0, 1.0)
 
 
 class Noise(NamedTuple):
-    """Floats for one filter, or arrays for many.
+    """The errors of a bearing, and of the pose that it is taken from.
 
     An outlier is spread evenly over the frame. It explains a bearing as well as noise does when
     the bearing's chi-square is `azimuth_cost`, plus `elevation_cost` if it has an elevation.
+    `outlier_odds` is the part of that which outliers owe to being rare.
     """
 
-    azimuth_sigma_rad: Value
-    elevation_sigma_rad: Value
-    azimuth_cost: Value
-    elevation_cost: Value
-    correlation_time_s: Value
-    variance_factor: Value
-    bias_x_rad: Value
-    bias_y_rad: Value
-    bias_z_rad: Value
-    mount_sigma_rad: Value
-    offset_sigma_m: Value
-    heading_sigma_rad: Value
-    drift_m2ps: Value
+    azimuth_sigma_rad: float
+    elevation_sigma_rad: float
+    azimuth_cost: float = math.inf
+    elevation_cost: float = 0.0
+    outlier_odds: float = 0.0
+    correlation_time_s: float = 0.0
+    variance_factor: float = 1.0
+    offset_sigma_m: float = 0.0
+    #: The errors that are known, and so are simply removed.
+    bias_rad: tuple[float, ...] = (0.0, 0.0, 0.0)
+    delay_s: float = 0.0
+    height_offset_m: float = 0.0
+    #: The error that only fusion can estimate, and those that the UAV estimates itself.
+    heading_sigma_rad: float = 0.0
+    errors: tuple[PoseError, ...] = ()
 
 
+@lru_cache(maxsize=256)
 def noise_of_uav(settings: FilterSettings, camera: Camera, navigation: Navigation) -> Noise:
     """Return the error model of a scenario's UAV."""
     half_width, half_height = camera.half_fov_rad
@@ -47,7 +53,7 @@ def noise_of_uav(settings: FilterSettings, camera: Camera, navigation: Navigatio
 
 
 def noise_of_log(settings: FilterSettings) -> Noise:
-    """Return the error model of a real camera of which only the noise is known."""
+    """Return the error model of a real camera of which only the settings tell."""
     if settings.sigma_mrad is None:
         raise InputError("sigma_mrad: a bearing log does not state its noise, so it must be given")
     return _noise(settings, settings.sigma_mrad, _LOG_OUTLIER_SHARE, LOG_FRAME_RAD, Navigation())
@@ -63,22 +69,23 @@ def _noise(
     azimuth = 1e-3 * _either(settings.sigma_mrad, sigma_mrad)
     elevation = 1e-3 * _either(settings.elevation_sigma_mrad, 1e3 * azimuth)
     if settings.kind == "ekf":
-        return Noise(azimuth, elevation, math.inf, 0.0, 0.0, 1.0, *[0.0] * 7)
+        return Noise(azimuth, elevation)
     share = _either(settings.outlier_share, outlier_share)
-    bias_x, bias_y, bias_z = settings.bias_mrad
+    names = [key.name for key in KEYS]
+    errors = pose_errors({k: _either(getattr(settings, k), getattr(navigation, k)) for k in names})
     return Noise(
         azimuth,
         elevation,
         *outlier_costs(share, frame_rad, azimuth, elevation),
+        _odds(share),
         settings.correlation_time_s,
         settings.variance_factor,
-        1e-3 * bias_x,
-        1e-3 * bias_y,
-        1e-3 * bias_z,
-        1e-3 * _either(settings.mount_sigma_mrad, navigation.mount_sigma_mrad),
         settings.offset_sigma_m,
-        1e-3 * _either(settings.heading_sigma_mrad, navigation.heading_sigma_mrad),
-        _either(settings.drift_m2ps, navigation.drift_m2ps),
+        tuple(1e-3 * angle for angle in settings.bias_mrad),
+        settings.delay_s,
+        settings.height_offset_m,
+        sum(error.sigma for error in errors if isinstance(error, Heading)),
+        tuple(error for error in errors if not isinstance(error, Heading)),
     )
 
 
@@ -86,11 +93,9 @@ def outlier_costs(
     share: float, frame_rad: tuple[float, float], azimuth_rad: float, elevation_rad: float
 ) -> tuple[float, float]:
     """Return the azimuth's and the elevation's cost, given their sigmas."""
-    share = min(max(share, _LEAST_OUTLIER_SHARE), 0.9)
-    odds = 2 * math.log((1 - share) / share)
     # The floors keep most inliers when the frame is only a few sigmas wide.
     return (
-        max(odds + _sharpness(frame_rad[0], azimuth_rad), 6.0),
+        max(_odds(share) + _sharpness(frame_rad[0], azimuth_rad), 6.0),
         max(_sharpness(frame_rad[1], elevation_rad), 3.0),
     )
 
@@ -98,6 +103,12 @@ def outlier_costs(
 def inlier_probability(squares: Array, costs: Array) -> Array:
     """Return the probability that bearings with these chi-squares are not outliers."""
     return 1 / (1 + np.exp(np.minimum((squares - costs) / 2, 200.0)))
+
+
+def _odds(share: float) -> float:
+    """Return twice the log of the odds against an outlier."""
+    share = min(max(share, _LEAST_OUTLIER_SHARE), 0.9)
+    return 2 * math.log((1 - share) / share)
 
 
 def _sharpness(width_rad: float, sigma_rad: float) -> float:

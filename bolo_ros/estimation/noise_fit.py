@@ -8,7 +8,6 @@ from scipy.optimize import brentq
 
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.noise import LOG_FRAME_RAD, inlier_probability, outlier_costs
-from bolo_ros.estimation.window import mount_gradients
 from bolo_ros.model.arrays import Array, Mask, Value
 from bolo_ros.model.camera import bearing
 from bolo_ros.model.frames import axes_of, wrap
@@ -49,6 +48,13 @@ def residuals_of(bearings: Bearings, positions_m: Array, bias_rad: Array) -> Res
     azimuth, elevation = bearing(axes, (x_m, y_m, z_m))
     errors = np.stack([wrap(bearings.azimuth_rad - azimuth), bearings.elevation_rad - elevation])
     return Residuals(bearings.t_s, bearings.objects, errors, mount_gradients(azimuth, elevation))
+
+
+def mount_gradients(azimuth_rad: Array, elevation_rad: Array) -> Array:
+    """Return the derivatives (2, 3, batch) of both angles by turns about the camera's axes."""
+    cos, sin, tan = np.cos(azimuth_rad), np.sin(azimuth_rad), np.tan(elevation_rad)
+    zero = np.zeros_like(cos)
+    return np.array([[tan * cos, tan * sin, zero - 1], [-sin, cos, zero]])
 
 
 def pooled(parts: Sequence[Residuals]) -> Residuals:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Estimate
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.guidance.limits import circle, major_sigma_m
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Estimate
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.guidance import gimbal
 from bolo_ros.guidance.follower import MOST_SLIP_S, Command, Follower, Reference
 from bolo_ros.guidance.pilot import Pilot

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Estimate
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.guidance.belief import Belief
 from bolo_ros.guidance.envelope import Envelope
 from bolo_ros.guidance.gimbal import aim_points

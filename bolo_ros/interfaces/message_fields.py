@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Estimate
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.estimation.intake import Intake
 from bolo_ros.model.trajectory import Trajectory
 
@@ -76,12 +76,18 @@ def add_bearings(intake: Intake, frame: Any, start_ns: int) -> list[float]:
 
 def estimate_of(vessels: Any) -> Estimate:
     """Return the contents of a list of bolo_ros/Vessel."""
-    return Estimate(
+    estimate = Estimate.of_still(
         tuple(vessel.name for vessel in vessels),
-        np.array([vessel.position_m for vessel in vessels]),
-        np.array([vessel.covariance_m2 for vessel in vessels]).reshape(-1, 2, 2),
-        np.array([vessel.sightings for vessel in vessels]),
+        np.reshape([vessel.position_m for vessel in vessels], (-1, 2)),
+        np.reshape([vessel.covariance_m2 for vessel in vessels], (-1, 2, 2)),
+        np.array([vessel.sightings for vessel in vessels], np.intp),
     )
+    # Not every bag's definition of the message has a velocity.
+    for i, vessel in enumerate(vessels):
+        if hasattr(vessel, "velocity_mps"):
+            estimate.velocities_mps[i] = vessel.velocity_mps
+            estimate.velocity_covariances_m2ps2[i].flat = vessel.velocity_covariance_m2ps2
+    return estimate
 
 
 def trajectory_of(message: Any) -> Trajectory:

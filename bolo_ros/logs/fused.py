@@ -3,23 +3,49 @@
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.estimation.bearings import Estimate
+from bolo_ros.estimation.fusion import FusedEstimate
 from bolo_ros.logs.tables import write_estimates
 
 ESTIMATES = "estimates.csv"
 
 
-def write_objects(folder: Path, in_map: Estimate, relative: Estimate | None) -> dict[str, Any]:
-    """Write estimates.csv, and return each object's entry in the summary.
+def write_fused(folder: Path, fused: FusedEstimate) -> dict[str, Any]:
+    """Write estimates.csv, and return the estimate's part of the summary."""
+    ellipses = zip(fused.means_m, fused.covariances_m2, strict=True)
+    write_estimates(folder / ESTIMATES, dict(zip(fused.names, ellipses, strict=True)))
+    return summary_of(fused)
 
-    `relative` holds positions minus the USV's.
-    """
-    rows = list(zip(*in_map, strict=True))
-    write_estimates(folder / ESTIMATES, {name: (mean, spread) for name, mean, spread, _ in rows})
-    objects = {
-        name: {"position_m": mean_m, "covariance_m2": covariance_m2, "sightings": int(sightings)}
-        for name, mean_m, covariance_m2, sightings in rows
+
+def summary_of(fused: FusedEstimate) -> dict[str, Any]:
+    """Return the estimate as plain data. Only a UAV that gave a bearing counts as `reported`."""
+    return {
+        "t_s": fused.t_s,
+        "reported": [uav for uav in fused.reported if uav not in fused.empty],
+        "empty": list(fused.empty),
+        "missing": list(fused.missing),
+        "trusted": all(fused.trusted),
+        "objects": {name: _object(fused, index) for index, name in enumerate(fused.names)},
     }
-    for name, mean_m, covariance_m2, _ in zip(*relative or (), strict=True):
-        objects[name] |= {"relative_position_m": mean_m, "relative_covariance_m2": covariance_m2}
-    return objects
+
+
+def _object(fused: FusedEstimate, index: int) -> dict[str, Any]:
+    counts = zip(fused.read[:, index].tolist(), fused.used[:, index].tolist(), strict=True)
+    entry = {
+        "position_m": fused.means_m[index],
+        "covariance_m2": fused.covariances_m2[index],
+        "sightings": int(fused.sightings[index]),
+        "trusted": fused.trusted[index],
+        "doubts": list(fused.doubts[index]),
+        "bearings": {
+            uav: {"read": read, "used": used}
+            for uav, (read, used) in zip(fused.reported, counts, strict=True)
+        },
+    }
+    if fused.velocities_mps[index].any() or fused.velocity_covariances_m2ps2[index].any():
+        entry["velocity_mps"] = fused.velocities_mps[index]
+        entry["velocity_covariance_m2ps2"] = fused.velocity_covariances_m2ps2[index]
+    means_m, covariances_m2 = fused.relative_means_m, fused.relative_covariances_m2
+    if means_m is not None and covariances_m2 is not None:
+        entry["relative_position_m"] = means_m[index]
+        entry["relative_covariance_m2"] = covariances_m2[index]
+    return entry

@@ -49,6 +49,11 @@ def camera_axes(yaw: Value, roll: Value, pan: Value, tilt: Value) -> Axes:
     return forward, left, up
 
 
+def vector_of(lines: Array) -> Vector:
+    """Return x, y and z of vectors of shape (3, ...)."""
+    return lines[0], lines[1], lines[2]
+
+
 def components(vectors: Array) -> Vector:
     """Return x, y and z of vectors of shape (..., 3)."""
     return vectors[..., 0], vectors[..., 1], vectors[..., 2]

@@ -13,12 +13,12 @@ from bolo_ros.interfaces.message_fields import (
     has_angles,
     has_pose,
     mission_time_s,
-    stamp_ns,
 )
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.pose import Pose, interpolate
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import bearing_message, header
+from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.simulation.camera import SimulatedCamera
 from bolo_ros.simulation.sea import Sea
 
@@ -39,7 +39,7 @@ class CameraNode(BoloNode):
         if self._lens.gimbal:
             self.subscribe(self.sensor(topics.GIMBAL), self._on_gimbal)
         if not self.lockstep:
-            self.subscribe(topics.MISSION, lambda it: self._launch(stamp_ns(it.header.stamp)))
+            SavedState(self).follow_mission(lambda mission: self._launch(mission.start_ns))
 
     def _launch(self, start_ns: int | None) -> None:
         self._start_ns, self._camera = (

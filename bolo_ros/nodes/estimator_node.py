@@ -10,6 +10,7 @@ from std_msgs.msg import String
 import bolo_ros.msg as msg
 from bolo_ros.bringup.identity import MissionIdentity, mission_id
 from bolo_ros.estimation.intake import Intake
+from bolo_ros.estimation.migration import restore_report
 from bolo_ros.estimation.report import Report
 from bolo_ros.guidance.route import step_before
 from bolo_ros.interfaces import message_fields, topics
@@ -17,7 +18,8 @@ from bolo_ros.interfaces.message_fields import mission_time_s
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import nearest
 from bolo_ros.nodes.base import BoloNode, Fault
-from bolo_ros.nodes.messages import header, report_message, vessel_messages
+from bolo_ros.nodes.estimate_messages import estimate_message, report_message
+from bolo_ros.nodes.messages import header
 from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.nodes.steps import frame_is_due, lockstep_delay_s
 from bolo_ros.scenario.filter_settings import FilterSettings
@@ -107,7 +109,9 @@ class EstimatorNode(BoloNode):
         self._rewind()
         self._latest_s, self._known_s = saved["latest_s"], dict(saved["latest_s"])
         self._frame_s, self._acknowledged = saved["frame_s"], saved["acknowledged"]
-        self._report = saved["report"] and Report.restore(saved["report"])
+        self._report = saved["report"] and restore_report(
+            saved["report"], len(self._intake.filter.names)
+        )
 
     def _on_input(self, topic: str, add: _Adder, message: Any) -> None:
         t_s = mission_time_s(message.header.stamp, self._start_ns)
@@ -126,9 +130,8 @@ class EstimatorNode(BoloNode):
         self._send()
 
     def _publish_estimate(self) -> None:
-        vessels = vessel_messages(*self._intake.filter.estimate(self._frame_s))
-        stamped = header(self._frame_s, self._start_ns)
-        self._estimates.publish(msg.Vessels(header=stamped, vessels=vessels))
+        estimate = self._intake.filter.estimate(self._frame_s, paced=True)
+        self._estimates.publish(estimate_message(estimate, self._start_ns))
 
     def _on_survey_end(self, end: Any) -> None:
         self._survey_end = end.stamp

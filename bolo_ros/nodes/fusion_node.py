@@ -7,8 +7,9 @@ from bolo_ros.bringup.identity import MissionIdentity, mission_id
 from bolo_ros.estimation.fusion import Fusion, Verdict
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.estimates import report_of
 from bolo_ros.nodes.base import BoloNode
-from bolo_ros.nodes.messages import fused_message, report_of
+from bolo_ros.nodes.estimate_messages import fused_message
 from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.scenario.section import Positive
 
@@ -65,7 +66,7 @@ class FusionNode(BoloNode):
         if self._expired and message.uav in self._fusion.missing:
             self._fusion.counts[refusal := _TOO_LATE] += 1
         else:
-            verdict = self._fusion.add(report_of(message))
+            verdict = self._fusion.add(report_of(message, len(self._fusion.names)))
             refusal = "" if verdict.acknowledged else verdict.value
             if verdict is Verdict.ACCEPTED:
                 self._save()
@@ -93,9 +94,8 @@ class FusionNode(BoloNode):
 
     def _publish(self) -> None:
         fusion, complete = self._fusion, self._expired or not self._fusion.missing
-        held_s = {report["uav"]: report["t_s"] for report in fusion.save()["reports"]}
-        times_s = [held_s[uav] for uav in fusion.reported]
-        self._fused.publish(fused_message(fusion.estimate(), times_s, complete, self._start_ns))
+        held = fusion.estimate(), fusion.report_times_s
+        self._fused.publish(fused_message(*held, complete, self._start_ns, fusion.mission_id))
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
         """Count the reports by verdict, and name who is missing."""

@@ -16,9 +16,9 @@ from bolo_ros.guidance.plain_data import from_plain, to_plain
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.guidance.uav_plan import uav_plans
 from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.estimates import own_estimate_of
 from bolo_ros.interfaces.message_fields import (
     body_pose,
-    estimate_of,
     has_pose,
     mission_time_s,
     stamp_ns,
@@ -140,7 +140,8 @@ class GuidanceNode(BoloNode):
     def _on_estimate(self, estimate: msg.Vessels) -> None:
         t_s = mission_time_s(estimate.header.stamp, self._mission.start_ns)
         if self._mission.id and t_s >= self._estimate_s:
-            self._estimate, self._estimate_s = estimate_of(estimate.vessels), t_s
+            self._estimate = own_estimate_of(estimate, self._mission.start_ns)
+            self._estimate_s = t_s
             self._steer()
 
     def _on_acknowledgement(self, answer: msg.Acknowledgement) -> None:

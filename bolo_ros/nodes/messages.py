@@ -1,6 +1,6 @@
 """Building ROS messages from the core's types. `interfaces.message_fields` reads them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,12 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 import bolo_ros.msg as msg
-from bolo_ros.estimation.fusion import FusedEstimate
-from bolo_ros.estimation.report import FIX, Report
 from bolo_ros.interfaces.message_fields import GIMBAL_JOINTS
-from bolo_ros.model.arrays import Array, Value
 from bolo_ros.model.pose import pose_of
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.scenario.scenario import USV
 
 MAP = "map"
 _PATH_RATE_HZ = 2.0
-_FIX_FIELDS = FIX.names or ()
-_REPORT_SCALARS = tuple(name for name in Report._fields if name not in ("start_m", "fixes"))
 
 
 def time_message(t_s: float, start_ns: int = 0) -> Time:
@@ -59,62 +53,6 @@ def bearing_message(name: str, azimuth_rad: float, elevation_rad: float) -> msg.
     return msg.Bearing(
         object=name, azimuth_rad=float(azimuth_rad), elevation_rad=float(elevation_rad)
     )
-
-
-def vessel_messages(
-    names: Sequence[str], means_m: Array, covariances_m2: Array, sightings: Value
-) -> list[msg.Vessel]:
-    """Return one message for each vessel."""
-    return [
-        msg.Vessel(
-            name=name, position_m=mean, covariance_m2=covariance.ravel(), sightings=int(seen)
-        )
-        for name, mean, covariance, seen in zip(
-            names, means_m, covariances_m2, sightings, strict=True
-        )
-    ]
-
-
-def fused_message(
-    fused: FusedEstimate, report_t_s: Sequence[float], complete: bool, start_ns: int
-) -> msg.FusedEstimate:
-    """Return a mission's fused estimate."""
-    assert fused.relative_means_m is not None and fused.relative_covariances_m2 is not None
-    relative = vessel_messages(
-        fused.names, fused.relative_means_m, fused.relative_covariances_m2, fused.sightings
-    )
-    return msg.FusedEstimate(
-        header=header(fused.t_s, start_ns),
-        vessels=vessel_messages(fused.names, fused.means_m, fused.covariances_m2, fused.sightings),
-        relative=[vessel for vessel in relative if vessel.name != USV],
-        uavs=list(fused.reported),
-        report_t_s=list(report_t_s),
-        missing=list(fused.missing),
-        complete=complete,
-    )
-
-
-def report_message(report: Report) -> msg.Report:
-    """Return a report, yet to be stamped."""
-    scalars = {name: getattr(report, name) for name in _REPORT_SCALARS}
-    return msg.Report(
-        **{
-            name: value if isinstance(value, str) else float(value)
-            for name, value in scalars.items()
-        },
-        start_m=np.array(report.start_m, float),
-        fixes=[
-            msg.Fix(**{name: fix[name].tolist() for name in _FIX_FIELDS}) for fix in report.fixes
-        ],
-    )
-
-
-def report_of(message: msg.Report) -> Report:
-    """Return the contents of a report."""
-    fixes = [tuple(getattr(fix, name) for name in _FIX_FIELDS) for fix in message.fixes]
-    x_m, y_m = message.start_m.tolist()
-    scalars = {name: getattr(message, name) for name in _REPORT_SCALARS}
-    return Report(**scalars, start_m=(x_m, y_m), fixes=np.array(fixes, FIX))
 
 
 def trajectory_message(trajectory: Trajectory) -> msg.Trajectory:

@@ -16,7 +16,8 @@ import bolo_ros.msg as msg
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.interfaces import topics
 from bolo_ros.nodes.base import BoloNode
-from bolo_ros.nodes.messages import header, time_message, vessel_messages
+from bolo_ros.nodes.estimate_messages import vessel_messages
+from bolo_ros.nodes.messages import header, time_message
 from bolo_ros.nodes.steps import is_lost, step_of
 from bolo_ros.scenario.section import Positive
 from bolo_ros.simulation.sea import Sea
@@ -67,8 +68,13 @@ class SimulatorNode(BoloNode):
         self._clock_topic.publish(Clock(clock=time_message(self._t_s)))
         if step == 0 or self._sea.moves:
             names, positions_m = list(self.scenario.vessels), self._sea.positions_m(self._t_s)
-            exact = np.zeros((len(names), 2, 2)), [0] * len(names)
-            vessels = vessel_messages(names, positions_m, *exact)
+            exact, velocities_mps = (
+                np.zeros((len(names), 2, 2)),
+                self._sea.velocities_mps(self._t_s),
+            )
+            vessels = vessel_messages(
+                names, positions_m, exact, [0] * len(names), velocities_mps, exact
+            )
             self._truth.publish(msg.Vessels(header=header(self._t_s), vessels=vessels))
         self._fly.publish(msg.Step(header=header(self._t_s), uavs=self._flying))
         if not self._flying:

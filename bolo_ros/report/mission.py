@@ -130,7 +130,7 @@ def _error(log: MissionLog, error_m: Array) -> str:
 
 def _relative(log: MissionLog, bound: Bound) -> Html:
     fused = log.fused[-1]
-    truth_m, (names, means_m, covariances_m2, _) = log.vessels_m(fused.t_s), fused.relative
+    truth_m, (names, means_m, covariances_m2) = log.vessels_m(fused.t_s), fused.relative[:3]
     rows = (
         (
             name,
@@ -149,7 +149,7 @@ def _relative(log: MissionLog, bound: Bound) -> Html:
 
 def _absolute(log: MissionLog, bound: Bound) -> Html:
     fused = log.fused[-1]
-    names, means_m, covariances_m2, sightings = fused.vessels
+    names, means_m, covariances_m2, sightings = fused.vessels[:4]
     errors_m = means_m - log.vessels_m(fused.t_s)
     rows = (
         (

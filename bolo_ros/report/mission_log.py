@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Estimate
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces import topics
 from bolo_ros.logs.bag import Bag
@@ -212,7 +212,7 @@ class _Reader:
         vessels, name = self.scenario.vessels, uav.name
         frames = self._read[topics.BEARINGS.of(name).name]
         seen = np.array([[vessel in names for vessel in vessels] for _, names in frames], bool)
-        cue = Estimate(
+        cue = Estimate.of_still(
             tuple(vessels),
             np.array([vessel.position_m for vessel in vessels.values()]),
             np.array([vessel.sigma_m**2 * np.eye(2) for vessel in vessels.values()]),

@@ -35,6 +35,8 @@ class FilterSettings(_PoseErrorKeys):
     """Known height error: the stated height minus the true one."""
     offset_sigma_m: NotNegative = 0.0
     """Standard deviation per axis of a lasting error in where this camera sees each object."""
+    starts_with_gps: bool = False
+    """Whether the velocity and drift errors begin only when the vehicle says it has lost GPS."""
     window: Annotated[int, Field(ge=16, le=100_000)] = 2000
     """Most bearings kept for relinearizing; older ones are folded into a summary."""
     estimate_period_s: Annotated[float, Field(gt=0, le=60)] = 0.5

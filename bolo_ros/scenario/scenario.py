@@ -149,7 +149,9 @@ class Scenario(Section):
     @property
     def keep_outs(self) -> tuple[KeepOut, ...]:
         """Every zone, with the targets at their cues."""
-        cued = (KeepOut(t.name, t.position_m, t.no_fly_radius_m) for t in self.targets)
+        cued = (
+            KeepOut(t.name, t.position_m, t.no_fly_radius_m, t.velocity_mps) for t in self.targets
+        )
         return (*(zone for zone in cued if zone.radius_m > 0), *self.fixed_keep_outs)
 
     def changed(self, section: str, **keys: Any) -> "Scenario":

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Bearings, Estimate
+from bolo_ros.estimation.bearings import Bearings
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.estimation.local_filter import LocalFilter, estimate_many
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State

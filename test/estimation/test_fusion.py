@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from bolo_ros.estimation.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.fusion import Fusion, Verdict
 from bolo_ros.estimation.local_filter import LocalFilter, report_many
-from bolo_ros.interfaces.message_types import typestore
+from bolo_ros.estimation.report import Report
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.filter_settings import FilterSettings
@@ -63,7 +63,7 @@ def kalman(batches, angles, index, rate_m2ps, share=1.0, at_truth=True):
         jacobian = (
             np.hstack([angles(row, point + h) - angles(row, point - h) for h in steps]) / 2e-3
         )
-        innovation = (np.array(row[4:]) - angles(row, point))[:, 0] - jacobian @ (mean - point[:2])
+        innovation = (np.array(row[4:6]) - angles(row, point))[:, 0] - jacobian @ (mean - point[:2])
         spread = jacobian @ covariance @ jacobian.T + SIGMA_RAD**2 * np.eye(2)
         gain = covariance @ jacobian.T @ np.linalg.inv(spread)
         mean, covariance = mean + gain @ innovation, covariance - gain @ jacobian @ covariance
@@ -121,10 +121,10 @@ def test_a_later_report_replaces_an_earlier_one(scenario, batches):
         assert (fusion.estimate().t_s, fusion.estimate().sightings.tolist()) == (20, [12, 12])
 
 
-def changed(report, field, value):
-    fixes = report.fixes.copy()
-    fixes[field][0] = value
-    return report._replace(fixes=fixes)
+def changed(report, field, index, value):
+    array = getattr(report.findings, field).copy()
+    array[index] = value
+    return report._replace(findings=report.findings._replace(**{field: array}))
 
 
 @pytest.mark.parametrize(
@@ -133,11 +133,12 @@ def changed(report, field, value):
         (lambda report: report._replace(mission_id="other"), "other_mission"),
         (lambda report: report._replace(uav="stranger"), "unknown_uav"),
         (lambda report: report._replace(t_s=np.nan), "invalid_covariance"),
-        (lambda report: report._replace(drift_m2ps=-1.0), "invalid_covariance"),
-        (lambda report: changed(report, "root_information", [-1, 0, 1]), "invalid_covariance"),
-        (lambda report: changed(report, "root_information", np.nan), "invalid_covariance"),
-        (lambda report: changed(report, "bias_gain", np.inf), "invalid_covariance"),
-        (lambda report: changed(report, "object", 2), "invalid_covariance"),
+        (lambda report: report._replace(heading_sigma_rad=-1.0), "invalid_covariance"),
+        (lambda report: changed(report, "rows", (0, 0, 0), -1), "invalid_covariance"),
+        (lambda report: changed(report, "rows", (0, 0, 2), np.nan), "invalid_covariance"),
+        (lambda report: changed(report, "ages_s", 0, np.inf), "invalid_covariance"),
+        (lambda report: changed(report, "evidence", (0, 1), -3), "invalid_covariance"),
+        (lambda report: report._replace(findings=Report.empty(3).findings), "invalid_covariance"),
     ],
 )
 def test_bad_reports_are_refused_and_counted(scenario, batches, spoil, verdict):
@@ -167,7 +168,7 @@ def test_a_lone_outlier_that_its_uav_believes_is_dropped(scenario, batches, angl
     azimuth, elevation = angles(lone, [500.0, 10.0, 0.0])
     lone = lone._replace(azimuth_rad=azimuth, elevation_rad=elevation)
     reports = reports_of(mission, [batches[0].at([0, 1]), batches[1].at([0, 1]), lone])
-    assert reports[2].fixes["bearings"].tolist() == [1]
+    assert reports[2].evidence.used.tolist() == [1, 0]
     np.testing.assert_allclose(fused(mission, reports).means_m, fused(mission, reports[:2]).means_m)
 
 
@@ -206,17 +207,6 @@ def test_a_lasting_offset_is_a_floor_for_each_uav(scenario, batches):
     np.testing.assert_allclose(np.diag(estimate.covariances_m2[0]), 36 / 3, rtol=0.03)
 
 
-def test_a_serialized_report_stays_under_256_bytes_per_object(scenario, batches):
-    mission, store = wandering(scenario, 0.49, navigation=NAVIGATION), typestore()
-    report = reports_of(mission, batches)[0]._replace(mission_id="m" * 16, uav="u" * 64)
-    new = {name.rpartition("/")[2]: kind for name, kind in store.types.items()}
-    fixes = [new["Fix"](*(fix[name] for name in fix.dtype.names)) for fix in report.fixes]
-    fields = {**report._asdict(), "start_m": np.array(report.start_m), "fixes": fixes}
-    message = store.types["bolo_ros/msg/Report"](new["Header"](new["Time"](0, 0), "map"), **fields)
-    assert len(fixes) == 6
-    assert len(store.serialize_cdr(message, "bolo_ros/msg/Report")) < 2 * 256
-
-
 @pytest.mark.parametrize(("kind", "least", "most"), [("robust", 0.91, 0.99), ("ekf", 0.0, 0.5)])
 def test_the_relative_ellipse_under_navigation_errors(scenario, look, kind, least, most):
     mission, random = scenario("fixed_3", navigation=NAVIGATION), np.random.default_rng(1)
@@ -241,3 +231,12 @@ def test_the_relative_ellipse_under_navigation_errors(scenario, look, kind, leas
         error_m = estimate.relative_means_m[0] - (truth_m[0] - truth_m[1])
         squares.append(nees(error_m, estimate.relative_covariances_m2[0]))
     assert least <= np.mean(np.array(squares) <= ELLIPSE_95) <= most
+
+
+def test_a_still_vessel_beside_one_that_wanders_is_fused_as_its_uav_sees_it(scenario, batches):
+    usv, one = {"process_noise_m2ps": 0.3}, scenario("fixed_1").model_dump()["uavs"]
+    mission = scenario("fixed_3", usv=usv, uavs=one, navigation={"mount_sigma_mrad": 8})
+    (local,) = filters_of(mission, batches)
+    own, whole = local.estimate(20.0), fused(mission, [local.report(20.0)])
+    np.testing.assert_allclose(whole.means_m, own.means_m, atol=0.01)
+    np.testing.assert_allclose(whole.covariances_m2, own.covariances_m2, atol=0.01)

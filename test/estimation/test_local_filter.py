@@ -50,7 +50,7 @@ def test_it_equals_a_batch_least_squares_fit(flight, angles, azimuth_only, mount
     def residuals(unknowns):
         positions_m = np.c_[unknowns[:4].reshape(2, 2), TRUTH_M[:, 2]][bearings.objects]
         predicted = angles(bearings, positions_m, 1e-3 * mount_mrad * unknowns[4:])
-        errors = np.nan_to_num(np.array(bearings[4:]) - predicted) / 3e-3
+        errors = np.nan_to_num(np.array(bearings[4:6]) - predicted) / 3e-3
         return np.r_[
             errors.ravel(), (unknowns[:4] - [500, 0, 0, 0]) / [50, 50, 10, 10], unknowns[4:]
         ]
@@ -101,7 +101,7 @@ def test_solving_many_equals_solving_each(flight):
     for local, (estimate, report) in zip(filters, together, strict=True):
         np.testing.assert_allclose(estimate.means_m, local.estimate(30).means_m, atol=1e-9)
         np.testing.assert_allclose(estimate.covariances_m2, local.estimate(30).covariances_m2, 1e-7)
-        np.testing.assert_allclose(report.fixes["value"], local.report(30).fixes["value"], 1e-6)
+        np.testing.assert_allclose(report.findings.rows, local.report(30).findings.rows, 1e-5, 1e-5)
 
 
 def test_an_outlying_first_bearing_that_fits_the_cue_does_no_harm(flight, angles):

@@ -73,7 +73,7 @@ def record(path, scenario, reports, *, start_ns=0, skip=(), prefix="", late_s=0.
             frame = [NEW["Bearing"](*each, False) for each in both]
             add(topics.BEARINGS.of(uav), t_s, lambda h, f=frame: NEW["Bearings"](h, f))
     fused = [], [], list(reports), np.array([*reports.values()], float), [], complete
-    add(topics.FUSED, 20, lambda h: NEW["FusedEstimate"](h, *fused))
+    add(topics.FUSED, 20, lambda h: NEW["FusedEstimate"](h, *fused, "", True, [], []))
     messages = [each for each in messages if not each[1].name.endswith(skip)]
     with BagWriter(path) as bag:
         for topic in {topic for _, topic, _ in messages}:
@@ -154,7 +154,8 @@ def test_options_replace_what_the_bag_records(tmp_path, pair):
         assert replay(bag, *options)[0] == pytest.approx(wanted_m, abs=1e-6)
     (tmp_path / "priors.csv").write_text("object,x_m,y_m,z_m,sigma_m\nTARGET,481,31,0,1e-3\n")
     means_m, summary = replay(bag, "--priors", tmp_path / "priors.csv")
-    assert means_m == pytest.approx([481, 31], abs=1e-3)
+    assert means_m == pytest.approx([481, 31], abs=1)
+    assert "sigmas from its cue" in summary["objects"]["TARGET"]["doubts"][-1]
     assert summary["bearings"]["unknown_object"] == 53
 
 

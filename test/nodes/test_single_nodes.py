@@ -63,7 +63,7 @@ def test_fusion_refuses_and_counts_what_is_not_a_report_of_its_mission(short, gr
     answers, fused = graph.listen(topics.USV_ACKNOWLEDGEMENTS), graph.listen(topics.FUSED)
     foreign, unknown, negative, broken = (copy.deepcopy(report) for _ in range(4))
     foreign.mission_id, unknown.uav = "another", "uav9"
-    negative.fixes[0].root_information[0], broken.fixes[0].root_information[1] = -1.0, math.nan
+    negative.rows[0], broken.rows[1] = -1.0, math.nan
     publisher = graph.publisher(topics.USV_REPORTS)
     for each in (foreign, unknown, negative, broken, report, report):
         publisher.publish(each)

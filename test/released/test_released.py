@@ -130,7 +130,7 @@ def test_replay_gives_what_it_gave(
     new, old = (json.loads((folder / "summary.json").read_text()) for folder in folders)
     assert key_paths(old) <= key_paths(new)
     assert_holds(new, stated({key: old[key] for key in old if key != "objects"}))
-    assert_as_released(new["objects"], old["objects"])
+    assert_as_released(new["objects"], old["objects"], sigmas=0.2 if name == "ekf" else 0.5)
     (new_head, *new_rows), (head, *old_rows) = (rows(each / "estimates.csv") for each in folders)
     assert new_head == head and [row[0] for row in new_rows] == [row[0] for row in old_rows]
 

@@ -134,6 +134,8 @@ def test_a_vessel_keeps_a_velocity_that_is_drawn_from_its_cue_unless_given(scena
     sea = Sea(scenario("under_way", usv={"true_velocity_mps": (1, -2)}), 0, RUNS)
     velocities_mps = (sea.positions_m(20) - sea.positions_m(0)) / 20
     assert velocities_mps == pytest.approx(sea.velocities_mps(7))
-    assert velocities_mps[:, 0].mean(axis=0) == pytest.approx([0, 4], abs=4 * 1.5 / len(RUNS) ** 0.5)
+    assert velocities_mps[:, 0].mean(axis=0) == pytest.approx(
+        [0, 4], abs=4 * 1.5 / len(RUNS) ** 0.5
+    )
     assert velocities_mps[:, 0].std(axis=0) == pytest.approx([1.5, 1.5], rel=0.06)
     assert velocities_mps[:, 1] == pytest.approx(np.tile([1, -2], (len(RUNS), 1)))

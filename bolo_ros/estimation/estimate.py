@@ -1,0 +1,63 @@
+"""What one UAV's filter gives back."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bolo_ros.model.arrays import Array, Indices
+
+
+class NavigationError(NamedTuple):
+    """The believed pose less the true one, as far as the bearings show it.
+
+    Subtract it to correct the pose. The covariances are horizontal.
+    """
+
+    shift_m: Array = np.zeros(3)
+    shift_covariance_m2: Array = np.zeros((2, 2))
+    velocity_mps: Array = np.zeros(2)
+    velocity_covariance_m2ps2: Array = np.zeros((2, 2))
+    turn_rad: Array = np.zeros(3)
+
+
+class Estimate(NamedTuple):
+    """Where one UAV sees each object at a time, and from how many bearings.
+
+    Its frame is the map but for the UAV's heading error, which no bearing can show.
+    """
+
+    names: tuple[str, ...]
+    means_m: Array
+    covariances_m2: Array
+    sightings: Indices
+    t_s: float
+    velocities_mps: Array
+    velocity_covariances_m2ps2: Array
+    #: The covariance (objects, 4, 4) of x, y, vx and vy, each less the UAV's corrected one.
+    from_uav: Array
+    navigation: NavigationError
+    #: Each pose error's mean and standard deviation, in SI units, by its name.
+    errors: Mapping[str, tuple[Array, Array]]
+
+    @classmethod
+    def of_still(
+        cls, names: tuple[str, ...], means_m: Array, covariances_m2: Array, sightings: Indices
+    ) -> "Estimate":
+        """Return the estimate of objects that lie still, by a UAV whose pose is exact."""
+        from_uav = np.zeros((len(names), 4, 4))
+        from_uav[:, :2, :2] = covariances_m2
+        still = np.zeros((len(names), 2)), np.zeros((len(names), 2, 2))
+        return cls(
+            names, means_m, covariances_m2, sightings, 0.0, *still, from_uav, NavigationError(), {}
+        )
+
+    @property
+    def from_uav_m2(self) -> Array:
+        """The covariance of each object's position minus the UAV's corrected one."""
+        return self.from_uav[:, :2, :2]
+
+    def from_uav_ahead_m2(self, ahead_s: float) -> Array:
+        """Return the same for a later time, with no further bearings and no random walks."""
+        ahead = np.hstack([np.eye(2), ahead_s * np.eye(2)])
+        return ahead @ self.from_uav @ ahead.T

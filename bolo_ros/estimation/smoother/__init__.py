@@ -1,0 +1,1 @@
+"""The default local filter: a robust fixed-lag smoother of the vessels and the pose errors."""
