@@ -146,7 +146,15 @@ class OnboardArguments(ScenarioArguments):
     ) -> Deployment:
         file = _scratch_copy(scenario, cleanup)
         state = self.state.absolute() if self.state else file.parent
-        return Deployment(scenario, file, state, filters, seed, use_sim_time=self.use_sim_time)
+        return Deployment(
+            scenario,
+            file,
+            state,
+            filters,
+            seed,
+            use_sim_time=self.use_sim_time,
+            original=self.scenario,
+        )
 
 
 class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
@@ -184,7 +192,7 @@ class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
         filters = self._filters({uav.name: scenario.filter for uav in scenario.uavs})
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
-        deployment = _lockstep_deployment(scenario, cleanup, filters, self.seed)
+        deployment = _lockstep_deployment(scenario, self.scenario, cleanup, filters, self.seed)
         vehicles = jsbsim_vehicles(deployment, list(filters)) if self.backend == "jsbsim" else None
         return Prepared(
             mission_processes(deployment, output, self.speed, vehicles), environment, output
@@ -199,7 +207,7 @@ class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
         )
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
-        deployment = _lockstep_deployment(scenario, cleanup, filters, self.seed)
+        deployment = _lockstep_deployment(scenario, self.scenario, cleanup, filters, self.seed)
         return Prepared(arduplane_processes(deployment, output, **given), environment, output)
 
 
@@ -226,9 +234,9 @@ class ReplayArguments(FilterArguments, OutputArguments):
             filters = self._filters({uav: recording.settings_of(uav) for uav in uavs})
         assert scenario, "a bag with neither a scenario nor priors is refused"
         environment = self._discovery() | own_domain(cleanup)
-        output = prepare_output(self.output, "replay", [outcome.ESTIMATES], self.force)
+        output = prepare_output(self.output, "replay", outcome.REPLAY_FILES, self.force)
         player = {"bag": str(self.bag), "remap": self.remap, "output": str(output)}
-        deployment = _lockstep_deployment(scenario, cleanup, filters)
+        deployment = _lockstep_deployment(scenario, self.scenario, cleanup, filters)
         return Prepared(
             replay_processes(deployment, uavs, speed=self.speed, **player), environment, output
         )
@@ -262,7 +270,7 @@ class UsvArguments(OutputArguments, OnboardArguments):
         elif unfinished.id:
             notes = (f"Resuming mission {unfinished.id}. To begin another, give resume:=false.",)
         # Whoever publishes /clock decides when time runs, and may give no pose until it does.
-        start = self.start or "now"
+        start = self.start or ("now" if self.use_sim_time else "ready")
         processes = usv_processes(deployment, output, self.start_delay_s, start)
         return Prepared(processes, self._discovery(), output, notes)
 
@@ -365,7 +373,20 @@ def _scratch_copy(scenario: Scenario, cleanup: ExitStack) -> Path:
 
 
 def _lockstep_deployment(
-    scenario: Scenario, cleanup: ExitStack, filters: Mapping[str, FilterSettings], seed: int = 0
+    scenario: Scenario,
+    original: Path | None,
+    cleanup: ExitStack,
+    filters: Mapping[str, FilterSettings],
+    seed: int = 0,
 ) -> Deployment:
     file = _scratch_copy(scenario, cleanup)
-    return Deployment(scenario, file, file.parent, filters, seed, lockstep=True, use_sim_time=True)
+    return Deployment(
+        scenario,
+        file,
+        file.parent,
+        filters,
+        seed,
+        lockstep=True,
+        use_sim_time=True,
+        original=original,
+    )

@@ -23,7 +23,9 @@ LogLevel: TypeAlias = Literal["debug", "info", "warn", "error", "fatal"]
 Start: TypeAlias = Literal["now", "ready", "operator"]
 
 #: Nodes that need no state or resume from a saved one, and so are started again if they die.
-RESUMING = ("estimator", "fusion", "planner", "markers", "origin", "pixels")
+RESUMING = ("estimator", "fusion", "guidance", "planner", "markers", "origin", "pixels")
+#: Simulated parts that resume as well, unless in lockstep, whose result would change.
+_RESUMING_FREE = ("vehicle", "camera", "link")
 #: Nodes that end a run by exiting.
 FINAL = ("recorder", "player")
 _MOST_RESTARTS = 5
@@ -56,15 +58,15 @@ class Node:
             words += ["-r", f"{name}:={target}"]
         return [*words, "--"]
 
-    def under(self, fleet: str) -> "Node":
-        """Return it in a fleet's namespace. A simulation in lockstep takes its /clock along."""
+    def under(self, fleet: str, own_clock: bool) -> "Node":
+        """Return it in a fleet's namespace. A run that keeps its `own_clock` takes /clock along."""
         if not (fleet := fleet.strip("/")):
             return self
         remappings = {
             name: f"/{fleet}{target}" if target in _RADIO.values() else target
             for name, target in self.remappings.items()
         }
-        if self.parameters.get("lockstep"):
+        if own_clock:
             remappings[topics.CLOCK.name] = f"/{fleet}{topics.CLOCK.name}"
         parameters = {**self.parameters, "fleet_namespace": f"/{fleet}"}
         namespace = f"{fleet}/{self.namespace}".rstrip("/")
@@ -90,16 +92,18 @@ class Process:
             own = [json.dumps([(node.executable, node.arguments()) for node in self.nodes])]
         return [*own, "--ros-args", "--log-level", log_level, "--disable-external-lib-logs", "--"]
 
-    def under(self, fleet: str) -> "Process":
+    def under(self, fleet: str, own_clock: bool) -> "Process":
         """Return it with its nodes in a fleet's namespace."""
-        return replace(self, nodes=tuple(node.under(fleet) for node in self.nodes))
+        return replace(self, nodes=tuple(node.under(fleet, own_clock) for node in self.nodes))
 
     def after_exit(self, status: int, restarts: int) -> Literal["restart", "end", "fail"]:
         """Return what is to follow when this process exits by itself, or is killed."""
         executables = {node.executable for node in self.nodes}
         # The recorder's own exit statuses are the mission's, so it resumes only if it is killed.
-        resumes = executables.issubset(RESUMING) or (executables == {"recorder"} and status < 0)
-        if resumes and status != 2 and restarts < _MOST_RESTARTS:
+        resuming = [*RESUMING, *(["recorder"] if status < 0 else [])]
+        if not any(node.parameters.get("lockstep") for node in self.nodes):
+            resuming += _RESUMING_FREE
+        if executables.issubset(resuming) and status != 2 and restarts < _MOST_RESTARTS:
             return "restart"
         return "end" if executables.issubset(FINAL) and status == 0 else "fail"
 
@@ -121,11 +125,15 @@ class Deployment:
     seed: int = 0
     lockstep: bool = False
     use_sim_time: bool = False
+    #: The user's own file, where `file` is a copy that goes when the run ends.
+    original: Path | None = None
 
     def node(self, executable: str, namespace: str = "", **parameters: Any) -> Node:
         """Return a node with the common parameters and these."""
         common: dict[str, Any] = {"scenario": str(self.file), "lockstep": self.lockstep}
         common |= {"use_sim_time": self.use_sim_time, "state": str(self.state)}
+        if self.original:
+            common["original_scenario"] = str(self.original.absolute())
         return Node(executable, namespace, common | parameters)
 
     def estimator(self, uav: str) -> Node:

@@ -58,9 +58,10 @@ def mission_id(scenario: Scenario, start_ns: int) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-def new_mission(scenario: Scenario, start_ns: int) -> MissionIdentity:
-    """Return a mission that no other flight shares its id with."""
-    return MissionIdentity(f"{mission_id(scenario, start_ns)}-{secrets.token_hex(3)}", start_ns)
+def new_mission(scenario: Scenario, start_ns: int, serial: bool) -> MissionIdentity:
+    """Return a mission's identity. With a `serial`, no other flight shares it."""
+    suffix = f"-{secrets.token_hex(3)}" if serial else ""
+    return MissionIdentity(mission_id(scenario, start_ns) + suffix, start_ns)
 
 
 def as_flown_with(scenario: Scenario, mission: MissionIdentity) -> MissionIdentity:

@@ -87,13 +87,17 @@ def _start(context: Any, kind: type[Arguments]) -> list[Any]:
             raise RuntimeError(f"bolo: {in_launch_words(str(error))}") from None
         print(f"bolo: {in_launch_words(str(error))}", file=sys.stderr)
         sys.exit(2)
-    if included:
-        prepared.environment.pop("ROS_DOMAIN_ID", None)
-    elif domain := prepared.environment.get("ROS_DOMAIN_ID"):
+    # A simulation or a replay takes a domain of its own, because it publishes /clock.
+    domain = prepared.environment.get("ROS_DOMAIN_ID")
+    if domain and included:
+        del prepared.environment["ROS_DOMAIN_ID"]
+    elif domain:
         notes.append(f"To watch this run: export ROS_DOMAIN_ID={domain}")
     launched = _Launched(context, run, prepared, included)
     actions = [LogInfo(msg=note) for note in (*notes, *prepared.notes)]
-    actions += [launched.start(process.under(fleet)) for process in prepared.processes]
+    actions += [
+        launched.start(process.under(fleet, bool(domain))) for process in prepared.processes
+    ]
     if getattr(run, "rviz", False):
         actions.append(launched.rviz(fleet))
     return actions

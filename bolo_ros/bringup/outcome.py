@@ -6,16 +6,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.interfaces.estimates import fused_of
+from bolo_ros.interfaces.estimates import fused_of, own_estimate_of
 from bolo_ros.logs import fused as results
 from bolo_ros.logs.fused import ESTIMATES
+from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
 from bolo_ros.logs.output import SUMMARY
 from bolo_ros.logs.tables import write_truth
 from bolo_ros.report.flight_tracks import FlightTracks, between
-from bolo_ros.scenario.scenario import USV
+from bolo_ros.scenario.scenario import USV, Scenario
 
 PLAN, BAG, TRUTH, REPORT = "plan.csv", "bag", "truth.csv", "report.html"
-MISSION_FILES = (PLAN, BAG, ESTIMATES, TRUTH, REPORT)
+MISSION_FILES = (PLAN, BAG, ESTIMATES, GEOJSON, TRUTH, REPORT)
+REPLAY_FILES = (ESTIMATES, GEOJSON)
 _AIRFRAME = ("turn_gain", "turn_gain_sigma", "roll_lag_s", "roll_lag_sigma_s", "tracking_error_m")
 
 
@@ -46,10 +48,13 @@ def objections(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def write_fused(folder: Path, fused: Any) -> dict[str, Any]:
+def write_fused(folder: Path, fused: Any, scenario: Scenario) -> dict[str, Any]:
     """Write estimates.csv from a bolo_ros/FusedEstimate, and return its part of the summary."""
     estimate = fused_of(fused, 0)._replace(t_s=max(fused.report_t_s, default=0.0))
-    return results.write_fused(folder, estimate)
+    summary = results.write_fused(folder, estimate)
+    if scenario.origin:
+        add_geodetic(folder, summary["objects"], scenario.priors, scenario.origin.frame)
+    return summary
 
 
 def add_truth(folder: Path, summary: dict[str, Any], tracks: FlightTracks) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -58,6 +59,11 @@ class BoloNode(Node):
         self.exit_status: int | None = None
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         path = self.parameter("scenario", str, "", "The scenario's YAML file.")
+        description = "Read if `scenario` is gone, as a launch's copy is after that launch."
+        original = self.parameter("original_scenario", str, "", description)
+        if original and not Path(path).exists():
+            self.get_logger().warning(f"{path} is gone, so the scenario is read from {original}")
+            path = original
         self.has_scenario = bool(path)
         self._scenario = _shared_scenario(path) if path else None
         if needs_scenario:
@@ -99,11 +105,12 @@ class BoloNode(Node):
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )
-        value = self.declare_parameter(name, default, descriptor).value
+        # `ros2 param dump` writes null for a parameter that is not set, and ROS reads that as text.
+        given = self._parameter_overrides.get(name)
+        unset = default is None and given is not None and given.value == "null"
+        value = self.declare_parameter(name, default, descriptor, ignore_override=unset).value
         if hasattr(value, "tolist"):
             value = value.tolist()
-        if default is None and value == "null":  # As ROS reads what `ros2 param dump` wrote.
-            value = None
         try:
             return _adapter(kind).validate_python(value)
         except ValidationError as error:

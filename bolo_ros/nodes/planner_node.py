@@ -14,7 +14,7 @@ from std_msgs.msg import Bool
 
 import bolo_ros.msg as msg
 from bolo_ros.action import PlanMission
-from bolo_ros.bringup.identity import MissionIdentity, mission_id
+from bolo_ros.bringup.identity import MissionIdentity, new_mission
 from bolo_ros.bringup.resumption import BEGAN, has_ended
 from bolo_ros.guidance.deconfliction.timetable import plan_returns
 from bolo_ros.interfaces import topics
@@ -108,7 +108,7 @@ class PlannerNode(BoloNode):
             return
         self._poll.cancel()
         start_ns = self.now_ns + round(self._delay_s * 1e9)
-        mission = MissionIdentity(mission_id(self.scenario, start_ns), start_ns)
+        mission = new_mission(self.scenario, start_ns, serial=not self.lockstep)
         if not result.plan.failure:
             saved = {part: list(map(_fields, getattr(result.plan, part))) for part in _PARTS}
             self._state.enter(mission, saved | {"cost": result.cost, BEGAN: time.time()})

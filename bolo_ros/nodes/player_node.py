@@ -12,6 +12,7 @@ from rosgraph_msgs.msg import Clock
 
 import bolo_ros.msg as msg
 from bolo_ros.bringup import outcome
+from bolo_ros.bringup.identity import mission_id
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import has_angles, has_pose, mission_time_s, stamp_ns
 from bolo_ros.interfaces.topics import BEARINGS, GIMBAL, ODOMETRY, Topic
@@ -21,7 +22,6 @@ from bolo_ros.logs.output import prepare_output, write_summary
 from bolo_ros.model.errors import InputError
 from bolo_ros.nodes.base import BoloNode, message_type
 from bolo_ros.nodes.messages import header, time_message
-from bolo_ros.nodes.saved_state import mission_id
 
 _POLL_S = 0.01
 _PATIENCE_S = 60.0
@@ -45,7 +45,7 @@ class PlayerNode(BoloNode):
             raise InputError(f"{self.full_name}: the parameter bag is missing")
         self._recording = BagRecording(Path(bag), None, self.scenario, parse_remap(rules.split()))
         wanted = Path(folder) if folder else None
-        self._folder = prepare_output(wanted, "replay", [outcome.ESTIMATES], force=False)
+        self._folder = prepare_output(wanted, "replay", outcome.REPLAY_FILES, force=False)
         self._report_s = self._recording.report_times()
         self._start_ns = self._find_start()
         self._inputs: dict[str, tuple[str, Topic]] = {}
@@ -107,7 +107,7 @@ class PlayerNode(BoloNode):
             yield self._estimate_of(uav, 0.0)
         yield from self._play_bag()
         yield from self._ask_for_reports()
-        summary = outcome.write_fused(self._folder, self._fused)
+        summary = outcome.write_fused(self._folder, self._fused, self.scenario)
         write_summary(self._folder, {**summary, "warnings": self._recording.warnings})
         self.get_logger().info(f"written to {self._folder}")
         self.exit_status = 0

@@ -1,5 +1,6 @@
 """The `main` of every node's executable, and of `group`, which runs several in one process."""
 
+import gc
 import json
 import os
 import signal
@@ -39,6 +40,8 @@ def main(executable: str) -> None:
     except InputError as error:
         print(f"bolo: {error}", file=sys.stderr)
         status = 2
+    # Most of Python's own ending is a last search for garbage, which launch's 5 s cannot spare.
+    gc.freeze()
     sys.exit(status)
 
 

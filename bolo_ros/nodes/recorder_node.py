@@ -225,7 +225,7 @@ class RecorderNode(BoloNode):
         if self._mission:
             summary["mission_id"] = self._mission.id
         if self._fused:
-            summary |= outcome.write_fused(self._folder, self._fused)
+            summary |= outcome.write_fused(self._folder, self._fused, self.scenario)
             outcome.add_truth(self._folder, summary, self._tracks)
         if self._plan and not self._plan.failure:
             lacking = self._lacking() if self._fused else []

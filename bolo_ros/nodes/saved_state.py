@@ -4,7 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.bringup.identity import MissionIdentity, as_flown_with, identity_of, mission_id
+from bolo_ros.bringup.identity import (
+    MissionIdentity,
+    as_flown_with,
+    identity_of,
+    mission_id,
+    new_mission,
+)
 from bolo_ros.bringup.state_files import read_state, set_aside, state_file, write_state
 from bolo_ros.interfaces import topics
 from bolo_ros.model.errors import InputError
@@ -60,7 +66,7 @@ class SavedState:
 
         resumed = self.resume(resume)
         if not resumed and self._node.lockstep:
-            self.mission = MissionIdentity(mission_id(self._node.scenario, 0), 0)
+            self.mission = new_mission(self._node.scenario, 0, serial=False)
             begin(self.mission)
         self._node.subscribe(topics.MISSION, on_mission)
         return resumed

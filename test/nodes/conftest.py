@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 
 from bolo_ros.bringup.deployment import Deployment
 from bolo_ros.bringup.discovery import localhost_only, own_domain
@@ -82,6 +82,15 @@ class Graph:
                     self.status = node.exit_status
                     self.kill(node)
         return result
+
+    def settle(self):
+        """Run callbacks until none has been ready for a moment."""
+        with suppress(TimeoutException):
+            for _ in range(1000):
+                handler, _, _ = self.executor.wait_for_ready_callbacks(timeout_sec=0.004)
+                handler()
+                if handler.exception():
+                    raise handler.exception()
 
     def finish(self):
         self.until(lambda: self.status is not None)
@@ -159,7 +168,7 @@ def start_bolo(tmp_path):
     started = []
 
     def start(*arguments, **options):
-        command = [Path(sys.executable).with_name("bolo"), *map(str, arguments)]
+        command = [sys.executable, "-m", "bolo_ros", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         started.append(psutil.Popen(command, cwd=tmp_path, **pipes, **options))
         return started[-1]

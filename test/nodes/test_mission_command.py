@@ -108,10 +108,10 @@ def test_ctrl_c_leaves_a_readable_bag_and_no_process(short, start_bolo, tmp_path
 
 def test_a_crashed_node_fails_the_mission_by_name(short, start_bolo, tmp_path, wait_for):
     command = start_bolo("mission", one_uav(short).file, "-o", "out")
-    wait_for(lambda: nodes_of(command).get("guidance")).kill()
+    wait_for(lambda: nodes_of(command).get("vehicle")).kill()
     _, errors = said(command)
-    assert (command.returncode, errors) == (1, "bolo: uav1.guidance was killed by signal 9\n")
-    assert "guidance" in json.loads((tmp_path / "out/summary.json").read_text())["failure"]
+    assert (command.returncode, errors) == (1, "bolo: uav1.vehicle was killed by signal 9\n")
+    assert "vehicle" in json.loads((tmp_path / "out/summary.json").read_text())["failure"]
 
 
 def test_nodes_do_not_outlive_a_killed_command(short, start_bolo, wait_for, tmp_path):
