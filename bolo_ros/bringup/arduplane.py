@@ -8,7 +8,7 @@ from pydantic import Field
 
 from bolo_ros.autopilot.port import free_udp_ports
 from bolo_ros.autopilot.sitl_setup import home_of
-from bolo_ros.bringup.deployment import Deployment, Node, Process, apart, usv_processes
+from bolo_ros.bringup.deployment import Deployment, Node, Process, usv_processes
 
 UnknownWind: TypeAlias = Annotated[float, Field(ge=0, le=10)]
 
@@ -27,9 +27,21 @@ def arduplane_processes(deployment: Deployment, output: Path, **simulator: Any) 
     deployment = replace(deployment, lockstep=False, use_sim_time=True)
     scenario = deployment.scenario
     ports = free_udp_ports(2 * len(scenario.uavs))
-    # It keeps the clock, and so does not listen to it.
-    world = deployment.simulated("arduplane", ports=ports, use_sim_time=False, **simulator)
-    groups: dict[str, list[Node]] = {}
+    usv = {
+        node.executable: node
+        for process in usv_processes(deployment, output, _START_DELAY_S, start="operator")
+        for node in process.nodes
+    }
+    # Nodes share processes, to save CPU time. Guidance's replans need their own.
+    groups: dict[str, list[Node]] = {
+        "planner": [usv.pop("planner"), usv.pop("markers")],
+        "estimators1": [usv.pop("fusion")],
+        **{name: [node] for name, node in usv.items()},
+        # It keeps the clock, and so does not listen to it.
+        "vehicles1": [
+            deployment.simulated("arduplane", ports=ports, use_sim_time=False, **simulator)
+        ],
+    }
     for index, uav in enumerate(scenario.uavs):
         address, origin_m = f"udpin:127.0.0.1:{ports[2 * index + 1]}", home_of(scenario, uav)
         settings = {"address": address, "origin_m": origin_m, "timesync": False}
@@ -38,13 +50,10 @@ def arduplane_processes(deployment: Deployment, output: Path, **simulator: Any) 
             deployment.simulated("camera", uav.name),
             deployment.simulated("link", uav.name),
         ]
-        # Guidance has a process to itself, since its replans take all that one can do.
         for kind, number, nodes in (
             ("vehicles", index // _UAVS_TO_A_GROUP, vehicle),
             ("guidance", index, [deployment.guidance(uav.name)]),
             ("estimators", index // _UAVS_TO_A_GROUP, [deployment.estimator(uav.name)]),
         ):
             groups.setdefault(f"{kind}{number % _MOST_GROUPS + 1}", []).extend(nodes)
-    ashore = usv_processes(deployment, output, _START_DELAY_S, start="operator")
-    aloft = [Process(name, tuple(nodes)) for name, nodes in groups.items()]
-    return [*ashore, *apart([world]), *aloft]
+    return [Process(name, tuple(nodes)) for name, nodes in groups.items()]
