@@ -1,16 +1,19 @@
 """`bolo replay`: estimate and fuse from a bag, a bearing log or a drone log."""
 
 import math
+import sys
 from typing import Annotated, Any
 
 import typer
 
 from bolo_ros.cli.log_options import Log, LogOptions, warn, with_log_options
-from bolo_ros.cli.options import Filter, Force, Output
+from bolo_ros.cli.options import Filter, Force, Output, Strict
 from bolo_ros.cli.progress import progress_bar
 from bolo_ros.model.errors import InputError
 
-_MOST_PRINTED = 25
+_MOST_PRINTED, _MOST_PRINTED_UAVS = 25, 5
+#: A pose error is worth a line if the bearings show it to be this many sigmas from 0.
+_SIGNIFICANT = 5.0
 
 
 @with_log_options
@@ -25,52 +28,92 @@ def replay(
         float | None,
         typer.Option("--at", metavar="SECONDS", help="The time of the estimate. Default: the end."),
     ] = None,
+    strict: Strict = False,
     force: Force = False,
     *,
     options: LogOptions,
 ) -> None:
-    """Estimate and fuse from a bag, a bearing log or a drone log."""
+    """Estimate and fuse from a bag, a bearing log or a drone log, and judge the result."""
     from bolo_ros.logs import replay as logs
     from bolo_ros.logs.fused import ESTIMATES, write_fused
     from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
+    from bolo_ros.logs.replay_summary import replay_summary
+    from bolo_ros.report.replay import REPORT, write_replay_report
 
     overrides: dict[str, Any] = {"kind": kind.value} if kind else {}
     for option, value in (("--sigma-mrad", sigma_mrad), ("--at", at_s)):
-        if value is not None and not math.isfinite(value):
-            raise InputError(f"{option}: {value} is not a finite number")
+        if value is not None and not abs(value) < 1e11:
+            cause = "is too large" if math.isfinite(value) else "is not a finite number"
+            raise InputError(f"{option}: {value} {cause}")
     if sigma_mrad is not None:
         overrides |= {"sigma_mrad": sigma_mrad, "elevation_sigma_mrad": None}
-    files = ESTIMATES, GEOJSON
+    files = ESTIMATES, GEOJSON, REPORT
     check_output(output, files, force)
     with options.open(log) as recording:
         settings = options.settings(recording, **overrides)
         with progress_bar("Replaying") as progress:
             result = logs.replay(recording, settings, progress, at_s)
-    warn(recording.warnings)
+        causes: list[str] = []
     folder = prepare_output(output, "replay", files, force)
     summary = {
         "log": str(log),
         **write_fused(folder, result.estimate),
-        "t_s": result.estimate.t_s + recording.zero_s,
-        "bearings": dict(result.counts),
-        "filter": {uav: own.model_dump() for uav, own in settings.items()},
-        "warnings": recording.warnings,
+        "causes": causes,
+        **replay_summary(recording, settings, result),
     }
     if recording.origin:
-        summary["origin"] = recording.origin._asdict()
         add_geodetic(folder, summary["objects"], recording.priors, recording.origin)
     write_summary(folder, summary)
-    _print(summary)
+    write_replay_report(folder / REPORT, recording, result, summary)
+
+    warn(recording.warnings)
+    _print(summary, logs.describe_counts(result.counts))
+    for doubt in (doubt for own in summary["objects"].values() for doubt in own["doubts"]):
+        print(f"bolo: doubt: {doubt}", file=sys.stderr)
+    for cause in causes:
+        print(f"bolo: cause: {cause}", file=sys.stderr)
     print(f"Written to {folder}")
+    if strict and not summary["trusted"]:
+        raise typer.Exit(1)
 
 
-def _print(summary: dict[str, Any]) -> None:
-    counts = ", ".join(f"{n:,} {why.replace('_', ' ')}" for why, n in summary["bearings"].items())
-    print(f"Fused {', '.join(summary['reported'])}. Bearings: {counts}.")
-    for name, own in list(summary["objects"].items())[:_MOST_PRINTED]:
-        (x_m, y_m), spread_m = own["position_m"], own["covariance_m2"].trace() ** 0.5
-        source = f"from {own['sightings']:,} bearings" if own["sightings"] else "is the prior"
-        print(f"  {name}: ({x_m:.3f}, {y_m:.3f}) m +- {spread_m:.3g} m {source}")
-    if (more := len(summary["objects"]) - _MOST_PRINTED) > 0:
+def _print(summary: dict[str, Any], counts: str) -> None:
+    objects = summary["objects"]
+    used = sum(own["sightings"] for own in objects.values())
+    fused = ", ".join(summary["reported"]) or "nothing"
+    print(f"Fused {fused}. Bearings: {counts}; {used:,} used.")
+    for name, own in list(objects.items())[:_MOST_PRINTED]:
+        print(f"  {name}: {_describe(own)}")
+    if (more := len(objects) - _MOST_PRINTED) > 0:
         print(f"  and {more} more")
+    for uav, errors in summary["pose_errors"].items():
+        for name, own in errors.items():
+            if (abs(own["mean"]) > _SIGNIFICANT * own["sigma"]).any():
+                mean, sigma = (", ".join(f"{v:.3g}" for v in own[key]) for key in ("mean", "sigma"))
+                print(f"  {uav} has a {name} error of {mean} +- {sigma} {own['unit']}")
+    doubted = [name for name, own in objects.items() if not own["trusted"]]
+    more_doubted = " and more" if len(doubted) > _MOST_PRINTED else ""
+    print(
+        f"NOT TRUSTED: {', '.join(doubted[:_MOST_PRINTED])}{more_doubted}."
+        if doubted
+        else "Trusted."
+    )
+
+
+def _describe(own: dict[str, Any]) -> str:
+    """Return an object's line."""
+    (x_m, y_m), spread_m = own["position_m"], own["covariance_m2"].trace() ** 0.5
+    place = f"({x_m:.3f}, {y_m:.3f}) m"
+    if "latitude_deg" in own:
+        place = f"({own['latitude_deg']:.7f}, {own['longitude_deg']:.7f}) deg"
+    words = [f"{place} +- {spread_m:.3g} m"]
+    if "velocity_mps" in own:
+        words.append("at ({:.2f}, {:.2f}) m/s".format(*own["velocity_mps"]))
+    counts = {uav: each for uav, each in own["bearings"].items() if each["read"]}
+    read = sum(each["read"] for each in counts.values())
+    words.append(f"from {own['sightings']:,} of {read:,} bearings" if read else "is the prior")
+    if 1 < len(counts) <= _MOST_PRINTED_UAVS:
+        shares = (f"{uav} {each['used']:,}/{each['read']:,}" for uav, each in counts.items())
+        words.append(f"({', '.join(shares)})")
+    return " ".join(words) + ("" if own["trusted"] else " NOT TRUSTED")

@@ -1,11 +1,13 @@
 """A local filter, fed from the topics of a vehicle."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from bolo_ros.estimation.corrections import Corrections
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.pairing import Pairing
+from bolo_ros.estimation.start import StartFinder
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
 
@@ -21,7 +23,8 @@ class Intake(Pairing):
         mount_rad: tuple[float, float] | None,
         corrections: Corrections = _NONE,
     ) -> None:
-        self._filter = local_filter
+        self._filter, self._corrections = local_filter, corrections
+        self._start = StartFinder(local_filter.settings.max_pose_gap_s)
         super().__init__(
             local_filter.names,
             local_filter.settings,
@@ -56,6 +59,15 @@ class Intake(Pairing):
         """The filter's counts, and those of the bearings that never reached it."""
         return self.filter.counts + super().counts
 
+    def add_pose(
+        self, t_s: float, position_m: Sequence[float], quaternion: Sequence[float]
+    ) -> list[float]:
+        """Take the body's position and attitude. Its position at time 0 is the filter's start."""
+        start_m = self._start.add(t_s - self._corrections.clock_offset_s, position_m)
+        if start_m is not None:
+            self.filter.start_at(self._corrections.position_m(start_m).tolist())
+        return super().add_pose(t_s, position_m, quaternion)
+
     def reset(self) -> None:
         """Start again from the cue."""
         self.filter.reset()
@@ -69,3 +81,4 @@ class Intake(Pairing):
         """Go on from a state that this UAV's intake saved in this mission."""
         self._filter.restore(saved.get("filter", {}))
         super().restore(saved)
+        self._start.done = any(t_s >= 0 for t_s, *_ in saved["poses"])

@@ -9,11 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.estimation.corrections import FleetCorrections, RawBearings
+from bolo_ros.estimation.corrections import Corrections, FleetCorrections, RawBearings
+from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.pairing import Pairing
+from bolo_ros.estimation.start import StartFinder
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces.topics import (
     BEARINGS,
+    DEAD_RECKONING,
     FILTER_SETTINGS,
     FUSED,
     GIMBAL,
@@ -25,6 +28,7 @@ from bolo_ros.logs.bag import Bag
 from bolo_ros.logs.bag_streams import UavStreams, pose_in
 from bolo_ros.logs.positions import Cues
 from bolo_ros.logs.recording import Fed, Progress, Recording, Sink
+from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
 from bolo_ros.model.vessel_motion import Prior
@@ -54,6 +58,7 @@ class BagRecording(Recording):
         self.warnings, self._whole = self.bag.warnings, not self.bag.warnings
         #: By UAV, once it is fed: its camera's clock less its poses', as far as the bag shows.
         self.camera_clocks_s: dict[str, float] = {}
+        self._starts_m: dict[tuple[str, float], Array | None] = {}
         try:
             self.uavs = self._find_uavs()
             self._read_mission(scenario)
@@ -77,6 +82,23 @@ class BagRecording(Recording):
     def settings_of(self, uav: str) -> FilterSettings:
         """Return the settings that a UAV's estimator published, or else the scenario's."""
         return self._settings.get(uav) or super().settings_of(uav)
+
+    def new_filter(
+        self,
+        uav: str,
+        settings: FilterSettings,
+        priors: Sequence[Prior] | None = None,
+        corrections: Corrections | None = None,
+    ) -> LocalFilter:
+        """Return a UAV's filter, told where its vehicle started and when it lost GPS."""
+        local, own = super().new_filter(uav, settings, priors), corrections or self.corrections[uav]
+        if (key := (uav, settings.max_pose_gap_s)) not in self._starts_m:
+            self._starts_m[key] = self._start_of(*key) if self.scenario else None
+        if (start_m := self._starts_m[key]) is not None:
+            local.start_at(own.position_m(start_m).tolist())
+        if uav in self._gps_lost_ns:
+            local.lose_gps(self._time_s(uav, self._gps_lost_ns[uav]))
+        return local
 
     def feed(
         self,
@@ -152,10 +174,20 @@ class BagRecording(Recording):
         return uavs
 
     def _read_mission(self, scenario: Scenario | None) -> None:
-        """Take the last scenario, settings and fused estimate that the bag holds."""
+        """Take the last scenario, settings and fused estimate, and each UAV's first loss of GPS."""
         settings = {FILTER_SETTINGS.of(uav): uav for uav in self.uavs}
-        wanted = [topic.name for topic in (MISSION, FUSED, *settings) if self._has(topic)]
-        last: dict[str, Any] = {name: message for name, _, message in self.bag.messages(wanted)}
+        losses = {DEAD_RECKONING.of(uav): uav for uav in self.uavs}
+        wanted = [topic.name for topic in (MISSION, FUSED, *settings, *losses) if self._has(topic)]
+        first: dict[str, Any] = {}
+        last: dict[str, Any] = {}
+        for name, _, message in self.bag.messages(wanted):
+            last[name] = message
+            first.setdefault(name, message)
+        self._gps_lost_ns = {
+            uav: fields.stamp_ns(first[topic.name].stamp)
+            for topic, uav in losses.items()
+            if topic.name in first
+        }
         mission, self._fused = last.get(MISSION.name), last.get(FUSED.name)
         #: The stamp of mission time 0, if the bag states it.
         self.start_ns = fields.stamp_ns(mission.header.stamp) if mission else None
@@ -175,6 +207,21 @@ class BagRecording(Recording):
                     f"has bearings of {uav}, which is not in the scenario; {advice}"
                 )
         self.uavs = tuple(uav for uav in fleet if uav in self.uavs)
+
+    def _time_s(self, uav: str, stamp_ns: int) -> float:
+        """Return how long after time 0 a stamp on a UAV's clock is."""
+        on_its_clock_s = (stamp_ns - (self.start_ns or 0)) / 1e9
+        return on_its_clock_s - self.corrections[uav].clock_offset_s - self.zero_s
+
+    def _start_of(self, uav: str, max_gap_s: float) -> Array | None:
+        """Return a UAV's position at time 0, as it is recorded."""
+        finder, start_m = StartFinder(max_gap_s), None
+        for name, _, cdr in self.bag.raw([ODOMETRY.of(uav).name]):
+            if pose := pose_in(self.bag, name, cdr):
+                start_m = finder.add(self._time_s(uav, pose[0]), pose[1])
+            if finder.done:
+                break
+        return start_m
 
     def _first_stamp_s(self, uav: str) -> float:
         """Return the stamp of a UAV's first pose, on the fleet's clock."""

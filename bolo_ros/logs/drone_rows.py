@@ -21,7 +21,7 @@ def drone_poses(block: Block, origin: Origin, warnings: list[str]) -> Array:
     """Return the camera's position and quaternion (n, 7) in the map, or NaN for want of a fix."""
     from scipy.spatial.transform import Rotation
 
-    places = np.column_stack([block.numbers(column) for column in GEODETIC])
+    places = np.column_stack([block.extra(column) for column in GEODETIC])
     places[(places[:, :2] == 0).all(axis=1)] = np.nan  # What a receiver logs before its first fix.
     angles_deg = np.column_stack([block.numbers(column) for column in _ATTITUDE])
     for column, values in zip(_ATTITUDE, angles_deg.T, strict=True):

@@ -63,14 +63,24 @@ class Recording(ABC):
         """Return the settings that a UAV's filter ran with, as far as they are recorded."""
         return self.scenario.filter if self.scenario else FilterSettings()
 
-    def new_filter(self, uav: str, settings: FilterSettings) -> LocalFilter:
-        """Return a UAV's filter with no bearings yet, as its estimator node would make it."""
-        if self.scenario is None:
-            # The cues of vessels that move hold at one time for the whole fleet.
-            start_s = 0.0 if any(prior.moves for prior in self.priors) else None
-            noise, size = noise_of_log(settings), len(self.uavs)
-            return LocalFilter(self.priors, uav, settings, noise, start_s=start_s, fleet_size=size)
-        return LocalFilter.for_uav(self.scenario, uav, settings, "", 0.0, self.priors)
+    def new_filter(
+        self,
+        uav: str,
+        settings: FilterSettings,
+        priors: Sequence[Prior] | None = None,
+        corrections: Corrections | None = None,
+    ) -> LocalFilter:
+        """Return a UAV's filter with no bearings yet, as its estimator node would make it.
+
+        `priors` and `corrections` replace the recording's own.
+        """
+        priors = priors or self.priors
+        if self.scenario:
+            return LocalFilter.for_uav(self.scenario, uav, settings, "", 0.0, priors)
+        # The cues of vessels that move hold at one time for the whole fleet.
+        start_s = 0.0 if any(prior.moves for prior in priors) else None
+        noise, size = noise_of_log(settings), len(self.uavs)
+        return LocalFilter(priors, uav, settings, noise, start_s=start_s, fleet_size=size)
 
     @abstractmethod
     def feed(

@@ -68,14 +68,15 @@ def replay(
     fusion = Fusion(recording.priors, fleet)
     for uav, report_s in fed.report_times_s.items():
         feeds[uav].warn(counts[uav])
-        # A mission's UAV that saw nothing still reported, which the live result shows.
-        if counts[uav]["accepted"] or (report_s < math.inf and not _bearings_lost(counts[uav])):
-            t_s = min(
-                report_s, end_s if at_s is None and report_s == math.inf else max(until_s, end_s)
-            )
-            if not (verdict := fusion.add(feeds[uav].filter.report(t_s))).acknowledged:
-                recording.warn(f"fusion refused {uav}: {verdict.value}")
-    fused = fusion.estimate()
+        if at_s is not None:
+            report_s = min(report_s, max(until_s, end_s))
+        report = feeds[uav].filter.report(end_s if report_s == math.inf else report_s)
+        if not (verdict := fusion.add(report)).acknowledged:
+            recording.warn(f"fusion refused {uav}: {verdict.value}")
+    fused = fusion.estimate(None if at_s is None else until_s)
+    for uav in fused.empty:
+        if read := counts[uav]["accepted"]:
+            recording.warn(f"{uav} gave nothing: all its {read:,} bearings were rejected")
     return Replay(fused, counts, {uav: feeds[uav].filter for uav in fusion.reported})
 
 

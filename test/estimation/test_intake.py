@@ -194,6 +194,17 @@ def test_sparse_poses_serve_the_frames_that_share_their_stamps(new_intake):
     assert intake.counts == {"accepted": 4}
 
 
+@pytest.mark.parametrize(
+    ("stamps_s", "start_s"),
+    [([-0.3, 0.1, 0.5], 0), ([900, 0, 0.1], 0), ([0.4, 0.5], 0.4), ([3], None)],
+)
+def test_the_pose_at_time_0_replaces_the_scenarios_start(new_intake, stamps_s, start_s):
+    intake = new_intake()
+    feed(intake, *map(pose, stamps_s))
+    wanted_m = (0, 0) if start_s is None else body(start_s)[0][:2]
+    assert intake.filter.report(1.0).start_m == pytest.approx(wanted_m)
+
+
 def test_names_match_in_any_case_and_a_strange_one_is_told_of(new_intake):
     intake = new_intake()
     feed(intake, *POSES, *ANGLES, ("add_frame", 1.0, [" Target", "taget"], [0.1, 0.2], [0, 0]))
