@@ -38,7 +38,7 @@ def replay(
     from bolo_ros.logs.fused import ESTIMATES, write_fused
     from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
-    from bolo_ros.logs.replay_summary import replay_summary
+    from bolo_ros.logs.replay_summary import doubt_lines, replay_summary
     from bolo_ros.report.replay import REPORT, write_replay_report
 
     overrides: dict[str, Any] = {"kind": kind.value} if kind else {}
@@ -68,9 +68,9 @@ def replay(
     write_replay_report(folder / REPORT, recording, result, summary)
 
     warn(recording.warnings)
-    _print(summary, logs.describe_counts(result.counts))
-    for doubt in (doubt for own in summary["objects"].values() for doubt in own["doubts"]):
-        print(f"bolo: doubt: {doubt}", file=sys.stderr)
+    _print(summary)
+    for doubt in doubt_lines(summary["objects"]):
+        print(f"bolo: not trusted: {doubt}", file=sys.stderr)
     for cause in causes:
         print(f"bolo: cause: {cause}", file=sys.stderr)
     print(f"Written to {folder}")
@@ -78,8 +78,14 @@ def replay(
         raise typer.Exit(1)
 
 
-def _print(summary: dict[str, Any], counts: str) -> None:
+def _print(summary: dict[str, Any]) -> None:
+    from bolo_ros.logs.replay import NOT_BEARINGS, describe_counts
+    from bolo_ros.logs.replay_summary import listed
+
     objects = summary["objects"]
+    counts = describe_counts(
+        {k: n for k, n in summary["bearings"].items() if k not in NOT_BEARINGS}
+    )
     used = sum(own["sightings"] for own in objects.values())
     fused = ", ".join(summary["reported"]) or "nothing"
     print(f"Fused {fused}. Bearings: {counts}; {used:,} used.")
@@ -93,12 +99,7 @@ def _print(summary: dict[str, Any], counts: str) -> None:
                 mean, sigma = (", ".join(f"{v:.3g}" for v in own[key]) for key in ("mean", "sigma"))
                 print(f"  {uav} has a {name} error of {mean} +- {sigma} {own['unit']}")
     doubted = [name for name, own in objects.items() if not own["trusted"]]
-    more_doubted = " and more" if len(doubted) > _MOST_PRINTED else ""
-    print(
-        f"NOT TRUSTED: {', '.join(doubted[:_MOST_PRINTED])}{more_doubted}."
-        if doubted
-        else "Trusted."
-    )
+    print(f"NOT TRUSTED: {listed(doubted)}." if doubted else "Trusted.")
 
 
 def _describe(own: dict[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """What a replay's summary holds besides the fused estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bolo_ros.estimation.local_filter import LocalFilter
@@ -10,6 +10,7 @@ from bolo_ros.model.pose_errors import KINDS
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 _UNITS = {kind.name: kind.unit for kind in KINDS}
+_MOST_NAMES = 25
 
 
 def replay_summary(
@@ -33,6 +34,21 @@ def replay_summary(
         },
         "warnings": recording.warnings,
     }
+
+
+def doubt_lines(objects: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Return each doubt in a summary's objects once, after the names of those that it is about."""
+    names: dict[str, list[str]] = {}
+    for name, own in objects.items():
+        for doubt in own["doubts"]:
+            names.setdefault(doubt, []).append(name)
+    return [f"{listed(about)}: {doubt}" for doubt, about in names.items()]
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return names with commas between, and only the first of a great many."""
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
 def _pose_errors(local: LocalFilter, t_s: float) -> dict[str, dict[str, Any]]:

@@ -11,6 +11,7 @@ from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.smoother.residuals import Residuals
 from bolo_ros.logs.recording import Recording
 from bolo_ros.logs.replay import NOT_BEARINGS, Replay, describe_counts
+from bolo_ros.logs.replay_summary import doubt_lines
 from bolo_ros.model.arrays import Array, Complex, Indices, Mask
 from bolo_ros.report.chart import (
     GREY,
@@ -79,7 +80,7 @@ def write_replay_report(
 
 def _verdict(summary: Mapping[str, Any]) -> Html:
     objects = summary["objects"].values()
-    doubts = [doubt for own in objects for doubt in own["doubts"]]
+    doubts = doubt_lines(summary["objects"])
     if (more := len(doubts) - _MOST_DOUBTS) > 0:
         doubts = [*doubts[:_MOST_DOUBTS], f"And {more} more, in summary.json."]
     doubted = sum(not own["trusted"] for own in objects)

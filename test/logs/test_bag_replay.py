@@ -155,7 +155,7 @@ def test_options_replace_what_the_bag_records(tmp_path, pair):
     (tmp_path / "priors.csv").write_text("object,x_m,y_m,z_m,sigma_m\nTARGET,481,31,0,1e-3\n")
     means_m, summary = replay(bag, "--priors", tmp_path / "priors.csv")
     assert means_m == pytest.approx([481, 31], abs=1)
-    assert "sigmas from its cue" in summary["objects"]["target"]["doubts"][-1]
+    assert any("sigmas from its cue" in doubt for doubt in summary["objects"]["target"]["doubts"])
     assert summary["bearings"]["unknown_object"] == 53
 
 
