@@ -6,13 +6,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.interfaces.estimates import fused_of, own_estimate_of
+from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.interfaces.estimates import fused_of
 from bolo_ros.logs import fused as results
 from bolo_ros.logs.fused import ESTIMATES
 from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
 from bolo_ros.logs.output import SUMMARY
 from bolo_ros.logs.tables import write_truth
 from bolo_ros.report.flight_tracks import FlightTracks, between
+from bolo_ros.report.mission_uavs import ERROR_UNITS
 from bolo_ros.scenario.scenario import USV, Scenario
 
 PLAN, BAG, TRUTH, REPORT = "plan.csv", "bag", "truth.csv", "report.html"
@@ -39,11 +41,7 @@ def objections(summary: Mapping[str, Any]) -> list[str]:
     """Return each doubt about an estimate, and each breach of a limit, as a line for the user."""
     objects = summary.get("objects", {})
     return [
-        *(
-            f"{name} is not trusted: {it}"
-            for name in objects
-            for it in objects[name].get("doubts", ())
-        ),
+        *(f"{name} is not trusted: {it}" for name in objects for it in objects[name]["doubts"]),
         *(f"breach: {breach['text']}" for breach in summary.get("breaches", ())),
     ]
 
@@ -67,7 +65,7 @@ def add_truth(folder: Path, summary: dict[str, Any], tracks: FlightTracks) -> No
     write_truth(folder / TRUTH, positions_m)
     for name, own in objects.items():
         own["error_m"] = math.dist(own["position_m"], positions_m[name])
-        if "relative_position_m" in own:
+        if name != USV:
             relative_m = positions_m[name] - positions_m[USV]
             own["relative_error_m"] = math.dist(own["relative_position_m"], relative_m)
 
@@ -95,5 +93,10 @@ def flight_summary(
     }
 
 
-def _learnt(status: Any, estimate: Any) -> dict[str, Any]:
-    return {key: float(getattr(status, key)) for key in _AIRFRAME} if status else {}
+def _learnt(status: Any, estimate: Estimate | None) -> dict[str, Any]:
+    learnt = {key: getattr(status, key) for key in _AIRFRAME} if status else {}
+    errors = {
+        name: {"mean": mean, "sigma": sigma, "unit": ERROR_UNITS[name]}
+        for name, (mean, sigma) in (estimate.errors.items() if estimate else ())
+    }
+    return learnt | {"pose_errors": errors}

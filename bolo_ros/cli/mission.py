@@ -84,13 +84,18 @@ def mission(
 
 
 def _print(summary: dict[str, Any]) -> None:
-    if summary.get("reported"):
-        missing = f" Missing: {', '.join(summary['missing'])}." if summary["missing"] else ""
-        print(f"Fused {', '.join(summary['reported'])} at {summary['t_s']:.1f} s.{missing}")
+    from bolo_ros.scenario.scenario import USV
+
+    if summary.get("reported") or summary.get("empty"):
+        lacking = {"Missing": summary["missing"], "Saw nothing": summary["empty"]}
+        others = "".join(f" {why}: {', '.join(uavs)}." for why, uavs in lacking.items() if uavs)
+        fused = ", ".join(summary["reported"]) or "no bearing"
+        print(f"Fused {fused} at {summary['t_s']:.1f} s.{others}")
         for name, own in summary["objects"].items():
-            verdict = "" if own.get("trusted", True) else "  NOT TRUSTED"
-            print(f"  {name}: {_place(own)}{verdict}")
-            if "relative_position_m" in own:
+            used, read = (sum(n[key] for n in own["bearings"].values()) for key in ("used", "read"))
+            verdict = "trusted" if own["trusted"] else "NOT TRUSTED"
+            print(f"  {name}: {_place(own)}; used {used:,} of {read:,} bearings; {verdict}")
+            if name != USV:
                 print(f"    from the USV: {_place(own, 'relative_')}")
     for breach in summary.get("breaches", ()):
         print(f"BREACH: {breach['text']}")

@@ -56,7 +56,7 @@ class PlayerNode(BoloNode):
             self._inputs |= {
                 each.of(uav).name: (uav, each) for each in (ODOMETRY, BEARINGS, *gimbal)
             }
-            for topic in (ODOMETRY, BEARINGS, *gimbal, topics.SURVEY_END):
+            for topic in (ODOMETRY, BEARINGS, *gimbal, topics.SURVEY_END, topics.DEAD_RECKONING):
                 self._out[topic.of(uav).name] = self.publisher(topic.of(uav))
             self.subscribe(topics.ESTIMATE.of(uav), partial(self._on_estimate, uav))
         self._fused: Any = None
@@ -105,6 +105,9 @@ class PlayerNode(BoloNode):
         self._out[topics.MISSION.name].publish(mission)
         for uav in self._report_s:
             yield self._estimate_of(uav, 0.0)
+        losses = [topics.DEAD_RECKONING.of(uav).name for uav in self._report_s]
+        for name, _, cdr in self._recording.bag.raw(losses):
+            self._out[name].publish(bytes(cdr))
         yield from self._play_bag()
         yield from self._ask_for_reports()
         summary = outcome.write_fused(self._folder, self._fused, self.scenario)

@@ -67,18 +67,18 @@ class SimulatorNode(BoloNode):
         self._awaited, self._radio_done = set(self._flying), False
         self._clock_topic.publish(Clock(clock=time_message(self._t_s)))
         if step == 0 or self._sea.moves:
-            names, positions_m = list(self.scenario.vessels), self._sea.positions_m(self._t_s)
-            exact, velocities_mps = (
-                np.zeros((len(names), 2, 2)),
-                self._sea.velocities_mps(self._t_s),
-            )
-            vessels = vessel_messages(
-                names, positions_m, exact, [0] * len(names), velocities_mps, exact
-            )
-            self._truth.publish(msg.Vessels(header=header(self._t_s), vessels=vessels))
+            self._publish_truth()
         self._fly.publish(msg.Step(header=header(self._t_s), uavs=self._flying))
         if not self._flying:
             self._open_radio()
+
+    def _publish_truth(self) -> None:
+        names, sea, t_s = list(self.scenario.vessels), self._sea, self._t_s
+        exact, unseen = np.zeros((len(names), 2, 2)), [0] * len(names)
+        vessels = vessel_messages(
+            names, sea.positions_m(t_s), exact, unseen, sea.velocities_mps(t_s), exact
+        )
+        self._truth.publish(msg.Vessels(header=header(t_s), vessels=vessels))
 
     def _on_command(self, name: str, command: msg.Command) -> None:
         if step_of(command) != self._step or name not in self._awaited:

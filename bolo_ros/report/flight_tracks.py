@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.estimates import own_estimate_of
 from bolo_ros.interfaces.message_types import unpack_pose
 from bolo_ros.model.arrays import Array, Real
 from bolo_ros.model.information import cued_courses_m
@@ -31,6 +33,12 @@ def between(t_s: Real, times_s: Array, values: Array) -> Array:
     """Return values (times, ...) at other times: linear between samples, and held beyond them."""
     columns = [np.interp(t_s, times_s, column) for column in values.reshape(len(values), -1).T]
     return np.stack(columns, axis=-1).reshape(*np.shape(t_s), *values.shape[1:])
+
+
+def courses_m(estimate: Estimate, t_s: Real) -> Array:
+    """Return the positions (..., vessels, 2) of vessels that keep their estimated velocities."""
+    ahead_s = np.asarray(t_s)[..., None, None] - estimate.t_s
+    return estimate.means_m + ahead_s * estimate.velocities_mps
 
 
 class _Series:
@@ -93,8 +101,8 @@ class FlightTracks:
                 break
         return times_s[usable], rows[usable], kind is topics.TRUE_ODOMETRY
 
-    def last_estimate(self, uav: str) -> Any:
-        """Return the latest message on a UAV's `estimate`, or None."""
+    def last_estimate(self, uav: str) -> Estimate | None:
+        """Return a UAV's latest estimate, if it has given one in this mission."""
         return next(iter(self._own_estimates(uav, slice(-1, None))), None)
 
     def track(self, uav: str) -> Track:
@@ -121,21 +129,20 @@ class FlightTracks:
         gaps_s = np.diff(self.poses(uav)[0], prepend=0.0)
         return float(gaps_s[gaps_s > LONGEST_GAP_S].sum())
 
-    def _own_estimates(self, uav: str, which: slice = slice(None)) -> list[Any]:
+    def _own_estimates(self, uav: str, which: slice = slice(None)) -> list[Estimate]:
         topic = topics.ESTIMATE.of(uav).name
         kept = [cdr for _, cdr in sorted(self._estimates[topic].items())][which]
-        return [
-            message
-            for cdr in kept
-            if unpack_stamp(cdr) >= self.start_ns and (message := self._decode(topic, cdr))
-        ]
+        messages = (self._decode(topic, cdr) for cdr in kept if unpack_stamp(cdr) >= self.start_ns)
+        return [own_estimate_of(message, self.start_ns) for message in messages if message]
 
     def _estimated_shift_m(self, uav: str, t_s: Array) -> Array:
         """Return the believed position minus the true one, as the UAV's filter had it."""
-        return np.zeros((len(t_s), 3))
+        if not (estimates := self._own_estimates(uav)):
+            return np.zeros((len(t_s), 3))
+        shifts_m = np.array([each.navigation.shift_m for each in estimates])
+        return between(t_s, np.array([each.t_s for each in estimates]), shifts_m)
 
     def _courses_m(self, uav: str, t_s: Array) -> Array:
         """Return the vessels on the courses that a UAV last estimated, or else on their cues."""
-        if not (message := self.last_estimate(uav)):
-            return cued_courses_m(self._scenario.priors, t_s)
-        return fields.estimate_of(message.vessels).means_m + np.zeros((len(t_s), 1, 1))
+        last = self.last_estimate(uav)
+        return courses_m(last, t_s) if last else cued_courses_m(self._scenario.priors, t_s)

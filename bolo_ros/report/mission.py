@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.logs.bag import Bag
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.information import Bound
-from bolo_ros.report.breaches import zone_clearance_m
 from bolo_ros.report.chart import INK, Dots, xy
 from bolo_ros.report.mission_errors import fleet_bound
 from bolo_ros.report.mission_log import MissionLog, read_mission
+from bolo_ros.report.mission_uavs import learnt, reports
 from bolo_ros.report.outlines import semi_axes
 from bolo_ros.report.page import (
     Html,
@@ -48,10 +49,14 @@ def write_mission_report(bag: Path, html: Path) -> None:
         cues = figure(sea_map(log.scenario, "The scenario at the cue", [starts], (1080, 560)))
         write_page(html, _TITLE, _outcome(log), *warnings, section("Nothing was flown", cues))
         return
-    parts = [section("Flight", player(log), note(_about_the_charts(log))), _reports(log)]
+    parts = [
+        section("Flight", player(log), note(_about_the_charts(log))),
+        reports(log),
+        *learnt(log),
+    ]
     if log.fused:
         bound = fleet_bound(log, np.array([log.fused[-1].t_s]))
-        parts = [_relative(log, bound), *parts, _absolute(log, bound)]
+        parts = [_relative(log, bound), parts[0], _absolute(log, bound), *parts[1:]]
     doubts, breaches = log.fused[-1].doubts if log.fused else {}, log.breaches
     objections = [
         *(f"{name} is not trusted: {doubt}" for name, own in doubts.items() for doubt in own),
@@ -105,11 +110,10 @@ def _outcome(log: MissionLog) -> Html:
 def _about_the_charts(log: MissionLog) -> str:
     text = (
         "The close views zoom in as the ellipses shrink. Thin lines on the map join a UAV to the "
-        "vessels in its latest frame. A UAV's ellipses and "
-        "errors are those of its own filter, so they include any drift of its navigation. Dashed "
-        "lines in the charts are the root of the trace of the posterior Cramér–Rao bound: the "
-        "least RMS error that the frames so far allow, with every error that the scenario "
-        "states. One flight's error may lie below it."
+        "vessels in its latest frame. A UAV's ellipses and errors are those of its own filter, "
+        "which cannot see its heading error. Dashed lines in the charts are the root of the trace "
+        "of the posterior Cramér–Rao bound: the least RMS error that the frames so far allow, "
+        "with every error that the scenario states. One flight's error may lie below it."
     )
     if not log.has_truth:
         text += (
@@ -122,6 +126,12 @@ def _about_the_charts(log: MissionLog) -> str:
 def _position(mean_m: Array, covariance_m2: Array) -> tuple[str, ...]:
     longer, shorter = (number(abs(axis), 2) for axis in semi_axes(covariance_m2))
     return f"{mean_m[0]:.2f}", f"{mean_m[1]:.2f}", f"{longer} × {shorter}"
+
+
+def _velocity(estimate: Estimate, vessel: int) -> str:
+    east_mps, north_mps = estimate.velocities_mps[vessel]
+    sigma_mps = math.sqrt(np.trace(estimate.velocity_covariances_m2ps2[vessel]))
+    return f"({east_mps:.2f}, {north_mps:.2f}) ± {sigma_mps:.2f}"
 
 
 def _error(log: MissionLog, error_m: Array) -> str:
@@ -150,6 +160,7 @@ def _relative(log: MissionLog, bound: Bound) -> Html:
 def _absolute(log: MissionLog, bound: Bound) -> Html:
     fused = log.fused[-1]
     names, means_m, covariances_m2, sightings = fused.vessels[:4]
+    moving = fused.vessels.velocities_mps.any()
     errors_m = means_m - log.vessels_m(fused.t_s)
     rows = (
         (
@@ -158,6 +169,7 @@ def _absolute(log: MissionLog, bound: Bound) -> Html:
             _error(log, errors_m[i]),
             number(bound.in_map_m[0, i], 2),
             f"{sightings[i]:,}",
+            *([_velocity(fused.vessels, i)] if moving else []),
         )
         for i, name in enumerate(names)
     )
@@ -168,22 +180,7 @@ def _absolute(log: MissionLog, bound: Bound) -> Html:
         "95% semi-axes, m",
         "Error, m",
         "Bound, m",
-        "Bearings",
+        "Bearings used",
+        *(["Velocity east, north, m/s"] if moving else []),
     )
     return section("Fused estimate in the map", table(columns, rows))
-
-
-def _reports(log: MissionLog) -> Html:
-    reports_s, rows = log.fused[-1].reports_s if log.fused else {}, []
-    for name, own in log.uavs.items():
-        times_s = reports_s.get(name, own.survey_end_s), own.delivered_s, own.times_s[-1]
-        state = badge("fused" if name in reports_s else "missing", name in reports_s)
-        seconds = ("–" if t_s is None else f"{t_s:.1f}" for t_s in times_s)
-        clearance_m = zone_clearance_m(log.scenario, log.scenario.uav(name), own.track)
-        clearance = number(clearance_m) if clearance_m >= 0 else badge(number(clearance_m), False)
-        rows.append(
-            (name, state, *seconds, f"{len(own.frames_s):,}", f"{own.seen.sum():,}", clearance)
-        )
-    times = "Survey ended, s", "Delivered, s", "Last pose, s"
-    columns = "UAV", "Report", *times, "Frames", "Bearings", "Least clearance from a zone, m"
-    return section("Reports", table(columns, rows, text_columns=2))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Complex
+from bolo_ros.model.arrays import Array, Complex, Mask
 from bolo_ros.model.information import Bound, Observer, pcrlb, sightings_along
 from bolo_ros.report.chart import GREY, INK, Axis, Chart, Dots, Line, Mark, steps, upright, xy
 from bolo_ros.report.mission_log import Estimates, MissionLog
@@ -30,10 +30,12 @@ def error_charts(log: MissionLog, times_s: Array, ticks_s: Array) -> list[Chart]
     sightings = sum(int(each.seen.sum()) for each in log.uavs.values())
     count = min(max(_MOST_BOUND_ROWS // max(sightings, 1), 4), _MOST_BOUND_TIMES, len(times_s))
     bound_s = times_s[np.linspace(0, len(times_s) - 1, count).round().astype(int)]
-    own_bounds_m = {name: _bound(log, {name: np.inf}, bound_s).in_map_m for name in log.uavs if few}
+    own_bounds_m = {
+        name: _charted_m(log, _bound(log, {name: np.inf}, bound_s)) for name in log.uavs if few
+    }
     own = {name: each.estimates.sampled(times_s) for name, each in log.uavs.items()}
     own_errors_m = {name: _errors_m(log, each) for name, each in own.items()}
-    fused, fleet_m = log.fused_estimates, fleet_bound(log, bound_s).in_map_m
+    fused, fleet_m = log.fused_estimates, _charted_m(log, fleet_bound(log, bound_s))
     fused_m = _errors_m(log, fused)
     cursor = upright(end_s, GREY, "", dashed=False)
     cursor = replace(cursor, width=1.0, changes={t: cursor.points + t - end_s for t in ticks_s})
@@ -54,14 +56,28 @@ def error_charts(log: MissionLog, times_s: Array, ticks_s: Array) -> list[Chart]
             marks.append(Dots(fused.t_s + 1j * fused_m[:, i], INK, "fused"))
         measure = "error" if log.has_truth else "stated uncertainty"
         axes = Axis("time, s", 0, 1.02 * end_s), Axis(f"{measure}, m", log=True)
-        charts.append(Chart(f"{measure.capitalize()} of {name}", *axes, marks, (500, 200)))
+        title = (
+            f"{measure.capitalize()} of {name}{' relative to the USV' if _from_usv(log)[i] else ''}"
+        )
+        charts.append(Chart(title, *axes, marks, (500, 200)))
     return charts
+
+
+def _from_usv(log: MissionLog) -> Mask:
+    """Tell for each vessel whether its chart is of its position minus the USV's."""
+    relative = log.has_truth and log.scenario.mission.objective == "relative"
+    return np.array([relative] * len(log.scenario.targets) + [False])
+
+
+def _charted_m(log: MissionLog, bound: Bound) -> Array:
+    return np.where(_from_usv(log), bound.relative_m, bound.in_map_m)
 
 
 def _errors_m(log: MissionLog, estimates: Estimates) -> Array:
     """Return each distance from the truth or, without that, the root of the covariance's trace."""
     if log.has_truth:
-        return np.abs(xy(estimates.means_m - log.vessels_m(estimates.holds_s)))
+        errors = xy(estimates.means_m - log.vessels_m(estimates.holds_s))
+        return np.abs(errors - errors[:, -1:] * _from_usv(log))
     return np.sqrt(np.trace(estimates.covariances_m2, axis1=-2, axis2=-1))
 
 

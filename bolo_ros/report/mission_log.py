@@ -14,7 +14,7 @@ from bolo_ros.model.arrays import Array, Indices, Mask, Real
 from bolo_ros.model.pose import Pose, interpolate, pose_of
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.report.breaches import Breach, Track, find_breaches
-from bolo_ros.report.flight_tracks import FlightTracks, between
+from bolo_ros.report.flight_tracks import FlightTracks, between, courses_m
 from bolo_ros.scenario.file import parse_scenario
 from bolo_ros.scenario.scenario import Scenario, Uav
 
@@ -58,6 +58,8 @@ class Fused(NamedTuple):
     complete: bool
     #: By vessel, why its estimate is not trusted.
     doubts: dict[str, list[str]]
+    #: By UAV, how many of its bearings count. Both are empty in a bag with no verdict.
+    used: dict[str, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,8 @@ class UavLog:
     #: By frame and vessel, whether the frame gave a bearing.
     seen: Mask
     estimates: Estimates
+    #: The latest of them in full, or the cues.
+    last_estimate: Estimate
     survey_end_s: float | None
     delivered_s: float | None
     track: Track
@@ -126,10 +130,10 @@ class MissionLog:
         """Return where the vessels were or, without the truth, the best estimate of that."""
         if self.has_truth:
             return between(t_s, self.truth_s, self.truth_m)
-        own = (each.estimates for each in self.uavs.values())
-        best = min(own, key=lambda each: np.linalg.det(each.covariances_m2[-1]).prod())
-        means_m = self.fused[-1].vessels.means_m if self.fused else best.means_m[-1]
-        return np.broadcast_to(means_m, (*np.shape(t_s), *means_m.shape))
+        if self.fused:
+            return courses_m(self.fused[-1].vessels, t_s)
+        own = (each.last_estimate for each in self.uavs.values())
+        return courses_m(min(own, key=lambda each: np.linalg.det(each.covariances_m2).prod()), t_s)
 
 
 def read_mission(bag: Bag) -> MissionLog | None:
@@ -198,14 +202,18 @@ class _Reader:
         return np.array([t_s for t_s, _ in rows]), np.array([values for _, values in rows])
 
     def _fused(self, t_s: float, message: Any) -> Fused:
+        verdict = getattr(message, "trust", ())
         return Fused(
             t_s,
             max(t_s, *(self._delivered_s.get(uav, t_s) for uav in message.uavs)),
-            fields.estimate_of(message.vessels),
+            fields.estimate_of(message.vessels)._replace(t_s=t_s),
             fields.estimate_of(message.relative),
             dict(zip(message.uavs, map(float, message.report_t_s), strict=True)),
             message.complete,
-            {},
+            {trust.name: list(trust.doubts) for trust in verdict},
+            dict(zip(message.uavs, np.sum([it.used for it in verdict], axis=0), strict=True))
+            if verdict
+            else {},
         )
 
     def _uav(self, uav: Uav) -> UavLog:
@@ -217,13 +225,14 @@ class _Reader:
             np.array([vessel.position_m for vessel in vessels.values()]),
             np.array([vessel.sigma_m**2 * np.eye(2) for vessel in vessels.values()]),
             np.zeros(len(vessels), int),
-        )
+        )._replace(velocities_mps=np.array([vessel.velocity_mps for vessel in vessels.values()]))
         estimates = [(t, own) for t, own in self._read[topics.ESTIMATE.of(name).name] if t > 0]
         return UavLog(
             *self._poses(uav),
             np.array([t_s for t_s, _ in frames]),
             seen.reshape(-1, len(vessels)),
             _estimates([(0.0, cue), *estimates], len(vessels)),
+            self._tracks.last_estimate(name) or cue,
             next((t_s for t_s, _ in self._read[topics.SURVEY_END.of(name).name]), None),
             self._delivered_s.get(name),
             self._tracks.track(name),
