@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bolo_ros.bringup.identity import MissionIdentity, as_flown_with
+from bolo_ros.bringup.outcome import read_summary
 from bolo_ros.bringup.state_files import read_state, set_aside, state_file
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.scenario import USV, Scenario
@@ -25,8 +26,13 @@ class Unfinished(NamedTuple):
     output: Path | None
 
     def continues_in(self, output: Path | None) -> bool:
-        """Tell whether the argument `output` means this run's own folder."""
-        return self.output is not None and (output is None or output.resolve() == self.output)
+        """Tell whether `output` means this run's own folder, and no other run has used it since."""
+        if self.output is None or (output is not None and output.resolve() != self.output):
+            return False
+        summary = read_summary(self.output)
+        return not summary or (
+            "status" in summary and summary.get("mission_id", self.id) == self.id
+        )
 
 
 def has_ended(state: Path, mission_id: str) -> bool:

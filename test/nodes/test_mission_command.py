@@ -1,5 +1,6 @@
 """`bolo mission`, as installed, with every node in a process of its own."""
 
+import html
 import json
 import os
 import signal
@@ -20,6 +21,7 @@ from bolo_ros.logs.parameters import write_parameters
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 FILES = {"plan.csv", "bag", "estimates.csv", "truth.csv", "report.html", "summary.json"}
+TRUE_POSES = topics.TRUE_ODOMETRY.of("uav1")
 
 
 def one_uav(short):
@@ -84,6 +86,28 @@ def test_mission_in_separate_processes_equals_monte_carlo_and_its_replays(
         played, numbers(tmp_path / "offline/estimates.csv"), atol=1e-6, rtol=0
     )
     assert np.abs(played - live).max() > 1e-3
+
+
+def test_a_doubt_and_a_breach_are_said_everywhere_and_fail_a_strict_mission(
+    short, start_bolo, tmp_path
+):
+    # The target lies beside the start, where no UAV can avoid its zone, and 16 sigma off its cue.
+    target = short().scenario.targets[0].model_dump() | {"true_position_m": (40, 0)}
+    uavs = [short().scenario.uavs[0].model_dump()]
+    file = short(targets=[target], uavs=uavs, guidance={"replan": False}).file
+    command = start_bolo("mission", file, "--strict", "-o", "out")
+    printed, errors = said(command)
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert (command.returncode, summary["status"]) == (1, "done")
+    (breach,), doubts = summary["breaches"], summary["objects"]["target"]["doubts"]
+    track_m = [body_pose(it)[0][:2] for _, it in recorded(tmp_path / "out", TRUE_POSES)]
+    assert breach["depth_m"] == pytest.approx(
+        50 - np.hypot(*np.subtract(track_m, (40, 0)).T).min(), abs=1
+    )
+    assert (breach["limit"], breach["uav"], breach["judged_by"]) == ("no_fly_zone", "uav1", "truth")
+    assert doubts and "NOT TRUSTED" in printed and f"BREACH: {breach['text']}" in printed
+    top = html.unescape((tmp_path / "out/report.html").read_text().partition("<section>")[0])
+    assert all(line in errors and line in top for line in (*doubts, breach["text"]))
 
 
 def test_ctrl_c_leaves_a_readable_bag_and_no_process(short, start_bolo, tmp_path, graph):

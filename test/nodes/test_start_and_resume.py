@@ -12,6 +12,7 @@ from bolo_ros import msg
 from bolo_ros.bringup.arguments import UsvArguments
 from bolo_ros.bringup.identity import mission_id, new_mission
 from bolo_ros.bringup.inclusion import in_launch_words, not_for_us
+from bolo_ros.bringup.resumption import Unfinished
 from bolo_ros.interfaces import topics
 from bolo_ros.model.errors import InputError
 from bolo_ros.nodes.base import message_type, qos_profile
@@ -118,6 +119,17 @@ def test_the_usv_resumes_only_a_mission_that_was_cut_short(
     kept = {path.stem for path in state.glob("*.json")}
     assert kept == (set(files) if resumes else {"uav1.estimator"})
     assert len(list(state.rglob("*.json"))) == len(files) and (first / "bag").is_dir()
+
+
+def test_a_folder_that_another_run_has_used_since_is_not_resumed_in(tmp_path):
+    unfinished = Unfinished("ours", tmp_path)
+    for summary, ours in (
+        ({"status": "stopped", "mission_id": "ours"}, True),
+        ({"status": "done", "mission_id": "theirs"}, False),
+        ({"cost": 1.0}, False),
+    ):
+        (tmp_path / "summary.json").write_text(json.dumps(summary))
+        assert unfinished.continues_in(tmp_path) == ours
 
 
 @pytest.mark.parametrize(
