@@ -66,10 +66,15 @@ def _rows(scenario: "Scenario", campaign: "Campaign") -> Iterator[tuple[Any, ...
 
 def _print(summary: dict[str, Any]) -> None:
     print(f"{summary['runs']} runs, {summary['delivered_share']:.1%} of the reports delivered")
-    for name, own in summary["objects"].items():
+    objects = summary["objects"]
+    relative = {
+        f"{name} minus usv": o["relative"] for name, o in objects.items() if "relative" in o
+    }
+    for name, own in (*objects.items(), *relative.items()):
         print(
             f"  {name}: RMSE {own['rmse_m']:.3f} m, bound {own['bound_m']:.3f} m, "
             f"{own['coverage_95']:.1%} within the 95% ellipse"
         )
+    print(f"  runs with a doubted estimate: {summary['doubted_share']:.1%}")
     shares = ", ".join(f"{limit} {share:.1%}" for limit, share in summary["breach_share"].items())
     print(f"  runs that broke a limit: {shares}")

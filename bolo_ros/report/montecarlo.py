@@ -48,7 +48,8 @@ def write_campaign_report(path: Path, scenario: Scenario, campaign: Campaign) ->
     lead = (
         f"{counted(summary['runs'], 'run')} of {counted(len(scenario.uavs), 'UAV')}, {guidance}, "
         f"with {FILTERS[scenario.filter.kind]}. {summary['delivered_share']:.1%} of the reports "
-        f"were delivered. On average the survey took {summary['mean_survey_s']:.1f} s and the "
+        f"were delivered, and {summary['doubted_share']:.1%} of the runs had a doubted estimate. "
+        f"On average the survey took {summary['mean_survey_s']:.1f} s and the "
         f"whole flight {summary['mean_flight_s']:.1f} s."
     )
     vessels = (
@@ -61,7 +62,7 @@ def write_campaign_report(path: Path, scenario: Scenario, campaign: Campaign) ->
 
 def _accuracy(summary: dict[str, Any]) -> Html:
     def row(name: str, own: dict[str, float]) -> tuple[str, ...]:
-        bound_m = own.get("bound_m", np.nan)
+        bound_m = own["bound_m"]
         sizes = number(own["rmse_m"]), number(bound_m), number(own["rmse_m"] / bound_m)
         return name, *sizes, f"{own['coverage_95']:.1%}", number(own["median_nees"])
 
@@ -73,7 +74,7 @@ def _accuracy(summary: dict[str, Any]) -> Html:
     columns = "Position", "RMSE, m", "Bound, m", "RMSE / bound", "In 95% ellipse", "Median NEES"
     explanation = (
         "The bound is the root of the trace of the posterior Cramér–Rao bound, at the truth, "
-        "along the flown paths with exact poses. NEES is the squared error in units of the "
+        "along the flown paths, with every stated error. NEES is the squared error in units of the "
         "estimate's own covariance; an honest covariance gives a median of 1.39."
     )
     return section("Accuracy", table(columns, rows), note(explanation))
@@ -86,7 +87,10 @@ def _limits(summary: dict[str, Any]) -> Html:
         for share in [summary["breach_share"][key]]
     )
     events = (f"{n:,} {key.replace('_', ' ')}" for key, n in summary["guidance"].items() if n)
-    guidance = f"Guidance in all runs: {', '.join(events) or 'no departures from the plan'}."
+    guidance = (
+        f"Guidance in all runs: {', '.join(events) or 'no departures from the plan'}. No UAV was "
+        f"more than {summary['largest_tracking_error_m']:.1f} m from its route."
+    )
     columns = "Limit", "Runs that broke it", "Least room in any run, m"
     return section("Limits", table(columns, rows), note(guidance))
 

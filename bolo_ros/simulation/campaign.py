@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.estimation.consistency import ELLIPSE_95, nees
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Complex, Indices, Mask
 from bolo_ros.scenario.scenario import Scenario
 
 #: Limits are checked at steps, and a plan may touch them: less than this beyond one is no breach.
@@ -27,9 +27,13 @@ class Campaign:
     truth_m: Array
     #: The root of the bound's trace at the truth, from the frames behind the fused reports.
     bounds_m: Array
+    #: The same for each vessel's position minus the USV's.
+    relative_bounds_m: Array
+    #: Whether fusion gave any reason not to trust the estimate.
+    doubted: Mask
     #: The least horizontal distance from any UAV to each vessel.
     nearest_m: Array
-    reports: Value
+    reports: Indices
     #: When the last survey ended, and when the last flight did.
     survey_s: Array
     flight_s: Array
@@ -37,8 +41,10 @@ class Campaign:
     zone_margin_m: Array
     area_margin_m: Array
     separation_margin_m: Array
+    #: The furthest that any UAV was from its route.
+    tracking_error_m: Array
     #: Each UAV's true path, x + iy by step, in the first few runs.
-    tracks_m: list[dict[str, Value]]
+    tracks_m: list[dict[str, Complex]]
     counts: Counter[str]
 
     @classmethod
@@ -62,11 +68,15 @@ class Campaign:
         for i, name in enumerate(scenario.vessels):
             objects[name] = {
                 **accuracy(errors_m[:, i], self.covariances_m2[:, i]),
-                "bound_m": math.sqrt(np.mean(self.bounds_m[:, i] ** 2)),
+                "bound_m": _rms(self.bounds_m[:, i]),
+                "doubted_share": float(self.doubted[:, i].mean()),
             }
             if i < len(scenario.targets):
                 relative_m = errors_m[:, i] - errors_m[:, -1]
-                objects[name]["relative"] = accuracy(relative_m, self.relative_covariances_m2[:, i])
+                objects[name]["relative"] = {
+                    **accuracy(relative_m, self.relative_covariances_m2[:, i]),
+                    "bound_m": _rms(self.relative_bounds_m[:, i]),
+                }
         margins_m = {
             "zone": self.zone_margin_m,
             "area": self.area_margin_m,
@@ -76,10 +86,12 @@ class Campaign:
             "runs": len(errors_m),
             "objects": objects,
             "delivered_share": float(np.mean(self.reports)) / len(scenario.uavs),
+            "doubted_share": float(self.doubted.any(axis=1).mean()),
             "breach_share": {k: float(np.mean(m < -_BREACH_M)) for k, m in margins_m.items()},
             "least_margin_m": {key: float(margin.min()) for key, margin in margins_m.items()},
             "mean_survey_s": float(self.survey_s.mean()),
             "mean_flight_s": float(self.flight_s.mean()),
+            "largest_tracking_error_m": float(self.tracking_error_m.max()),
             "guidance": dict(sorted(self.counts.items())),
         }
 
@@ -92,3 +104,7 @@ def accuracy(errors_m: Array, covariances_m2: Array) -> dict[str, float]:
         "coverage_95": float(np.mean(squared <= ELLIPSE_95)),
         "median_nees": float(np.median(squared)),
     }
+
+
+def _rms(values: Array) -> float:
+    return math.sqrt(np.mean(values**2))

@@ -18,7 +18,7 @@ from bolo_ros.guidance.loop import GuidanceLoop
 from bolo_ros.guidance.pilot import Pilot
 from bolo_ros.guidance.route import STEP_S, step_after, step_before
 from bolo_ros.guidance.uav_plan import UavPlan
-from bolo_ros.model.arrays import Complex
+from bolo_ros.model.arrays import Array, Complex
 from bolo_ros.model.information import Observer
 from bolo_ros.simulation.radio import Handshake, in_range
 from bolo_ros.simulation.sea import Sea
@@ -36,6 +36,8 @@ class Flight:
     observer: Observer
     #: Its pilots' replans, failures and evasions, over all runs.
     counts: Counter[str]
+    #: By run, the furthest that it was from its route.
+    tracking_error_m: Array
 
 
 def fly(
@@ -51,12 +53,13 @@ def fly(
     last_step = step_before(scenario.mission.deadline_s)
     if (lost_s := scenario.faults.lost_at_s.get(uav.name, math.inf)) < math.inf:
         last_step = min(last_step, step_after(lost_s) - 1)
-    track = []
+    track, errors_m = [], np.zeros(len(runs))
     for step in range(last_step + 1):
         t_s, true = step * STEP_S, vehicle.true
         track.append(np.where(flying, true.position, np.nan))
         sight.look(true, vehicle.navigation.pose(true), flying, ~reporting)
         command = guidance.command(vehicle.believed, sight.estimates, flying)
+        np.copyto(errors_m, guidance.follower.largest_error_m, where=flying)
         if ended := np.flatnonzero(guidance.reporting & ~reporting).tolist():
             reports = report_many(sight.filters(ended), [t_s] * len(ended))
             for i, report in zip(ended, reports, strict=True):
@@ -73,4 +76,4 @@ def fly(
     counts: Counter[str] = Counter()
     for pilot in guidance.pilots:
         counts.update(pilot.counts)
-    return Flight(np.reshape(track, (-1, len(runs))), sight.observer(), counts)
+    return Flight(np.reshape(track, (-1, len(runs))), sight.observer(), counts, errors_m)

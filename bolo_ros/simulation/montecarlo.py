@@ -11,7 +11,7 @@ from bolo_ros.estimation.fusion import Fusion
 from bolo_ros.guidance.deconfliction.timetable import plan_returns
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.guidance.uav_plan import UavPlan, uav_plans
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Complex
 from bolo_ros.model.information import Bound, pcrlb
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.parallel import Workers, usable_cores
@@ -44,6 +44,8 @@ def run_campaign(
     points *= max(1.0, *(camera.rate_hz * STEP_S * 3 for camera in scenario.cameras.values()))
     size = _BATCH_WITH_REPLANNING if scenario.guidance.replan else _BATCH
     size = min(size, math.ceil(_BATCH_POINTS / points))
+    if scenario.guidance.replan:
+        size = min(size, math.ceil(runs / 2))  # so that even a few runs keep two cores busy
     batches = [(plans, seed, range(i, min(i + size, runs))) for i in range(0, runs, size)]
     with Workers(min(workers or usable_cores(), len(batches))) as pool:
         return Campaign.joined(pool.map(fly_batch, batches, progress or (lambda _: None)))
@@ -60,12 +62,15 @@ def fly_batch(plans: Sequence[UavPlan], seed: int, runs: Sequence[int]) -> Campa
     nearest_m, fixed_margin_m = _nearest_m(scenario, sea, list(tracks.values()))
     radii_m = np.array([target.no_fly_radius_m or -np.inf for target in scenario.targets])
     everywhere = np.concatenate(list(tracks.values()))
+    bound = _bound(scenario, flights, fusions, survey_s)
     return Campaign(
         means_m=np.array([estimate.means_m for estimate in fused]),
         covariances_m2=np.array([estimate.covariances_m2 for estimate in fused]),
         relative_covariances_m2=np.array([each.relative_covariances_m2 for each in fused]),
         truth_m=np.array([sea.positions_m(t_s)[i] for i, t_s in enumerate(survey_s)]),
-        bounds_m=_bound(scenario, flights, fusions, survey_s).in_map_m,
+        bounds_m=bound.in_map_m,
+        relative_bounds_m=bound.relative_m,
+        doubted=~np.array([estimate.trusted for estimate in fused]),
         nearest_m=nearest_m,
         reports=np.array([len(estimate.reported) for estimate in fused]),
         survey_s=survey_s,
@@ -73,6 +78,7 @@ def fly_batch(plans: Sequence[UavPlan], seed: int, runs: Sequence[int]) -> Campa
         zone_margin_m=np.minimum((nearest_m[:, :-1] - radii_m).min(axis=1), fixed_margin_m),
         area_margin_m=_least(scenario.area.clearance(everywhere.real, everywhere.imag)),
         separation_margin_m=_separation_margin_m(scenario, tracks, len(runs)),
+        tracking_error_m=np.max([flight.tracking_error_m for flight in flights.values()], axis=0),
         tracks_m=[
             {name: track[np.isfinite(track[:, i]), i] for name, track in tracks.items()}
             for i, run in enumerate(runs)
@@ -96,7 +102,7 @@ def _bound(
     return pcrlb(scenario.priors, observers, end_s)
 
 
-def _nearest_m(scenario: Scenario, sea: Sea, tracks: Sequence[Value]) -> tuple[Array, Array]:
+def _nearest_m(scenario: Scenario, sea: Sea, tracks: Sequence[Complex]) -> tuple[Array, Array]:
     """Return the least distance to each vessel, and the least room to any fixed zone."""
     steps = range(max(map(len, tracks)) or 1)
     vessels = np.array([sea.positions_m(step * STEP_S) for step in steps]) @ np.array([1, 1j])
@@ -109,7 +115,7 @@ def _nearest_m(scenario: Scenario, sea: Sea, tracks: Sequence[Value]) -> tuple[A
     return np.min(nearest, axis=0), np.min([np.full(vessels.shape[1], np.inf), *rooms], axis=0)
 
 
-def _separation_margin_m(scenario: Scenario, tracks: Mapping[str, Value], runs: int) -> Array:
+def _separation_margin_m(scenario: Scenario, tracks: Mapping[str, Complex], runs: int) -> Array:
     """Return the least room over the pairs that height alone does not separate."""
     least_m = np.full(runs, np.inf)
     for a, b in itertools.combinations(scenario.uavs, 2):
@@ -120,7 +126,7 @@ def _separation_margin_m(scenario: Scenario, tracks: Mapping[str, Value], runs: 
     return least_m - scenario.mission.min_separation_m
 
 
-def _closest_m(offsets: Value) -> Array:
+def _closest_m(offsets: Complex) -> Array:
     """Return the least length of offsets that run straight from each step to the next."""
     starts, moves = offsets[:-1], np.diff(offsets, axis=0)
     shares = np.clip(-(starts * moves.conj()).real / (np.abs(moves) ** 2 + 1e-30), 0, 1)

@@ -7,14 +7,14 @@ import numpy as np
 
 from bolo_ros.estimation.fusion import Fusion
 from bolo_ros.estimation.report import Report
-from bolo_ros.model.arrays import Array, Value
+from bolo_ros.model.arrays import Array, Mask, Real
 from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Purpose, generator
 
 Packet = TypeVar("Packet")
 
 
-def in_range(scenario: Scenario, x_m: Value, y_m: Value, vessels_m: Array) -> Value:
+def in_range(scenario: Scenario, x_m: Real, y_m: Real, vessels_m: Array) -> Mask:
     """Tell whether a true position is within horizontal reach of the true USV, the last vessel."""
     usv = vessels_m[..., -1, :]
     return np.hypot(x_m - usv[..., 0], y_m - usv[..., 1]) <= scenario.usv.comm_range_m
