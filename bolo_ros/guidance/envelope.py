@@ -87,7 +87,7 @@ def _envelope(
     reserve = _RESERVE_SIGMAS * max(model.turn_gain_sigma - _KNOWN_SIGMA, 0.0)
     sure_share, steepest = max(1 - reserve / gain, 0.5), math.tan(stated.max_roll_rad)
     roll_deg, rate_dps = stated.max_roll_deg, stated.max_roll_rate_dps
-    if wind.gust_sigma_mps or lag_s or model.tracking_error_m > least_m / 2:
+    if wind.gust_sigma_mps or lag_s or model.tracking_error_m > least_m:
         roll_deg *= _DISTURBED_SHARE
         rate_dps = min(rate_dps, 0.5 * roll_deg / max(lag_s, 1e-3))
     turn_s = -1 / yaw_rate(math.tan(math.radians(roll_deg)), speed_mps, gain)

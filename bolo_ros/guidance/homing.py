@@ -61,7 +61,7 @@ class Homing:
         self._update_map(route, situation.belief)
         now_s = situation.state.t_s
         ahead = route.between(now_s, now_s + _AHEAD_TURNS * situation.envelope.turn_time_s)
-        unsafe = situation.warning_limits.depth_m(ahead) > SLACK_M
+        unsafe = situation.warning_limits(situation.target_margins_m).depth_m(ahead) > SLACK_M
         strayed = situation.has_strayed(route) or situation.is_off(route)
         if not (unsafe or strayed or self._misses(route, situation)):
             return route

@@ -1,6 +1,5 @@
 """The airspace as one UAV sees it, and how far a path is from respecting it."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -111,9 +110,3 @@ def inset(area: Area, margin_m: float, shift_m: complex = 0j) -> Area:
 
     x_m, y_m = narrow(area.x_m, shift_m.real), narrow(area.y_m, shift_m.imag)
     return Area.model_construct(x_m=x_m, y_m=y_m)
-
-
-def major_sigma_m(covariance: Array) -> float:
-    """Return the standard deviation along a 2x2 covariance's longest axis."""
-    (xx, xy), (_, yy) = covariance.tolist()
-    return math.sqrt(max((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy), 0.0))

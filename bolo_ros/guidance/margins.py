@@ -9,7 +9,7 @@ from bolo_ros.guidance.deconfliction.voronoi import Cell
 from bolo_ros.guidance.envelope import Envelope
 from bolo_ros.guidance.limits import Limits, circle, inset
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.pose_errors import CameraPose, Heading, Source
+from bolo_ros.model.pose_errors import CameraPose, Source
 from bolo_ros.scenario.scenario import Scenario, Uav
 
 #: A margin covers what a target can do in this many turn times, while the UAV turns away.
@@ -18,8 +18,11 @@ _MOTION_TURNS = 1.0
 
 def target_margins_m(scenario: Scenario, belief: Belief, envelope: Envelope) -> Array:
     """Return what each target's uncertainty, as seen from the UAV, adds to its zone."""
-    sigmas_m = belief.sigmas_m + _MOTION_TURNS * envelope.turn_time_s * belief.speed_sigmas_mps
-    return scenario.guidance.margin_sigmas * sigmas_m[:-1]
+    ahead_s = _MOTION_TURNS * envelope.turn_time_s
+    walks_m2ps = np.array([target.process_noise_m2ps for target in scenario.targets])
+    walks_m2ps += scenario.navigation_of(scenario.uav(envelope.uav)).drift_m2ps
+    sigmas_m = (belief.sigmas_m + ahead_s * belief.growths_mps)[:-1]
+    return scenario.guidance.margin_sigmas * np.sqrt(sigmas_m**2 + ahead_s * walks_m2ps)
 
 
 def limits_around(
@@ -38,12 +41,9 @@ def limits_around(
     uncertainty of the UAV's own position. All grow by the margin for straying.
     """
     stray_m, start = scale * envelope.margin_m, complex(*uav.position_m)
-    errors = scenario.navigation_of(uav).errors
-    heading_rad = sum(error.sigma for error in errors if isinstance(error, Heading))
 
     def drift_m(near: complex) -> float:
-        """No bearing shows the heading's error, so the estimate's covariance leaves it out."""
-        sigma_m = math.hypot(belief.own_sigma_m, heading_rad * abs(near - start))
+        sigma_m = math.hypot(belief.own_sigma_m, belief.heading_sigma_rad * abs(near - start))
         return scale * scenario.guidance.margin_sigmas * sigma_m
 
     zones = [

@@ -15,13 +15,16 @@ from bolo_ros.guidance.limits import SLACK_M, Limits, centre_of, penalty
 from bolo_ros.guidance.route import STEP_S, Route, step_before
 from bolo_ros.model.airframe import State, distance_to_reach
 from bolo_ros.model.airspace import KeepOut
-from bolo_ros.model.arrays import Array, Complex, Indices, Mask
+from bolo_ros.model.arrays import Array, Complex, Mask
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.solvers.pruning import best_of_each_cell
 
 _ROLL_CHOICES = np.array([-1.0, -0.5, -0.15, 0.0, 0.15, 0.5, 1.0])
 #: Where the limits are checked, as shares of a piece, after its start.
 _CHECKS = np.arange(5) / 4
 _SECONDS_PER_PENALTY = 20.0
+#: How many cells of yaw thin the search, and a distance that no search spans.
+_SECTORS, _APART_M = 52, 1e6
 _SIDES = np.array([-1.0, 1.0])
 #: How far before a route's end its continuation may start, in turn times.
 _CUTS = (0.0, 0.5, 1.0, 2.0, 3.0, 5.0)
@@ -156,7 +159,9 @@ def find_path(
         expected_s = np.where(arrived, arrival_s, t_s + goal.cost_to_go(t_s, position, yaw))
         cramped_m = _lack_of_turning_room_m(envelope, fixed, t_s, position, yaw, roll)
         rank = expected_s + cost + 8 * np.minimum(cramped_m / airframe.speed_mps, turn_s)
-        kept = _best_and_varied(envelope, rank, position, yaw, arrived, width)
+        # Paths that have arrived get cells of their own.
+        cells = position.real + _APART_M * arrived, position.imag, yaw, 0.15 * envelope.radius_m
+        kept = best_of_each_cell(rank.argsort(kind="stable"), *cells, _SECTORS)[:width]
         rolls = np.column_stack([rolls[parent[kept]], roll[kept]])
         position, yaw, cost, arrival_s = position[kept], yaw[kept], cost[kept], arrival_s[kept]
         overdue_s = t_s - min(arrival_s[0] + after_s, horizon_end_s)
@@ -199,14 +204,3 @@ def _lack_of_turning_room_m(
     centres = position[:, None] + to_centres + envelope.wind_mps * half_circle_s
     room_m = limits.clearance_m(t_s + half_circle_s, centres).max(axis=1)
     return np.maximum(envelope.radius_m - room_m, 0.0)
-
-
-def _best_and_varied(
-    envelope: Envelope, rank: Array, position: Complex, yaw: Array, arrived: Mask, width: int
-) -> Indices:
-    """Return the indices of the best paths, at most one from each cell of position and yaw."""
-    order = rank.argsort(kind="stable")
-    cell = np.rint((position - position[order[0]]) / (0.15 * envelope.radius_m))
-    keys = ((cell.real * 4096 + cell.imag) * 4096 + np.rint(yaw / 0.12)) * 2 + arrived
-    firsts = np.unique(keys[order], return_index=True)[1]
-    return order[np.sort(firsts)[:width]]

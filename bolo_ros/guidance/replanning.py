@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bolo_ros.guidance.belief import off_axis
 from bolo_ros.guidance.homing import path_home
 from bolo_ros.guidance.limits import SLACK_M, Limits, circle
 from bolo_ros.guidance.path_search import continue_safely, piece_s
-from bolo_ros.guidance.route import Route
+from bolo_ros.guidance.route import STEP_S, Route
 from bolo_ros.guidance.situation import Situation
-from bolo_ros.guidance.triggers import Assumptions
 from bolo_ros.guidance.uav_plan import HOME_SHARE
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Array, Complex
+from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning.leg import Aim, Leg
-from bolo_ros.planning.replan import replan
+from bolo_ros.planning.problem import Frames, Problem, problem_of
+from bolo_ros.planning.replan import Effort, replan
 
 #: A survey, and the path that takes over at or shortly before its end.
 Solution = tuple[Trajectory, Trajectory]
@@ -30,23 +31,21 @@ class Request:
     situation: Situation
     route: Route
     start: State
-    assumed: Assumptions
     #: For each lost vessel's index, its likeliest offsets from its cue, and their probabilities.
     places: Mapping[int, tuple[Complex, Array]]
+    effort: Effort
 
 
 def solve(request: Request) -> Solution | None:
     """Return a new survey and the path on from it, or None if no valid pair was found."""
     situation, start, route = request.situation, request.start, request.route
     home = _home(situation)
-    limits = situation.limits_with(request.assumed.target_margins_m)
+    limits = situation.limits_with(situation.expected_margins_m)
     limits = replace(limits, keep_outs=(*limits.keep_outs, *_zones_at_places(request)))
     limits = limits.relaxed(situation.envelope, start, home, route)
     warm_start = [each for each in route.trajectories[:-1] if each.end_s > start.t_s]
-    # A target that has moved often calls for another shape or length of flight, which only the
-    # global search finds.
     problem = _problem(request, limits, home)
-    survey = replan(problem, warm_start[-1] if warm_start else None, search=True)
+    survey = replan(problem, warm_start[-1] if warm_start else None, request.effort)
     if survey is None:
         return None
     path, depth_m = continue_safely(
@@ -70,32 +69,57 @@ def _home(situation: Situation) -> KeepOut:
     return circle("timetable", rejoin, 0j, 0.0, situation.envelope.radius_m / 6)
 
 
-def _problem(request: Request, limits: Limits, home: KeepOut) -> Leg:
-    plan, envelope, belief = (getattr(request.situation, k) for k in ("plan", "envelope", "belief"))
-    aims = []
-    for index, (name, vessel) in enumerate(plan.scenario.vessels.items()):
-        offsets, probabilities = request.places.get(index, (np.zeros(1), np.ones(1)))
-        points = belief.positions[index] + offsets
-        information = np.linalg.inv(belief.covariances_m2[index])
-        weight, noise = plan.share.weights[index], vessel.process_noise_m2ps
-        points_m = np.c_[points.real, points.imag]
-        aims.append(Aim(name, weight, points_m, probabilities, information, noise))
-    return Leg(
-        uav=plan.uav.name,
+def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
+    """Return the UAV's problem with the vessels as now believed, and its share of the cost."""
+    situation, plan = request.situation, request.situation.plan
+    belief, envelope, share = situation.belief, situation.envelope, plan.share
+    problem, tracks = problem_of(plan.scenario, plan.uav), []
+    for index, track in enumerate(problem.tracks):
+        course = _pairs(belief.positions[index]), _pairs(belief.velocities[index]), belief.t_s
+        offsets_m, probabilities = request.places.get(index, (np.zeros(1, complex), np.ones(1)))
+        track = replace(track.at(*course), offsets_m=_pairs(offsets_m), probabilities=probabilities)
+        tracks.append(track if problem.required_m else replace(track, weight=share.weights[index]))
+    time_weight = problem.time_weight if problem.required_m else share.time_weight
+    return replace(
+        problem,
         airframe=envelope.airframe,
-        camera=plan.camera,
         start=request.start,
-        aims=tuple(aims),
+        tracks=tuple(tracks),
+        flown=_flown(request),
         area=limits.area,
         keep_outs=limits.keep_outs,
-        home_m=home.centre_m,
-        home_range_m=home.radius_m,
-        end_by_s=plan.survey_end_s if plan.cell else plan.scenario.mission.max_time_s,
-        time_weight=0.0 if plan.cell else plan.share.time_weight,
-        wind_mps=(envelope.wind_mps.real, envelope.wind_mps.imag),
-        frame_margin_rad=request.situation.frame_margin_rad,
         fence=limits.cell,
+        home=home,
+        # With neighbours it must be back in the timetable when its plan would have ended.
+        end_by_s=plan.survey_end_s if plan.cell else problem.end_by_s,
+        time_weight=0.0 if plan.cell else time_weight,
+        required_m=share.required_m,
+        wind_mps=(envelope.wind_mps.real, envelope.wind_mps.imag),
+        frame_margin_rad=situation.frame_margin_rad,
     )
+
+
+def _flown(request: Request) -> Frames | None:
+    """Return the frames before the start that hold a vessel, as the route has them.
+
+    The estimate tells only how many did. Those are taken to be the ones that pointed most nearly
+    at it, so that a frame which showed nothing is not counted on.
+    """
+    route, situation = request.route, request.situation
+    belief, camera = situation.belief, situation.plan.camera
+    times_s = frame_times(camera.rate_hz, 0.0, request.start.t_s)
+    outwards = off_axis(camera, route.at(times_s), belief.positions_at(times_s))
+    past, seen = times_s <= situation.reported_s, (outwards <= 1) & (belief.sightings > 0)
+    seen[past] = outwards[past].argsort(axis=0).argsort(axis=0) < belief.sightings
+    if not (useful := seen.any(axis=1)).any():
+        return None
+    before, frames = (route.at(times_s[useful] - lag_s) for lag_s in (STEP_S, 0.0))
+    rates_radps = (np.array(frames[5:]) - before[5:]) / STEP_S
+    return Frames(frames._replace(t_s=times_s[useful]), seen[useful], rates_radps)
+
+
+def _pairs(points: Complex) -> Array:
+    return np.stack([points.real, points.imag], axis=-1)
 
 
 def _zones_at_places(request: Request) -> list[KeepOut]:
@@ -105,6 +129,6 @@ def _zones_at_places(request: Request) -> list[KeepOut]:
         if index in request.places and target.no_fly_radius_m > 0:
             offsets_m = request.places[index][0]
             radius_m = target.no_fly_radius_m + situation.envelope.margin_m
-            beyond = offsets_m[np.abs(offsets_m) > request.assumed.target_margins_m[index]]
+            beyond = offsets_m[np.abs(offsets_m) > situation.expected_margins_m[index]]
             zones += [situation.belief.circle(index, target.name, radius_m, o) for o in beyond]
     return zones

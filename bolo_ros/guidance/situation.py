@@ -19,7 +19,11 @@ from bolo_ros.model.arrays import Array
 from bolo_ros.model.frames import wrap
 
 #: Routes are made with whole margins, and kept while they respect this share of them.
-WARNING_SCALE = 0.75
+_WARNING_SCALE = 0.75
+#: In turn times from a zone: where a UAV has to turn away, and where a target is still far off.
+_TURN_AWAY_TURNS, _FAR_TURNS = 2.5, 4.5
+#: A frame that has shown nothing after this long was empty.
+_LATENCY_S = 2.0
 #: Beyond this share of a turn's radius, or this course error, feedback is not left to recover.
 _OFF_ROUTE_SHARE, _OFF_COURSE_RAD = 0.4, 0.7
 
@@ -43,14 +47,40 @@ class Situation:
         return shares * target_margins_m(self.plan.scenario, self.belief, self.envelope)
 
     @cached_property
+    def expected_margins_m(self) -> Array:
+        """Those margins as they will be when the UAV has to turn away.
+
+        A range from bearings errs as its square, so the margin of a target that is in sight shrinks
+        on the way there. One that is unseen and still far off gets none, as in the fleet's plan. If
+        the UAV learns less than that, these margins grow to the present ones as it closes in. A UAV
+        with neighbours may have no room to back away, and counts on nothing.
+        """
+        plan, margins_m, belief = self.plan, self.target_margins_m, self.belief
+        if plan.cell:
+            return margins_m
+        radii_m = np.array([target.no_fly_radius_m for target in plan.scenario.targets])
+        ranges_m = np.abs(belief.positions[:-1] - self.state.position) + 1e-9
+        turn_m = self.envelope.turn_time_s * self.envelope.airframe.speed_mps
+        shrinking = np.minimum((radii_m + _TURN_AWAY_TURNS * turn_m) / ranges_m, 1.0) ** 2
+        near = ranges_m < radii_m + margins_m + _FAR_TURNS * turn_m
+        return margins_m * np.where(belief.sightings[:-1] > 0, shrinking, near)
+
+    @property
+    def reported_s(self) -> float:
+        """The time up to which the camera has reported. It may keep silent about empty frames."""
+        half_frame_s = 0.5 / self.plan.camera.rate_hz
+        return min(
+            max(self.belief.frame_s + half_frame_s, self.state.t_s - _LATENCY_S), self.state.t_s
+        )
+
+    @cached_property
     def limits(self) -> Limits:
         """The limits for a new route."""
         return self.limits_with(self.target_margins_m)
 
-    @cached_property
-    def warning_limits(self) -> Limits:
-        """The limits for keeping a route, which are a little wider."""
-        return self.limits_with(self.target_margins_m, WARNING_SCALE)
+    def warning_limits(self, target_margins_m: Array) -> Limits:
+        """Return the limits for keeping a route, which leave a little more room."""
+        return self.limits_with(target_margins_m, _WARNING_SCALE)
 
     @property
     def frame_margin_rad(self) -> float:

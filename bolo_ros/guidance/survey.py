@@ -16,8 +16,8 @@ from bolo_ros.guidance.situation import Situation
 from bolo_ros.guidance.target_search import TargetSearch
 from bolo_ros.guidance.triggers import (
     URGENT_TURNS,
-    WARNING_TURNS,
     Assumptions,
+    effort_for,
     intrusion_m,
     is_stale,
     turns_too_fast,
@@ -64,7 +64,7 @@ class Survey:
 
     def _adopt(self, route: Route, request: Request, solution: Solution) -> Route:
         self._counts["searches" if request.places else "replans"] += 1
-        self.end_s, self.assumed = solution[0].end_s, request.assumed
+        self.end_s, self.assumed = solution[0].end_s, Assumptions.of(request.situation)
         self.sweeps, self.waypoint = bool(request.places), None
         self._relax_if_blind(request, solution[0])
         return route.then(*solution)
@@ -84,11 +84,11 @@ class Survey:
             if self.waypoint is not None and self._has_passed(self.waypoint, route, situation):
                 self.waypoint = None
             return self._take_detour(route, situation, self._detour(route, situation))
-        depth_m = intrusion_m(route, situation, start, URGENT_TURNS)
+        depth_m = intrusion_m(route, situation, start, urgent=True)
         if depth_m <= SLACK_M:
             return route
         path = self._detour(route, situation)
-        if intrusion_m(route.then(path.trajectory), situation, start, URGENT_TURNS) >= depth_m:
+        if intrusion_m(route.then(path.trajectory), situation, start, urgent=True) >= depth_m:
             return route
         self._counts["evasions"] += 1
         return self._take_detour(route, situation, path, reprieve=True)
@@ -132,10 +132,14 @@ class Survey:
         if self._should_search(situation, lost, over) or self._should_replan(
             route, situation, start, searching=bool(lost)
         ):
-            self._asked_s, self._searched_s = now_s, now_s if lost else self._searched_s
             places = {index: self._search.places(index) for index in lost}
-            assumed = Assumptions.of(situation, start)
-            self._replanner.submit(Request(situation, route, start, assumed, places))
+            effort = effort_for(situation, None if lost or self._was_searching else self.assumed)
+            self._replanner.submit(Request(situation, route, start, places, effort))
+            self._asked_s, self._searched_s = now_s, now_s if lost else self._searched_s
+
+    @property
+    def _was_searching(self) -> bool:
+        return self._searched_s == self._asked_s > -math.inf
 
     def _should_search(self, situation: Situation, lost: list[int], over: bool) -> bool:
         plan, now_s, turn_s = self._plan, situation.state.t_s, situation.envelope.turn_time_s
@@ -152,9 +156,9 @@ class Survey:
         rested /= 2 ** min(self._replanner.failures, 4)
         if self.end_s - start.t_s < _ENDING_TURNS * turn_s or rested < _DANGER_TURNS:
             return False
-        if not self.assumed or (self._searched_s == self._asked_s > -math.inf and not searching):
+        if not self.assumed or (self._was_searching and not searching):
             return True
-        if intrusion_m(route, situation, start, WARNING_TURNS) > SLACK_M:
+        if intrusion_m(route, situation, start, urgent=False) > SLACK_M:
             return True
         if turns_too_fast(route, situation, start):
             return True

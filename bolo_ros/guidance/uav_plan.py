@@ -8,10 +8,10 @@ import numpy as np
 from bolo_ros.guidance.belief import Belief, in_view
 from bolo_ros.guidance.deconfliction.voronoi import Cell
 from bolo_ros.guidance.route import Route
-from bolo_ros.guidance.shares import Share, shares_of
 from bolo_ros.model.arrays import Mask
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.fleet.shares import Share, shares_of
 from bolo_ros.scenario.camera import Camera
 from bolo_ros.scenario.scenario import Scenario, Uav
 

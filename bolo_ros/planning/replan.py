@@ -12,7 +12,6 @@ from bolo_ros.planning import verify
 from bolo_ros.planning.controls import Controls, even_knots, within_limits
 from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.fleet.optimizer import Optimizer
-from bolo_ros.planning.leg import Leg, problem_from
 from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.solvers.beam_search import Beam, round_trip_s
 from bolo_ros.planning.solvers.qp import one_thread
@@ -33,18 +32,13 @@ class Effort(Enum):
 
 
 def replan(
-    problem: Problem | Leg,
-    warm_start: Trajectory | None,
-    effort: Effort = Effort.QUICK,
-    search: bool | None = None,
+    problem: Problem, warm_start: Trajectory | None, effort: Effort = Effort.QUICK
 ) -> Trajectory | None:
     """Return a trajectory that is proven to keep the problem's limits, or None.
 
     The rest of `warm_start`, which need not pass through the start, is improved locally. A problem
     that starts outside its limits has no trajectory.
     """
-    if isinstance(problem, Leg):
-        problem, effort = problem_from(problem), Effort.QUICK if search else Effort.LOCAL
     if problem.end_by_s < problem.start.t_s + 0.01 or not _starts_clear(problem):
         return None
     if problem.others is None and any(len(track.offsets_m) > 1 for track in problem.tracks):

@@ -4,7 +4,7 @@ from concurrent.futures import Executor, Future
 import numpy as np
 import pytest
 
-from bolo_ros.estimation.local_filter import LocalFilter
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.guidance.deconfliction.timetable import plan_returns
 from bolo_ros.guidance.follower import Follower
 from bolo_ros.guidance.loop import GuidanceLoop
@@ -62,12 +62,10 @@ class Flight:
         self.follower = Follower(self.scenario, self.plan.uav, 1)
         self.loop = GuidanceLoop(self.plan, [self.pilot], self.follower)
 
-    def fly(self, seconds, target=(500, 0), usv=(0, 0), sigma_m=0.1):
-        estimate = LocalFilter.for_uav(self.scenario, "uav1").estimate(0.0)
-        exact = np.tile(sigma_m**2 * np.eye(2), (2, 1, 1))
-        estimate = estimate._replace(
-            means_m=np.array([target, usv], float), covariances_m2=exact, sightings=np.full(2, 9)
-        )
+    def fly(self, seconds, target=(500, 0), usv=(0, 0)):
+        covariances_m2 = np.tile(0.01 * np.eye(2), (2, 1, 1))
+        means_m, sightings = np.array([target, usv], float), np.full(2, 1)
+        estimate = Estimate.of_still(("target", "usv"), means_m, covariances_m2, sightings)
         for _ in range(round(10 * seconds)):
             self.states.append(np.ravel(self.vehicle.true))
             believed = self.vehicle.believed
@@ -132,7 +130,7 @@ def test_it_turns_away_from_a_zone_whatever_replans_do(scenario, planned, execut
 def test_it_joins_from_afar_and_surveys_however_busy_the_computer(scenario, planned, executor):
     elsewhere = started_at(scenario, "fixed_1", (-100, 250), 200)
     flight = Flight(scenario("fixed_1"), planned("fixed_1"), elsewhere, executor)
-    path = flight.fly(75, sigma_m=3)
+    path = flight.fly(75)
     survey = path.position[path.t_s <= flight.pilot.report_s]
     assert 100 < np.abs(survey - 500).min() < 200
     assert abs(survey[-1]) < 15

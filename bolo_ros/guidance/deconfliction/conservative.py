@@ -16,11 +16,10 @@ from bolo_ros.guidance.envelope import Envelope
 from bolo_ros.guidance.limits import Limits
 from bolo_ros.guidance.margins import dead_reckoning_sigma_m, limits_around, target_margins_m
 from bolo_ros.guidance.route import Route
-from bolo_ros.guidance.shares import Share, shares_of
 from bolo_ros.guidance.uav_plan import HOME_SHARE
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning.leg import Leg, Traffic
-from bolo_ros.planning.legs import first_leg
+from bolo_ros.planning.fleet.shares import Share, shares_of
+from bolo_ros.planning.problem import Problem, Traffic, problem_of
 from bolo_ros.planning.replan import replan
 from bolo_ros.scenario.scenario import Scenario, Uav
 
@@ -65,26 +64,27 @@ def conservative_surveys(
         if surveys[uav.name] is planned:
             problem = _problem(scenario, uav, planned.end_s, shares[uav.name])
             tries = (replace(problem, traffic=_traffic(scenario, uav, surveys, r)) for r in _ROOMS)
-            found = (replan(each, planned, search=True) for each in tries)
+            found = (replan(each, planned) for each in tries)
             surveys[uav.name] = next(filter(None, found), planned)
     return surveys
 
 
-def _problem(scenario: Scenario, uav: Uav, end_s: float, share: Share) -> Leg:
+def _problem(scenario: Scenario, uav: Uav, end_s: float, share: Share) -> Problem:
     """Return the problem in which a UAV keeps its part of the work, with some time to spare."""
-    leg, limits = first_leg(scenario, uav), conservative_limits(scenario, uav)
-    others = dict(zip(scenario.vessels, share.others, strict=True))
+    problem, limits = problem_of(scenario, uav), conservative_limits(scenario, uav)
     spare_m = 2 * _SPARE_SIGMAS * max(target.sigma_m for target in scenario.targets)
     return replace(
-        leg,
+        problem,
         airframe=Envelope.of(scenario, uav).airframe,
-        aims=tuple(replace(a, information=a.information + others[a.name]) for a in leg.aims),
+        others=share.others,
         area=limits.area,
         keep_outs=limits.keep_outs,
-        home_range_m=HOME_SHARE * leg.home_range_m,
-        free_until_s=min(end_s + spare_m / leg.airframe.speed_mps, leg.end_by_s),
+        home=replace(problem.home, radius_m=HOME_SHARE * problem.home.radius_m),
+        free_until_s=min(end_s + spare_m / problem.airframe.speed_mps, problem.end_by_s),
         # Further time is dear, so that it is taken only where a wider zone needs it.
-        time_weight=1e3 * max(leg.time_weight, 0.01),
+        time_weight=problem.time_weight
+        if problem.required_m
+        else 1e3 * max(problem.time_weight, 0.01),
     )
 
 
