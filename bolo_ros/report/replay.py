@@ -45,7 +45,7 @@ from bolo_ros.report.svg import figure, small_multiples
 REPORT = "report.html"
 #: Limits that keep the page of a long log small.
 _MOST_RAYS, _MOST_DOTS, _MOST_UAVS, _MOST_CLOSE_UPS, _MOST_DOUBTS = 600, 500, 8, 12, 12
-_MOST_LABELS, _MOST_ROWS = 40, 200
+_MOST_LABELS, _MOST_ROWS = 30, 200
 #: Residuals are drawn up to this many sigmas, or so many times the median of those used.
 _REACH = 6.0
 
@@ -56,7 +56,7 @@ def write_replay_report(
     """Write the page. `summary` is that of summary.json."""
     fused = result.estimate
     residuals = {
-        uav: local.residuals()
+        uav: _as_fused(local.residuals(), fused.used[fused.reported.index(uav)])
         for uav, local in list(result.filters.items())[:_MOST_UAVS]
         if local.settings.kind != "ekf" and local.counts["accepted"]
     }
@@ -73,9 +73,14 @@ def write_replay_report(
         section("Estimates", _estimates(summary)),
         section("Map", *_maps(recording, fused, residuals, result.filters)),
         section("Bearings", *_bearings(result)),
-        section("Residuals", *_residuals(residuals, result.filters)),
+        section("Residuals", *_residuals(residuals, result.filters, recording.zero_s)),
         _pose_errors(summary["pose_errors"]),
     )
+
+
+def _as_fused(own: Residuals, used: Indices) -> Residuals:
+    """Mark as rejected the bearings of each object whose fix fusion has dropped."""
+    return own._replace(used=own.used & (used[own.objects] > 0))
 
 
 def _verdict(summary: Mapping[str, Any]) -> Html:
@@ -128,11 +133,13 @@ def _maps(
     cues = xy([prior.position_at(fused.t_s) for prior in recording.priors])
     rejected: list[Mark] = []
     used: list[Mark] = []
-    ends = {}
+    misses = {}
     for index, (uav, own) in enumerate(residuals.items()):
         colour, cameras = series_colour(index), xy(own.camera_m[:, :2])
-        ends[uav] = _ray_ends(own, np.c_[fused.means_m, heights_m][own.objects])
-        rays = np.column_stack([cameras, ends[uav]])
+        moved_m = fused.velocities_mps[own.objects] * (own.t_s - fused.t_s)[:, None]
+        objects_m = np.c_[fused.means_m[own.objects] + moved_m, heights_m[own.objects]]
+        rays = np.column_stack([cameras, _ray_ends(own, objects_m)])
+        misses[uav] = rays[:, 1] - xy(objects_m[:, :2])
         good, bad = (_spread(m, _MOST_RAYS // len(residuals)) for m in (own.used, ~own.used))
         used += [
             Line(joined(rays[good]), colour, "", width=0.6, opacity=0.35, framed=False),
@@ -155,12 +162,12 @@ def _maps(
     overview = Chart("Seen from above", Axis("east, m"), Axis("north, m"), marks, (900, 520), True)
     first_doubted = np.argsort(fused.trusted, kind="stable")
     close_ups = [
-        _close_up(fused, index, outlines[index], residuals, ends)
+        _close_up(fused, index, outlines[index], residuals, misses)
         for index in first_doubted[fused.read.sum(axis=0)[first_doubted] > 0][:_MOST_CLOSE_UPS]
         if residuals
     ]
     shown = sum(len(own.t_s) for own in residuals.values())
-    text = "Each ray leaves its corrected pose, and is drawn as far as its object."
+    text = "Each ray leaves its corrected pose, and ends at its object's height, or else its range."
     if shown < fused.read.sum():
         text += f" The rays are drawn from {shown:,} bearings that the filters still held."
     if any(local.settings.kind == "ekf" for local in filters.values()):
@@ -169,9 +176,13 @@ def _maps(
 
 
 def _ray_ends(own: Residuals, objects_m: Array) -> Complex:
-    """Return where each ray is as far from its camera as its object is."""
-    ranges_m = np.linalg.norm(objects_m - own.camera_m, axis=1, keepdims=True)
-    return xy((own.camera_m + ranges_m * own.rays)[:, :2])
+    """Return where each ray meets its object's height, or else is as long as its range."""
+    offsets_m = objects_m - own.camera_m
+    ranges_m = np.linalg.norm(offsets_m, axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lengths_m = offsets_m[:, 2] / own.rays[:, 2]
+    meets = np.isfinite(own.errors_rad[1]) & (lengths_m > ranges_m / 2) & (lengths_m < 2 * ranges_m)
+    return xy((own.camera_m + np.where(meets, lengths_m, ranges_m)[:, None] * own.rays)[:, :2])
 
 
 def _close_up(
@@ -179,19 +190,22 @@ def _close_up(
     index: int,
     outline: Complex,
     residuals: Mapping[str, Residuals],
-    ends: Mapping[str, Complex],
+    misses: Mapping[str, Complex],
 ) -> Chart:
     """Return an object's ellipse, among the ends of its rays."""
-    centre, used, rejected = xy(fused.means_m[index]), [], []
+    outline, used, rejected = outline - xy(fused.means_m[index]), [], []
     for colour, (uav, own) in enumerate(residuals.items()):
         mine, most = own.objects == index, _MOST_DOTS // (2 * len(residuals))
-        good = ends[uav][_spread(mine & own.used, most)] - centre
+        good = misses[uav][_spread(mine & own.used, most)]
         used.append(Dots(good, series_colour(colour), f"ends of the rays of {uav}", size=4))
-        rejected.append(ends[uav][_spread(mine & ~own.used, most)] - centre)
+        rejected.append(misses[uav][_spread(mine & ~own.used, most)])
+    bad = np.concatenate(rejected)
+    if fused.trusted[index]:  # Its outliers would only shrink the ellipse to a dot.
+        bad = bad[abs(bad) < 2 * abs(np.concatenate([outline, *(d.points for d in used)])).max()]
     marks: list[Mark] = [
-        Dots(np.concatenate(rejected), RED, "rejected", "plus", 5, opacity=0.7),
+        Dots(bad, RED, "rejected", "plus", 5, opacity=0.7),
         *used,
-        Line(outline - centre, INK, "95% ellipse", width=1.2, fill=0.12),
+        Line(outline, INK, "95% ellipse", width=1.2, fill=0.12),
     ]
     axes = Axis("east of the estimate, m"), Axis("north, m")
     return Chart(fused.names[index], *axes, marks, equal=True)
@@ -226,7 +240,7 @@ def _bearings(result: Replay) -> list[Html]:
 
 
 def _residuals(
-    residuals: Mapping[str, Residuals], filters: Mapping[str, LocalFilter]
+    residuals: Mapping[str, Residuals], filters: Mapping[str, LocalFilter], zero_s: float
 ) -> list[Html]:
     charts = []
     for uav, own in residuals.items():
@@ -243,6 +257,8 @@ def _residuals(
         "The measured angle less the fitted one, after the estimated pose errors. Sound residuals "
         "scatter about 0, with 95% of them in the band. Those beyond the chart lie on its edge."
     )
+    if zero_s:
+        text += f" Time counts from the stamp {zero_s:.3f} s."
     return [note(text), small_multiples(charts)]
 
 
