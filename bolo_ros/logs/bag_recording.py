@@ -171,6 +171,9 @@ class BagRecording(Recording):
             if not uavs:
                 raise self._refusal(f"has no bearings under a UAV's name; {advice}")
             self.warnings.append(f"{self.path}: {advice}")
+        for name, stored in self.bag.topics.items():
+            if stored.type == BEARINGS.type and not stored.messages:
+                self.warn(f"{name} holds no message")
         return uavs
 
     def _read_mission(self, scenario: Scenario | None) -> None:

@@ -13,7 +13,7 @@ from bolo_ros.logs.drone_rows import DRONE_LOG, drone_pixels, drone_poses
 from bolo_ros.logs.positions import MAX_METRES
 from bolo_ros.logs.recording import Fed, Progress, Recording, Sink
 from bolo_ros.logs.row_store import RowStore
-from bolo_ros.logs.row_times import Span, pose_just_before
+from bolo_ros.logs.row_times import Span, is_sparse, pose_just_before
 from bolo_ros.logs.table_reader import Block, Layout, read_table
 from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.errors import InputError
@@ -97,6 +97,8 @@ class BearingLog(Recording):
                 if len((raw := sieves[uav](self._raw(own[~stray]))).t_s):
                     earlier = pose_just_before(raw.t_s, raw.pose, settings[uav].max_pose_gap_s)
                     sink(uav, raw._replace(earlier=earlier))
+                    if np.isnan(raw.rates).any() and is_sparse(raw.t_s):
+                        self.rough_rates |= {uav}
             done += len(rows)
             progress(done / self._store.rows)
         return Fed(dict.fromkeys(self.uavs, math.inf), {u: s.counts for u, s in sieves.items()})

@@ -58,6 +58,8 @@ class Recording(ABC):
     zero_s = 0.0
     #: The UAVs whose gimbals' angles are recorded apart from their poses.
     gimballed: tuple[str, ...] = ()
+    #: Once it is fed: the UAVs whose rates come from poses too far apart to follow a roll.
+    rough_rates: frozenset[str] = frozenset()
 
     def settings_of(self, uav: str) -> FilterSettings:
         """Return the settings that a UAV's filter ran with, as far as they are recorded."""

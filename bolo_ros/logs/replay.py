@@ -12,6 +12,7 @@ from bolo_ros.estimation.corrections import RawBearings
 from bolo_ros.estimation.fusion import FusedEstimate, Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.stream import SAME_S
+from bolo_ros.logs.bearing_log import RATE_COLUMNS
 from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.recording import Progress, Recording
 from bolo_ros.model.errors import InputError
@@ -66,6 +67,8 @@ def replay(
     end_s = max(feed.last_s for feed in feeds.values())
     fleet = [uav.name for uav in recording.scenario.uavs] if recording.scenario else recording.uavs
     fusion = Fusion(recording.priors, fleet)
+    if absent := [uav for uav in fleet if uav not in recording.uavs]:
+        recording.warn(f"has no bearings of {', '.join(absent)}, which the scenario lists")
     for uav, report_s in fed.report_times_s.items():
         feeds[uav].warn(counts[uav])
         if at_s is not None:
@@ -123,7 +126,7 @@ class _Feed:
         if sigma_s is None:
             sigma_s = scenario.navigation_of(scenario.uav(uav)).delay_sigma_s if scenario else 0.0
         self._until_s = until_s + max(settings.delay_s, 0) + _DELAY_SIGMAS * sigma_s + SAME_S
-        self._delayed = bool(sigma_s or settings.delay_s)
+        self._delayed = settings.kind != "ekf" and bool(sigma_s or settings.delay_s)
         self._later = self._without_rates = 0
 
     @property
@@ -143,11 +146,17 @@ class _Feed:
 
     def warn(self, counts: Counter[str]) -> None:
         _warn_of_losses(self._recording, self._uav, counts)
+        advice = f"add the columns {','.join(RATE_COLUMNS)} to a bearing log"
         if self._without_rates:
             self._recording.warn(
                 f"{self._uav}: a delay is stated, but {self._without_rates:,} bearings have no "
                 "rates, and no other pose within max_pose_gap_s to derive them from, so their "
-                "delay is ignored; add vx_mps,vy_mps,vz_mps,wx_radps,wy_radps,wz_radps"
+                f"delay is ignored; {advice}"
+            )
+        elif self._delayed and self._uav in self._recording.rough_rates:
+            self._recording.warn(
+                f"{self._uav}: the rates that its delay needs are derived from poses that lie far "
+                f"apart, which misses quick turns and may raise doubts; {advice}"
             )
 
 

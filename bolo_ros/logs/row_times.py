@@ -10,6 +10,8 @@ from bolo_ros.model.pose import INSTANT_S
 _MOST_STRAYS = 100
 #: Strays lie further from the other rows than this, and than so many times the others' span.
 _LEAST_GAP_S, _SPANS = 60.0, 5
+#: A small aircraft starts or stops a roll within about this time.
+_FINE_GAP_S = 0.3
 
 
 class Span:
@@ -40,6 +42,12 @@ class Span:
         """Tell which stamps lie far from all the others."""
         first_s, last_s = self.ends_s() if self.count else (-np.inf, np.inf)
         return np.isfinite(t_s) & ((t_s < first_s) | (t_s > last_s))
+
+
+def is_sparse(t_s: Array) -> bool:
+    """Tell whether rows are mostly too far apart for their poses to show how a camera turns."""
+    gaps_s = np.diff(np.unique(t_s))
+    return bool(np.sum(gaps_s > _FINE_GAP_S) > len(gaps_s) / 2)
 
 
 def pose_just_before(t_s: Array, pose: Array, max_gap_s: float) -> Array:

@@ -29,7 +29,7 @@ from bolo_ros.model.text import (
 
 MAX_TITLE_LINES = 100
 MAX_LINE_LENGTH = 100_000
-_BLOCK_ROWS = 10_000
+_BLOCK_ROWS = 2000
 _SEPARATORS = ",;\t|"
 #: An empty row, a code fence, or the end-of-file mark of DOS.
 _NO_DATA = re.compile(r"[\s`\x1a]*")

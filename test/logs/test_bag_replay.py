@@ -50,7 +50,18 @@ def sightings(index):
     return Bearings(t_s, objects, position(index, t_s), camera.as_matrix(), *angles)
 
 
-def record(path, scenario, reports, *, start_ns=0, skip=(), prefix="", late_s=0.0, complete=True):
+def record(
+    path,
+    scenario,
+    reports,
+    *,
+    start_ns=0,
+    skip=(),
+    prefix="",
+    late_s=0.0,
+    complete=True,
+    lost_s=None,
+):
     messages = []
 
     def add(topic, t_s, make, delay_s=0.0):
@@ -60,6 +71,8 @@ def record(path, scenario, reports, *, start_ns=0, skip=(), prefix="", late_s=0.
     add(topics.MISSION, 0, lambda h: NEW["Mission"](h, "id", scenario.model_dump_json()))
     for index, uav in enumerate(each.name for each in scenario.uavs):
         add(topics.FILTER_SETTINGS.of(uav), 0, lambda _: NEW["String"](SETTINGS.model_dump_json()))
+        if lost_s:
+            add(topics.DEAD_RECKONING.of(uav), lost_s, lambda h: h)
         yawed = Rotation.from_euler("Z", 0.3).as_quat()
         for t_s in np.arange(101) * 0.2:
             at = position(index, t_s)
@@ -83,11 +96,14 @@ def record(path, scenario, reports, *, start_ns=0, skip=(), prefix="", late_s=0.
     return path
 
 
-def expected(scenario, reports, settings=SETTINGS):
+def expected(scenario, reports, settings=SETTINGS, lost_s=None):
     fusion = Fusion.for_scenario(scenario)
     for index, uav in enumerate(scenario.uavs):
         if uav.name in reports:
             local = LocalFilter.for_uav(scenario, uav.name, settings)
+            local.start_at(position(index, 0.0))
+            if lost_s:
+                local.lose_gps(lost_s)
             local.add(sightings(index))
             fusion.add(local.report(reports[uav.name]))
     return fusion.estimate().means_m
@@ -117,6 +133,23 @@ def test_reports_hold_when_they_did_in_flight(tmp_path, pair, how):
     assert means_m == pytest.approx(TRUTH_M, abs=2)
     assert summary["bearings"] == {"accepted": 106, "after_report": 50}
     assert summary["warnings"] == []
+
+
+def test_dead_reckoning_begins_when_the_vehicle_says_so(tmp_path, pair):
+    keys = {"starts_with_gps": True, "velocity_sigma_mps": 0.5, "heading_sigma_mrad": 10}
+    options = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
+    means_m, _ = replay(record(tmp_path / "bag", pair, BOTH, start_ns=EPOCH_NS, lost_s=6), *options)
+    settings = SETTINGS.model_copy(update=keys)
+    assert means_m == pytest.approx(expected(pair, BOTH, settings, lost_s=6), abs=1e-6)
+    assert means_m != pytest.approx(expected(pair, BOTH, settings), abs=0.01)
+
+
+def test_a_mission_can_be_cut_short_and_a_silent_uav_is_named(tmp_path, pair):
+    means_m, summary = replay(record(tmp_path / "bag", pair, BOTH), "--at", 13)
+    assert means_m == pytest.approx(expected(pair, {"uav1": 12.0, "uav2": 13.0}), abs=1e-6)
+    _, summary = replay(record(tmp_path / "other", pair, BOTH, skip="uav2/bearings"))
+    assert summary["reported"] == ["uav1"]
+    assert "has no bearings of uav2" in summary["warnings"][-1]
 
 
 def test_a_gimbal_is_read_by_its_joints_names(tmp_path, scenario):

@@ -190,11 +190,13 @@ def test_rates_are_read_or_else_derived_from_the_poses(save):
     assert stated.tolist() == [[1, 2, 3, 4, 5, 6]] * 12
 
 
-@pytest.mark.parametrize(("gap_s", "warned"), [(1, False), (5, True)])
-def test_a_delay_without_rates_is_warned_of(save, bolo, gap_s, warned):
+@pytest.mark.parametrize(
+    ("gap_s", "warning"), [(0.1, None), (1, "poses that lie far apart"), (5, "8 bearings have no")]
+)
+def test_a_delay_without_good_rates_is_warned_of(save, bolo, gap_s, warning):
     log = save(flight_log(gap_s * np.arange(4), np.zeros((4, 3))))
     run = bolo("replay", log, "--priors", save(PRIORS, "p.csv"), "--set", "delay_sigma_s=0.02")
-    assert ("a delay is stated, but 8 bearings have no rates" in run.stderr) == warned
+    assert warning in run.stderr if warning else "rates" not in run.stderr
 
 
 def test_stray_stamps_do_not_stretch_a_log(save, bolo):
