@@ -252,6 +252,23 @@ class Posterior:
             covariance = chain.summed(right, self._tridiagonal.solve(right))
         return mean, covariance + direct @ self.covariance @ direct.transpose(0, 2, 1)
 
+    def covariance_with(self, maps: Array) -> Array:
+        """Return every unknown's covariance, in flat storage, with functions of the latest ones.
+
+        `maps` (problems, Y, D + b) takes the constants and each problem's last node.
+        """
+        chain, count = self.chain, maps.shape[1]
+        direct, chained = maps[..., : chain.constant], maps[..., chain.constant :]
+        constants = self.covariance @ (direct - chained @ self._gain[chain.lasts]).swapaxes(1, 2)
+        if not self._tridiagonal:
+            return constants.reshape(-1, count)
+        varying = -chain.times(self._gain, constants)
+        if chained.any():
+            right = np.zeros_like(varying)
+            right[chain.lasts] = chained.swapaxes(1, 2)
+            varying += self._tridiagonal.solve(right)
+        return chain.flat(constants, varying).reshape(-1, count)
+
     def latest(self) -> tuple[Array, Array]:
         """Return the mean and covariance of the constants together with each last node."""
         if not self._tridiagonal:

@@ -109,6 +109,8 @@ def test_the_banded_solution_is_the_dense_one():
     spread = posterior.spread(pattern, jacobian)[..., 7:].transpose(2, 0, 1)
     assert spread == pytest.approx(np.array([row @ covariance @ row.T for row in rows]))
     assert posterior.latest()[1][1] == pytest.approx(covariance[np.ix_(ends, ends)])
+    ties = posterior.covariance_with(np.tile(np.eye(d + b), (2, 1, 1)))
+    assert np.r_[ties[d : 2 * d], ties[-6 * b :]] == pytest.approx(covariance[:, ends])
     carried = posterior.carried()
     whole = carried.matrix[1] + np.diag([0.5] * d + [0] * b)
     assert whole == pytest.approx(np.linalg.inv(covariance[np.ix_(ends, ends)]))
