@@ -23,13 +23,13 @@ from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.model.errors import InputError
 from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.estimate_messages import vessel_messages
 from bolo_ros.nodes.mavlink_io import PortWatcher, fill_odometry
 from bolo_ros.nodes.messages import (
     gimbal_message,
     header,
     odometry_message,
     time_message,
-    vessel_messages,
 )
 from bolo_ros.nodes.steps import is_lost
 from bolo_ros.simulation.gusts import Gusts
@@ -156,8 +156,9 @@ class ArduplaneNode(BoloNode):
             plane.joints.publish(gimbal_message(time_message(t_s, start_ns), pan_rad, tilt_rad))
         if plane.step > self._sea_step and (self._sea.moves or self._sea_step < 0):
             self._sea_step, names = plane.step, list(self.scenario.vessels)
-            exact = np.zeros((len(names), 2, 2)), [0] * len(names)
-            vessels = vessel_messages(names, self._sea.positions_m(t_s), *exact)
+            at_m, moving_mps = self._sea.positions_m(t_s), self._sea.velocities_mps(t_s)
+            exact = np.zeros((len(names), 2, 2))
+            vessels = vessel_messages(names, at_m, exact, [0] * len(names), moving_mps, exact)
             self._vessels.publish(msg.Vessels(header=header(t_s, start_ns), vessels=vessels))
 
     def _keep_time(self) -> None:
