@@ -5,7 +5,7 @@ its time on, as the page's slider moves; elsewhere it is drawn with its own. One
 `shifts` is moved by each of those in the same way.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -138,7 +138,7 @@ def xy(points: ArrayLike) -> Complex:
     return np.asarray(points, float) @ np.array([1, 1j])
 
 
-def joined(lines: Sequence[Points]) -> Complex:
+def joined(lines: Iterable[Points]) -> Complex:
     """Return several lines as one, with breaks between them."""
     return np.concatenate([[], *(np.append(line, complex(np.nan, np.nan)) for line in lines)])
 

@@ -124,7 +124,7 @@ def _about_the_charts(log: MissionLog) -> str:
 
 
 def _position(mean_m: Array, covariance_m2: Array) -> tuple[str, ...]:
-    longer, shorter = (number(abs(axis), 2) for axis in semi_axes(covariance_m2))
+    longer, shorter = (number(float(abs(axis)), 2) for axis in semi_axes(covariance_m2))
     return f"{mean_m[0]:.2f}", f"{mean_m[1]:.2f}", f"{longer} × {shorter}"
 
 

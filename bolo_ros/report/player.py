@@ -3,6 +3,7 @@
 Every shape is worked out here for each time, so player.js holds no geometry.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -86,7 +87,7 @@ def _controls(end_s: float) -> Html:
 
 def _moving(shapes: Mapping[float, Points], colour: str, **style: Any) -> Line:
     """Return a line that takes each shape from its time on, and is not there before the first."""
-    changes = {0.0: [], **shapes}
+    changes: dict[float, Points] = {0.0: [], **shapes}
     return Line(changes[max(changes)], colour, framed=False, changes=changes, **style)
 
 
@@ -114,7 +115,7 @@ def _map(log: MissionLog, holders: list[_Holder], ticks_s: Array) -> Chart:
         for k, t_s in enumerate(ticks_s):
             frames[t_s] = edges[k] if flying[k] else []
             sights[t_s] = joined([[track[k], vessel] for vessel in xy(courses_m[k, seen[k]])])
-            heads[t_s] = arrowhead(track[k], np.angle(xy(forward[k])), size_m)
+            heads[t_s] = arrowhead(track[k], math.atan2(*forward[k, ::-1]), size_m)
         faint = 0.45 / (2 + len(log.uavs))
         views.append(_moving(frames, colour, width=0.6, fill=round(faint, 3), opacity=0.6))
         views.append(_moving(sights, colour, width=0.7, opacity=0.8))
