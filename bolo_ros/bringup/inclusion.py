@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 _OUR_NODES = ("estimator", "fusion", "pixels")
-_OUR_GROUPS = ("filter", "priors")
+_OUR_GROUPS = ("filter", "priors", "camera", "conventions")
 #: The options of `bolo` that errors name, and the launch arguments that do their jobs.
 _LAUNCH_WORDS = {
     r"--force\b": "force:=true",

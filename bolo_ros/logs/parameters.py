@@ -11,7 +11,7 @@ from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import fold_key, fold_name, nearest, quoted
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.section_reader import SectionReader
-from bolo_ros.scenario.yaml_tree import parse_yaml, read_yaml_text
+from bolo_ros.scenario.yaml_tree import YamlTree, parse_yaml, read_yaml_text
 
 _PARAMETERS, _GROUP = "ros__parameters", "filter"
 
@@ -27,7 +27,7 @@ class ParameterFile:
         self._reader = SectionReader(self._tree)
         self._groups = [
             (pattern, group)
-            for pattern, parameters in self._sections(self._tree.root, "")
+            for pattern, parameters in sections_of(self._tree)
             if (group := self._filter_group(parameters)).value
         ]
         if not self._groups:
@@ -38,30 +38,17 @@ class ParameterFile:
     def settings_for(self, uav: str, base: FilterSettings) -> FilterSettings:
         """Return `base` with the file's values for a UAV's estimator. Later sections win."""
         for pattern, group in self._groups:
-            if _matches(pattern, _node_of(uav)):
+            if matches(pattern, _node_of(uav)):
                 base = self._apply(base, group)
         return base
 
     def reaches(self, uav: str) -> bool:
         """Tell whether any section is for this UAV's estimator."""
-        return any(_matches(pattern, _node_of(uav)) for pattern, _ in self._groups)
+        return any(matches(pattern, _node_of(uav)) for pattern, _ in self._groups)
 
     def _apply(self, base: FilterSettings, group: yaml.Node) -> FilterSettings:
         values = self._reader.values(group, FilterSettings)
         return self._reader.validate(FilterSettings, base.model_dump(exclude_unset=True) | values)
-
-    def _sections(self, node: yaml.Node, pattern: str) -> Iterator[tuple[str, yaml.Node]]:
-        """Yield each ros__parameters, with the namespaces and node name above it joined."""
-        for name, (key, value) in self._reader.pairs(node, (), fold_name).items():
-            if name == _PARAMETERS:
-                yield pattern, value
-            elif isinstance(value, yaml.MappingNode) and not nearest(
-                name, [_PARAMETERS], likeness=0.8
-            ):
-                yield from self._sections(value, f"{pattern}/{name.strip('/')}")
-            else:
-                cause = f"expected a node's name or {_PARAMETERS}, not {quoted(key.value)}"
-                raise self._tree.error(key, (), cause)
 
     def _filter_group(self, parameters: yaml.Node) -> yaml.MappingNode:
         """Return the filter's keys, whether they are nested or written as filter.key."""
@@ -79,13 +66,27 @@ class ParameterFile:
         return yaml.MappingNode("", found, parameters.start_mark, parameters.end_mark)
 
 
+def sections_of(
+    tree: YamlTree, node: yaml.Node | None = None, pattern: str = ""
+) -> Iterator[tuple[str, yaml.Node]]:
+    """Yield each ros__parameters, with the namespaces and node name above it joined."""
+    for name, (key, value) in SectionReader(tree).pairs(node or tree.root, (), fold_name).items():
+        if name == _PARAMETERS:
+            yield pattern, value
+        elif isinstance(value, yaml.MappingNode) and not nearest(name, [_PARAMETERS], likeness=0.8):
+            yield from sections_of(tree, value, f"{pattern}/{name.strip('/')}")
+        else:
+            cause = f"expected a node's name or {_PARAMETERS}, not {quoted(key.value)}"
+            raise tree.error(key, (), cause)
+
+
 def _node_of(uav: str) -> str:
     """Return a UAV's estimator. A log may name a UAV as ROS cannot, so `7-b` is /uav7x2db."""
     name = re.sub(r"[^A-Za-z0-9_]", lambda letter: f"x{ord(letter[0]):x}", uav)
     return f"/{'uav' if name[0].isdigit() else ''}{name}/estimator"
 
 
-def _matches(pattern: str, node: str) -> bool:
+def matches(pattern: str, node: str) -> bool:
     """Match as ROS does: /* stands for one name, and /** for any number of them."""
     wildcards = {"*": "/[^/]+", "**": "(/.+)?"}
     parts = (wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:])

@@ -1,44 +1,87 @@
-"""Bearings from a detector's pixels and the camera's calibration."""
+"""Bearings from a detector's pixels or boxes, and the camera's calibration."""
 
 import math
 from collections import Counter, deque
+from importlib.util import find_spec
 from typing import Any
 
 import bolo_ros.msg as msg
-from bolo_ros.autopilot.lens import Lens
+from bolo_ros.bringup.robot_settings import PixelSettings
 from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.topics import Topic
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.lens import Lens
+from bolo_ros.model.text import fold_name
 from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.health import silence_on, summed_up
 from bolo_ros.nodes.messages import bearing_message
+from bolo_ros.nodes.parameters import map_of, section_parameters
+from bolo_ros.nodes.tf_frames import frame_name
 
+BOXES = Topic("detections_2d", "vision_msgs/msg/Detection2DArray", topics.SENSOR)
 _HELD_FRAMES = 30
+_OFF_IMAGE = "pixels dropped: off the image"
 
 
 class PixelsNode(BoloNode):
     """Gives a frame of bearings for each of detections, by the latest camera_info."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__("pixels", **options)
-        self._frame = f"{self.own_uav().name}/camera"
-        self._rectified = self.parameter(
-            "rectified", bool, False, "The pixels are of the rectified image, and not the raw one."
-        )
+        super().__init__("pixels", needs_scenario=False, **options)
+        self._names = {fold_name(prior.name): prior.name for prior in map_of(self)[0]}
+        if self.has_scenario:
+            self.own_uav()
+        self._frame = frame_name(self, "camera")
+        self._settings = section_parameters(self, "", PixelSettings())
         self._lens: Lens | None = None
-        self._trouble = f"nothing heard on {self.resolve_topic_name(topics.CAMERA_INFO.name)}"
+        self._lens_trouble = ""
         self._held: deque[msg.PixelDetections] = deque(maxlen=_HELD_FRAMES)
         self._counts: Counter[str] = Counter()
+        #: Some of the labels of boxes that name no object.
+        self._unknown: set[str] = set()
         self._bearings = self.publisher(topics.BEARINGS)
         self.subscribe(topics.CAMERA_INFO, self._on_info)
         self.subscribe(topics.DETECTIONS, self._on_detections)
+        self._takes_boxes = bool(find_spec("vision_msgs"))
+        if self._takes_boxes:
+            self.subscribe(BOXES, self._on_boxes)
 
     def _on_info(self, info: Any) -> None:
         try:
-            self._lens, self._trouble = Lens(info, self._rectified), ""
+            self._lens, self._lens_trouble = Lens(info, self._settings.rectified), ""
         except InputError as error:
-            if str(error) != self._trouble:
+            if str(error) != self._lens_trouble:
                 self.get_logger().error(str(error))
-            self._lens, self._trouble = None, str(error)
+            self._lens, self._lens_trouble = None, str(error)
         self._convert()
+
+    def _on_boxes(self, frame: Any) -> None:
+        """Keep each object's best box. Its `id` names the object, or else its likeliest class."""
+        best: dict[str, tuple[float, Any]] = {}
+        for detection in frame.detections:
+            guesses = (
+                (each.hypothesis.score, each.hypothesis.class_id) for each in detection.results
+            )
+            score, label = max(guesses, default=(1.0, ""))
+            names = (self._names.get(fold_name(each.strip())) for each in (detection.id, label))
+            if not (name := next(filter(None, names), None)):
+                self._counts["boxes dropped: no such object"] += 1
+                if len(self._unknown) < 5:
+                    self._unknown.add(label or detection.id)
+            elif score < self._settings.min_score:
+                self._counts["boxes dropped: below min_score"] += 1
+            else:
+                self._counts["boxes dropped: a better one"] += name in best
+                if name not in best or score > best[name][0]:
+                    best[name] = score, detection.bbox
+        down = 0.5 if self._settings.box_point == "bottom" else 0.0
+        pixels = [
+            msg.PixelDetection(
+                object=name, u=box.center.position.x, v=box.center.position.y + down * box.size_y
+            )
+            for name, (_, box) in best.items()
+        ]
+        self._on_detections(msg.PixelDetections(header=frame.header, detections=pixels))
 
     def _on_detections(self, frame: msg.PixelDetections) -> None:
         self._counts["frames dropped: no calibration"] += len(self._held) == _HELD_FRAMES
@@ -57,8 +100,25 @@ class PixelsNode(BoloNode):
             frame.header.frame_id = self._frame
             self._bearings.publish(msg.Bearings(header=frame.header, bearings=bearings))
             self._counts.update(frames=1, bearings=len(bearings))
-            self._counts["pixels dropped: off the image"] += len(frame.detections) - len(bearings)
+            self._counts[_OFF_IMAGE] += len(frame.detections) - len(bearings)
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
-        """Tell if the calibration is missing or unusable, and count frames and pixels."""
-        return self._trouble, {**self._counts}
+        """Tell why detections give no bearings, and count frames and pixels."""
+        counts, troubles = self._counts, []
+        # Without a scenario it is started in any case, and the robot may give bearings instead.
+        if not self._lens and (self.has_scenario or self._held):
+            troubles.append(self._lens_trouble or silence_on(self, topics.CAMERA_INFO))
+        if not (counts["frames"] or self._held):
+            troubles += (
+                silence_on(self, topic)
+                for topic in (topics.DETECTIONS, BOXES)
+                if self.count_publishers(self.resolve_topic_name(topic.name))
+            )
+            if not self._takes_boxes and self.count_publishers(self.resolve_topic_name(BOXES.name)):
+                troubles.append("vision_msgs is not installed")
+        if counts[_OFF_IMAGE] > counts["bearings"]:
+            troubles.append("most pixels lie outside the image that camera_info describes")
+        if self._unknown and not counts["bearings"]:
+            labels = ", ".join(map(repr, sorted(self._unknown)))
+            troubles.append(f"no box's id or class_id is the name of an object: {labels}")
+        return summed_up(troubles), {**counts}

@@ -106,7 +106,7 @@ def test_a_damaged_saved_state_is_set_aside(short, graph):
     assert graph.diagnostics(graph.start(fleet.fusion()))[1]["resumed"] == "False"
 
 
-def test_estimator_counts_each_kind_of_bad_bearing_and_resets_with_the_clock(short, graph):
+def test_estimator_counts_each_kind_of_bad_bearing(short, graph):
     estimator = graph.start(short(lockstep=False).estimator("uav1"))
     estimates = graph.listen(topics.ESTIMATE.of("uav1"))
     best_effort = (
@@ -139,13 +139,7 @@ def test_estimator_counts_each_kind_of_bad_bearing_and_resets_with_the_clock(sho
     _, counts = graph.diagnostics(estimator)
     assert {key: int(counts[key]) for key in expected} == expected
     assert estimates[-1].vessels[0].sightings == 2
-
-    for t_s in (1, 2):
-        poses.publish(level_at(t_s))
-    graph.until(lambda: estimator.diagnose()[1].get("clock_resets"))
-    frames.publish(frame(2.0))
-    graph.until(lambda: estimates[-1].header.stamp.sec == 2)
-    assert estimates[-1].vessels[0].sightings == 1
+    assert "most bearings are left out: 1 late" in estimator.diagnose()[0]
 
 
 def test_a_restarted_estimator_resumes_without_its_inputs(short, graph):

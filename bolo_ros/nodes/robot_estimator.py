@@ -1,0 +1,144 @@
+"""The estimator on a robot that flies no mission: it reports as it goes."""
+
+import hashlib
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from bolo_ros.bringup.robot_settings import Conventions, Mount, Outputs, RobotSettings
+from bolo_ros.estimation.corrections import Corrections
+from bolo_ros.estimation.local_filter import LocalFilter
+from bolo_ros.estimation.noise import noise_of_log
+from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.message_fields import has_pose, stamp_ns
+from bolo_ros.interfaces.topics import Topic
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.estimate_messages import report_message
+from bolo_ros.nodes.health import Refusal, summed_up
+from bolo_ros.nodes.live_filter import LiveFilter
+from bolo_ros.nodes.messages import MAP, header
+from bolo_ros.nodes.parameters import section_parameters
+from bolo_ros.nodes.saved_state import SavedState
+
+#: Time 0 is this long before the first pose, as a frame at time 0 would count as unstamped.
+_LEAD_NS = 10_000
+_MOST_EARLY = 200
+
+
+def robot_name(node: BoloNode) -> str:
+    """Return the name under which a robot reports: the last part of its namespace."""
+    return str(node.get_namespace().rpartition("/")[2] or "robot")
+
+
+def priors_id(priors: Sequence[Prior]) -> str:
+    """Return what stands for a mission's id, so that fusion refuses a report on other priors."""
+    numbers = [(p.name, *(f"{x:.6f}" for x in (*p.position_at(1.0), p.height_m))) for p in priors]
+    return hashlib.sha256(repr(numbers).encode()).hexdigest()[:12]
+
+
+class RobotEstimator:
+    """The priors hold, and the navigation is exact, at the first pose after a start or a reset."""
+
+    def __init__(self, node: BoloNode, priors: Sequence[Prior]) -> None:
+        self._node, self._priors, self._name = node, priors, robot_name(node)
+        self._settings = section_parameters(node, "filter", RobotSettings().filter)
+        self._outputs = section_parameters(node, "", Outputs())
+        self._conventions = section_parameters(node, "conventions", Conventions())
+        mount = section_parameters(node, "camera", Mount())
+        corrections = Corrections(**dict(self._conventions))
+        self._live = LiveFilter(node, priors, self._settings, mount, corrections)
+        self._state, self._reports = SavedState(node), node.publisher(topics.REPORT)
+        self._refusal = Refusal(node)
+        #: What came before the first pose, and the latest sound poses.
+        self._early: deque[tuple[Topic, Any]] = deque(maxlen=_MOST_EARLY)
+        self._poses: deque[Any] = deque(maxlen=3)
+        self._has_news = False
+        self._resumed = self._started = self._state.resume(self._restore)
+        if not self._resumed:
+            self._begin(0)
+        self._live.listen(self._on_input)
+        node.subscribe(topics.ACKNOWLEDGEMENT, lambda answer: self._refusal.take(answer.refusal))
+        node.create_service(Trigger, "~/reset", self._on_reset)
+        node.create_service(Trigger, "~/report_now", self._on_report_now)
+        node.every_wall(self._outputs.report_period_s, self._report_any_news)
+
+    def _begin(self, start_ns: int) -> None:
+        given = self._priors, self._name, self._settings, noise_of_log(self._settings)
+        local = LocalFilter(*given, mission_id=priors_id(self._priors), start_s=0.0)
+        self._live.begin(local, start_ns, [self._name])
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        self._begin(saved["start_ns"])
+        self._live.restore(saved)
+        self._live.map_frame, self._has_news = saved["map_frame"], True
+
+    def _start_at(self, odometry: Any) -> None:
+        self._begin(stamp_ns(odometry.header.stamp) - _LEAD_NS)
+        own = self._conventions
+        as_odometry = own.map_axes == "enu" and not (own.height_offset_m or any(own.pose_origin_m))
+        frame = odometry.header.frame_id if as_odometry else ""
+        self._live.map_frame, self._started = self._outputs.map_frame or frame or MAP, True
+
+    def _on_input(self, topic: Topic, message: Any) -> None:
+        if topic is topics.ODOMETRY and has_pose(message) and stamp_ns(message.header.stamp) > 0:
+            self._poses.append(message)
+            if not self._started:
+                self._start_at(message)
+        self._early.append((topic, message))
+        while self._started and self._early:
+            self._has_news = True
+            if self._live.add(*self._early.popleft()):
+                self._live.publish_estimate()
+
+    def _report_any_news(self) -> None:
+        if self._has_news:
+            self._report()
+
+    def _report(self) -> None:
+        """Report at the latest pose, unless that alone is far ahead of the ones before it."""
+        live, self._has_news = self._live, False
+        times_s = [(stamp_ns(pose.header.stamp) - live.start_ns) / 1e9 for pose in self._poses]
+        now_s = max([live.frame_s, *(t_s for t_s in times_s if t_s <= min(times_s) + 1.0)])
+        report = live.report(now_s)
+        message = report_message(report)
+        message.header = header(now_s, live.start_ns, live.map_frame)
+        self._reports.publish(message)
+        live.judge(report)
+        self._state.save(live.save() | {"map_frame": live.map_frame}, durable=False)
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        if self._poses:
+            latest = self._poses[-1]
+            self._poses.clear()
+            self._start_at(latest)
+            self._on_input(topics.ODOMETRY, latest)
+            self._live.publish_estimate()
+            self._report()
+        else:
+            self._begin(0)
+            self._early.clear()
+            self._started = self._has_news = False
+        self._node.get_logger().info("reset to the priors")
+        response.success, response.message = True, "every bearing is forgotten"
+        return response
+
+    def _on_report_now(self, _: Any, response: Any) -> Any:
+        if self._started:
+            self._report()
+        response.success = self._started
+        response.message = str(self.diagnose()[0] or "every vessel is trusted")
+        return response
+
+    def diagnose(self) -> tuple[str, dict[str, Any]]:
+        """Give the verdict, name a silent input, and count the bearings by what became of them."""
+        troubles, values = self._live.diagnose(all_are_due=True)
+        if not self._started and any(topic is topics.ODOMETRY for topic, _ in self._early):
+            troubles.append("the odometry has no stamp, or no finite position and quaternion")
+        frame = self._poses[-1].header.frame_id if self._poses else ""
+        if frame.endswith("_ned") and self._conventions.map_axes != "ned":
+            troubles.append(f"the odometry is in {frame}: set conventions.map_axes to ned")
+        troubles = [self._refusal.trouble, *self._live.silences(), *troubles]
+        return summed_up(troubles), values | {"resumed": self._resumed}
