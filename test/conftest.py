@@ -1,3 +1,4 @@
+import csv
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -84,19 +85,44 @@ def assert_as_released():
     """Return a check that estimates, by name, are those that the release gave.
 
     Another solver of the same problem may differ a little: by a fifth of a standard deviation in
-    the mean, and by a tenth in the length of the ellipse along any direction. From the bearings it
-    may be `sigmas`, as the release solved each object as if the UAV's drift were its own.
+    the mean, and by a tenth in the length of the ellipse along any direction.
     """
 
-    def check(found, gave, sigmas=0.2):
+    def check(found, gave):
         assert list(found) == list(gave)
         for name, old in gave.items():
             root = np.linalg.cholesky(np.reshape(old["covariance_m2"], (2, 2)))
             whiten, new = np.linalg.inv(root), found[name]
             shift = whiten @ np.subtract(new["position_m"], old["position_m"])
             spread = whiten @ np.reshape(new["covariance_m2"], (2, 2)) @ whiten.T
-            assert np.linalg.norm(shift) < sigmas, name
+            assert np.linalg.norm(shift) < 0.2, name
             assert np.sqrt(np.linalg.eigvalsh(spread)) == pytest.approx([1, 1], abs=0.1), name
+            assert new["sightings"] == pytest.approx(old["sightings"], rel=0.03), name
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def assert_no_worse_than_released(released):
+    """Return a check for what is solved anew from the bearings of the released mission.
+
+    The release took a UAV's drift as each object's own, so a better estimate is another one. It
+    must lie in the released 95% ellipse, be no less precise, and hold the truth in its own
+    99.9% one.
+    """
+    with open(released / "mission/truth.csv") as file:
+        truth_m = {name: np.array(xy, float) for name, *xy in list(csv.reader(file))[1:]}
+
+    def check(found, gave):
+        assert list(found) == list(gave)
+        for name, old in gave.items():
+            new = found[name]
+            old_m2, new_m2 = (np.reshape(each["covariance_m2"], (2, 2)) for each in (old, new))
+            shift_m = np.subtract(new["position_m"], old["position_m"])
+            error_m = new["position_m"] - truth_m[name]
+            assert shift_m @ np.linalg.solve(old_m2, shift_m) < 5.99, name
+            assert np.linalg.eigvals(np.linalg.solve(old_m2, new_m2)).real.max() < 1.1**2, name
+            assert error_m @ np.linalg.solve(new_m2, error_m) < 13.8, name
             assert new["sightings"] == pytest.approx(old["sightings"], rel=0.03), name
 
     return check

@@ -163,7 +163,7 @@ def test_a_mission_saved_at_its_end_resumes_as_it_was(
 
 @pytest.mark.parametrize("kind", GAVE)
 def test_a_mission_saved_in_mid_flight_ends_as_it_did(
-    kind, graph, tmp_path, assert_as_released, assert_resumed
+    kind, graph, tmp_path, assert_as_released, assert_no_worse_than_released, assert_resumed
 ):
     resume(graph, tmp_path, kind, "mid_flight")
     estimates = {uav: graph.listen(topics.ESTIMATE.of(uav)) for uav in UAVS}
@@ -182,4 +182,5 @@ def test_a_mission_saved_in_mid_flight_ends_as_it_did(
         for _ in range(3):
             graph.executor.spin_once(0)
     graph.until(lambda: fused and fused[-1].complete)
-    assert_as_released(by_name(fused[-1]), GAVE[kind]["fused"], 0.2 if kind == "ekf" else 0.5)
+    check = assert_as_released if kind == "ekf" else assert_no_worse_than_released
+    check(by_name(fused[-1]), GAVE[kind]["fused"])

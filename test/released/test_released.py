@@ -121,7 +121,13 @@ def test_the_bag_gives_a_report_of_its_mission(released, tmp_path):
     [("own", []), ("params", ["--params", "params.yaml"]), ("ekf", ["--filter", "ekf"])],
 )
 def test_replay_gives_what_it_gave(
-    name, options, released, assert_as_released, tmp_path, monkeypatch
+    name,
+    options,
+    released,
+    assert_as_released,
+    assert_no_worse_than_released,
+    tmp_path,
+    monkeypatch,
 ):
     monkeypatch.chdir(released)
     done = CliRunner().invoke(app, ["replay", "mission/bag", *options, "-o", str(tmp_path)])
@@ -130,7 +136,8 @@ def test_replay_gives_what_it_gave(
     new, old = (json.loads((folder / "summary.json").read_text()) for folder in folders)
     assert key_paths(old) <= key_paths(new)
     assert_holds(new, stated({key: old[key] for key in old if key != "objects"}))
-    assert_as_released(new["objects"], old["objects"], sigmas=0.2 if name == "ekf" else 0.5)
+    check = assert_as_released if name == "ekf" else assert_no_worse_than_released
+    check(new["objects"], old["objects"])
     (new_head, *new_rows), (head, *old_rows) = (rows(each / "estimates.csv") for each in folders)
     assert new_head == head and [row[0] for row in new_rows] == [row[0] for row in old_rows]
 
