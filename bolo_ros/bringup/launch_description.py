@@ -30,7 +30,7 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from bolo_ros.bringup import outcome
-from bolo_ros.bringup.arguments import Arguments, Prepared
+from bolo_ros.bringup.common_arguments import Arguments, Prepared
 from bolo_ros.bringup.deployment import Process
 from bolo_ros.bringup.inclusion import in_launch_words, not_for_us
 from bolo_ros.model.errors import InputError

@@ -14,7 +14,8 @@ _POINTS_PER_EDGE = 8
 
 def circle(centre_m: Array | Sequence[float], radius_m: float, sides: int = 72) -> Complex:
     """Return a circle about a point (x, y)."""
-    return complex(*centre_m) + radius_m * np.exp(2j * np.pi * np.arange(sides + 1) / sides)
+    turns = np.arange(sides + 1) / sides
+    return np.asarray(complex(*centre_m) + radius_m * np.exp(2j * np.pi * turns), complex)
 
 
 def semi_axes(covariance_m2: Array) -> tuple[Complex, Complex]:
