@@ -104,6 +104,8 @@ class Graph:
 
 @pytest.fixture
 def graph(monkeypatch, tmp_path):
+    # In the user's own domain, a test would hear what earlier ones have latched.
+    monkeypatch.delenv("ROS_DOMAIN_ID", raising=False)
     for name, value in {**localhost_only(), "ROS_LOG_DIR": str(tmp_path)}.items():
         monkeypatch.setenv(name, value)
     with ExitStack() as cleanup:
