@@ -3,8 +3,8 @@
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario, Uav
 
-#: A hobby autopilot with a magnetic compass and a barometer, and a camera aligned by eye. Each is
-#: above what ArduPlane's simulator shows, whose sensors are nearly ideal.
+#: A hobby autopilot with a magnetic compass and a barometer, and a camera aligned by eye. The angles
+#: are well above what ArduPlane's simulator shows, since its sensors are nearly ideal.
 REAL_VEHICLE = {
     "heading_sigma_mrad": 3.0,
     "compass_sigma_mrad": 17.0,
@@ -13,7 +13,8 @@ REAL_VEHICLE = {
     "height_sigma_m": 2.0,
     "delay_sigma_s": 0.02,
     "velocity_sigma_mps": 1.5,
-    "drift_m2ps": 0.5,
+    # An unknown wind does not leave a straight line of errors: the rate varies with the heading.
+    "drift_m2ps": 2.0,
 }
 #: Stands for the error of a GPS position, which lasts for as long as a pass.
 _GPS_OFFSET_M = 1.0
