@@ -215,12 +215,14 @@ class Pairing:
         if not math.isfinite(sum(sample)):
             self._counts["bad_pose"] += 1
             return []
-        if (jump := stream.add(sample)) and stream is self._poses:
-            self._follow(jump)
+        if jump := stream.add(sample):
+            self._follow(stream, jump)
         return self._release() if self._held else []
 
-    def _follow(self, jump: Jump) -> None:
+    def _follow(self, stream: Stream, jump: Jump | None) -> None:
         """Keep the time running over a jump of the poses' stamps."""
+        if jump is None or stream is not self._poses:
+            return
         last_s, step_s = jump.before[-1][0], jump.after[0] - jump.before[-1][0]
         if self._clock.follow(jump, self._poses.period_s):
             self._counts["clock_resets"] += 1
@@ -247,7 +249,7 @@ class Pairing:
     def _release(self) -> list[float]:
         for stream in (self._poses, self._angles):
             if stream.doubtful and self._frame_bears_out(stream):
-                stream.believe()
+                self._follow(stream, stream.believe())
         reached_s = self._reached_s()
         ready = [frame for frame in self._held if frame[0] - SAME_S <= reached_s]
         if ready:

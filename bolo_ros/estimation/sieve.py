@@ -1,6 +1,7 @@
 """Keeps out bearings that are broken, of no known object, or copies under a new stamp."""
 
 from collections import Counter
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,10 @@ _LARGEST = 1e12
 _COPIER_SHARE = 0.3
 #: Even then, the same angles from another pose are believed again after this long.
 _COPY_S = 0.999
+#: A copy is known among at least this many of the latest bearings.
+_REMEMBERED = 4096
+#: Unrelated weights, with which different numbers practically never have the same sum.
+_MIX = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])
 
 
 class Sieve:
@@ -20,12 +25,15 @@ class Sieve:
 
     A copy has the very angles of its object's last bearing: from the same pose, or from a detector
     that does so all the time. An azimuth of 0 is spared, as a tracking gimbal may always give it.
+    From a camera that moves, the very pose and angles of any recent bearing are a copy too.
     """
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        #: By object, its last bearing's angles, the sum of its pose's numbers, and its stamp.
+        #: By object, its last bearing's angles, a sum of its pose's numbers, and its stamp.
         self._last: dict[int, list[float]] = {}
+        #: A sum of all the numbers of each recent bearing, but for its stamp.
+        self._recent: dict[float, None] = {}
         #: How many bearings there were, and how many had the angles of the one before.
         self._seen = self._alike = 0
 
@@ -36,18 +44,24 @@ class Sieve:
         sound = (np.abs(numbers).max(axis=1) < _LARGEST) & ~(np.abs(elevation) > _LARGEST)
         kept = sound & (raw.objects >= 0)
         rows, copies = np.flatnonzero(kept), []
-        marks = np.column_stack(
-            [np.nan_to_num(raw.angles[rows]), raw.pose[rows].sum(axis=1), raw.t_s[rows]]
-        )
-        last = self._last
-        for row, index, mark in zip(
-            rows.tolist(), raw.objects[rows].tolist(), marks.tolist(), strict=True
+        angles, pose = np.nan_to_num(raw.angles[rows]), (raw.pose[rows] * _MIX[:9]).sum(axis=1)
+        marks = np.column_stack([angles, pose, raw.t_s[rows]]).tolist()
+        digests = (pose + (angles * _MIX[9:]).sum(axis=1) + raw.objects[rows]).tolist()
+        last, recent = self._last, self._recent
+        for row, index, mark, digest in zip(
+            rows.tolist(), raw.objects[rows].tolist(), marks, digests, strict=True
         ):
             was, self._seen = last.get(index), self._seen + 1
-            if was and was[0] == mark[0] and was[1] == mark[1] and self._is_copy(was, mark):
+            if was and (
+                self._is_copy(was, mark)
+                if was[0] == mark[0] and was[1] == mark[1]
+                else digest in recent and was[2] != mark[2]
+            ):
                 copies.append(row)
-            else:
-                last[index] = mark
+                continue
+            last[index], recent[digest] = mark, None
+            if len(recent) == 2 * _REMEMBERED:
+                recent = self._recent = dict.fromkeys(islice(recent, _REMEMBERED, None))
         kept[copies] = False
         self.counts += Counter(
             not_finite=int((~sound).sum()),

@@ -54,7 +54,7 @@ class UavStreams:
                 self._pose_leads_ns.append(pose[0] - recorded_ns)
             self.pairing.add_pose((pose[0] - self._start_ns) / 1e9, pose[1], pose[2])
 
-    def add_gimbal(self, topic: str, _: int, cdr: bytes) -> None:
+    def add_gimbal(self, topic: str, recorded_ns: int, cdr: bytes) -> None:
         """Take a sensor_msgs/JointState. One that is about other joints is passed over."""
         if (message := self._bag.decode(topic, cdr)) is None:
             return

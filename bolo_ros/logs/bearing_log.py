@@ -186,7 +186,7 @@ class BearingLog(Recording):
                 f"{self.path}: is in latitude and longitude, but the cues are in metres; give the "
                 "priors as object,latitude_deg,longitude_deg,altitude_m,sigma_m, or give --origin"
             )
-        finite = np.isfinite(pixels).all(axis=1)
+        finite = np.isfinite(pixels.sum(axis=1))
         self._note(block, ~finite, _NOT_FINITE)
         self._note(block, finite & np.isnan(angles[:, 0]), _OUTSIDE)
         return [drone_poses(block, self.origin, self.warnings), angles]

@@ -67,6 +67,10 @@ def replay(
     end_s = max(feed.last_s for feed in feeds.values())
     fleet = [uav.name for uav in recording.scenario.uavs] if recording.scenario else recording.uavs
     fusion = Fusion(recording.priors, fleet)
+    if any(own.kind == "ekf" for own in settings.values()) and any(
+        prior.velocity_sigma_mps for prior in recording.priors
+    ):
+        recording.warn("the paper's EKF estimates no velocity, so its ellipses are too small here")
     if absent := [uav for uav in fleet if uav not in recording.uavs]:
         recording.warn(f"has no bearings of {', '.join(absent)}, which the scenario lists")
     for uav, report_s in fed.report_times_s.items():

@@ -114,7 +114,7 @@ def _estimates(summary: Mapping[str, Any]) -> Html:
             *(f"{value:.2f}" for value in own["position_m"]),
             *(f"{own[key]:.7f}" for key in geodetic),
             *[", ".join(f"{value:.2f}" for value in own.get("velocity_mps", (0, 0)))] * moving,
-            " × ".join(number(abs(axis)) for axis in semi_axes(own["covariance_m2"])),
+            " × ".join(number(float(abs(axis))) for axis in semi_axes(own["covariance_m2"])),
             f"{own['sightings']:,}",
         ]
         for name, own in objects.items()
@@ -130,7 +130,7 @@ def _maps(
 ) -> list[Html]:
     places, outlines = xy(fused.means_m), ellipse(fused.means_m, fused.covariances_m2)
     heights_m = np.array([prior.height_m for prior in recording.priors])
-    cues = xy([prior.position_at(fused.t_s) for prior in recording.priors])
+    cues = xy(np.array([prior.position_at(fused.t_s) for prior in recording.priors]))
     rejected: list[Mark] = []
     used: list[Mark] = []
     misses = {}
@@ -142,18 +142,18 @@ def _maps(
         misses[uav] = rays[:, 1] - xy(objects_m[:, :2])
         good, bad = (_spread(m, _MOST_RAYS // len(residuals)) for m in (own.used, ~own.used))
         used += [
-            Line(joined(rays[good]), colour, "", width=0.6, opacity=0.35, framed=False),
+            Line(joined([*rays[good]]), colour, "", width=0.6, opacity=0.35, framed=False),
             Dots(cameras[np.r_[good, bad]], colour, f"{uav}, and its rays", size=4),
         ]
         if len(bad):
             rejected.append(
-                Line(joined(rays[bad]), RED, "rejected", 0.6, opacity=0.5, framed=False)
+                Line(joined([*rays[bad]]), RED, "rejected", 0.6, opacity=0.5, framed=False)
             )
     marks = [
         *used,
         *rejected,
         Dots(cues, GREY, "cue", "diamond", 9),
-        Line(joined(outlines), INK, "95% ellipse", width=1.2, fill=0.12),
+        Line(joined([*outlines]), INK, "95% ellipse", width=1.2, fill=0.12),
         Dots(places, INK, "estimate", "plus", 9),
         *(Label(p, name) for p, name in zip(places, fused.names, strict=True)),
     ]

@@ -48,9 +48,9 @@ class Placed(Section):
 
     model_config = _either("position_m")
 
-    latitude_deg: Latitude | None = Field(None, exclude=True)
+    latitude_deg: Latitude | None = Field(default=None, exclude=True)
     """With `longitude_deg`, in place of `position_m`. It needs the scenario's `origin`."""
-    longitude_deg: Longitude | None = Field(None, exclude=True)
+    longitude_deg: Longitude | None = Field(default=None, exclude=True)
     """Positive east."""
 
 
@@ -59,9 +59,9 @@ class Bounded(Section):
 
     model_config = _either("x_m", "y_m")
 
-    latitude_deg: tuple[Latitude, Latitude] | None = Field(None, exclude=True)
+    latitude_deg: tuple[Latitude, Latitude] | None = Field(default=None, exclude=True)
     """South and north edges, in place of `y_m`. They need the scenario's `origin`."""
-    longitude_deg: tuple[Longitude, Longitude] | None = Field(None, exclude=True)
+    longitude_deg: tuple[Longitude, Longitude] | None = Field(default=None, exclude=True)
     """West and east edges, in place of `x_m`."""
 
 

@@ -1,4 +1,5 @@
 import json
+from functools import cache
 
 import numpy as np
 import pytest
@@ -94,6 +95,11 @@ def test_bad_bearings_and_poses_are_counted_by_reason(new_intake):
 
 def flight(until_s=12.0, stamp=lambda t_s: t_s):
     """Return the messages, in order, of poses at 10 Hz and frames at 2 Hz, under these stamps."""
+    return [(name, stamp(t_s), *values) for name, t_s, *values in messages(until_s)]
+
+
+@cache
+def messages(until_s):
     calls = []
     for step in range(round(10 * until_s) + 1):
         t_s = step / 10
@@ -101,7 +107,7 @@ def flight(until_s=12.0, stamp=lambda t_s: t_s):
             pose(t_s),
             ("add_gimbal", t_s, *gimbal(t_s)),
         ]
-    return [(name, stamp(t_s), *values) for name, t_s, *values in calls]
+    return calls
 
 
 def paired(calls):
@@ -155,6 +161,28 @@ def test_time_runs_on_when_the_clock_is_set(step_s):
     assert pairing.filter_time(12 + step_s) == pytest.approx(12, abs=1e-3)
     assert f"by {abs(step_s + 0.1):,.1f} s at 6.0 s" in pairing.take_notices()[0]
     assert pairing.take_notices() == []
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 110), st.integers(1, 60), st.sampled_from([-1e9, -7, -1.2, 0.6, 4, 1e5])
+        ),
+        max_size=4,
+    )
+)
+def test_every_bearing_is_counted_once_whatever_the_stamps(faults):
+    calls = flight()
+    for first, length, error_s in faults:
+        for index in range(2 * first, min(2 * first + length, len(calls))):
+            calls[index] = (calls[index][0], calls[index][1] + error_s, *calls[index][2:])
+    batches = []
+    pairing = Pairing(["target"], FilterSettings(), None, Corrections(), batches.append)
+    feed(pairing, *calls)
+    pairing.finish()
+    json.dumps(pairing.save(), allow_nan=False)
+    left_out = [n for why, n in pairing.counts.items() if why not in ("bad_pose", "clock_resets")]
+    assert sum(left_out) + sum(len(raw.t_s) for raw in batches) == len(CLEAN.t_s)
 
 
 def test_a_gap_in_the_poses_is_not_a_reset():

@@ -199,6 +199,14 @@ def test_a_delay_without_good_rates_is_warned_of(save, bolo, gap_s, warning):
     assert warning in run.stderr if warning else "rates" not in run.stderr
 
 
+def test_rows_that_are_logged_again_later_count_once(save):
+    header, *rows = flight_log(np.arange(1, 6), np.zeros((5, 3))).splitlines()
+    again = [f"{lap}{row}" for lap in ("", "1", "2") for row in rows]
+    once, thrice = (bearings_in(save("\n".join([header, *each]))) for each in (rows, again))
+    np.testing.assert_equal(thrice[0], once[0])
+    assert "20 repeated" in thrice[1][0]
+
+
 def test_stray_stamps_do_not_stretch_a_log(save, bolo):
     t_s = np.r_[0, 5000 + np.arange(20), 8600]
     run = bolo(
