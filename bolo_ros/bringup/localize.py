@@ -63,7 +63,8 @@ class LocalizeArguments(Arguments):
         if not (priors := self.priors or file.priors):
             raise InputError("priors: is missing; give a table of object,x_m,y_m,z_m,sigma_m")
         notes: list[str] = []
-        read_priors(priors, file.settings.origin and file.settings.origin.frame, notes)
+        origin = file.settings.origin
+        read_priors(priors, origin.frame if origin else None, notes)
         scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bolo-")))
         # A node that is started again must find the priors that the others have.
         (copy := scratch / priors.name).write_bytes(priors.read_bytes())
@@ -80,7 +81,7 @@ class LocalizeArguments(Arguments):
 
 
 def _flattened(settings: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in settings.items():
         group = value.items() if isinstance(value, dict) else None
         flat |= {name: value} if group is None else {f"{name}.{key}": own for key, own in group}

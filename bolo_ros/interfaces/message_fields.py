@@ -54,11 +54,6 @@ def add_odometry(intake: Intake, odometry: Any, start_ns: int) -> list[float]:
     return intake.add_pose(mission_time_s(odometry.header.stamp, start_ns), *body_pose(odometry))
 
 
-def add_gimbal(intake: Intake, joints: Any, start_ns: int) -> list[float]:
-    """Give an intake a sensor_msgs/JointState, and return the times of the frames let through."""
-    return intake.add_gimbal(mission_time_s(joints.header.stamp, start_ns), *gimbal_angles(joints))
-
-
 def add_bearings(intake: Intake, frame: Any, start_ns: int) -> list[float]:
     """Give an intake a bolo_ros/Bearings, and return the times of the frames let through."""
     stamp, bearings = frame.header.stamp, frame.bearings

@@ -42,7 +42,7 @@ class Verdicts:
 
     def take(self, fused: FusedEstimate) -> None:
         """Replace the verdicts by an estimate's."""
-        seen = fused.read.any(axis=0)
+        seen = fused.read.sum(axis=0)
         doubted: dict[str, str] = {
             name: Fault(f"{name} is not trusted: {' '.join(fused.doubts[i]).removesuffix('.')}")
             for i, name in enumerate(fused.names)
@@ -59,7 +59,7 @@ class Verdicts:
         """Return a fault for each doubted object, and a warning of those that nobody has seen."""
         if not (fused := self._fused) or not all_are_due:
             return list(self._doubted.values())
-        seen = zip(fused.names, fused.read.any(axis=0), strict=True)
+        seen = zip(fused.names, fused.read.sum(axis=0), strict=True)
         unseen = ", ".join(name for name, was_seen in seen if not was_seen)
         return [*self._doubted.values(), unseen and f"never seen, so only the cue: {unseen}"]
 

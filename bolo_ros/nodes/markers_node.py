@@ -190,7 +190,7 @@ class MarkersNode(BoloNode):
         track, here = self._tracks[uav], complex(*position_m[:2])
         if not track or abs(here - track[-1]) > _TRACK_STRIDE_M:
             track.append(here)
-            self._line("tracks", index, [*track, here], colour, uav.altitude_m)
+            self._line("tracks", index, np.array([*track, here]), colour, uav.altitude_m)
         if angles := camera.mount_rad or self._angles.get(uav.name):
             attitude = Pose(position_m, quaternion, *angles).map_R_camera()
             self._line(

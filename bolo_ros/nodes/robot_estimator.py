@@ -50,6 +50,8 @@ class RobotEstimator:
         mount = section_parameters(node, "camera", Mount())
         corrections = Corrections(**dict(self._conventions))
         self._live = LiveFilter(node, priors, self._settings, mount, corrections)
+        #: What the saved bearings were worked out with, as JSON holds it.
+        self._geometry = [each.model_dump(mode="json") for each in (mount, self._conventions)]
         self._state, self._reports = SavedState(node), node.publisher(topics.REPORT)
         self._refusal = Refusal(node)
         #: What came before the first pose, and the latest sound poses.
@@ -71,6 +73,8 @@ class RobotEstimator:
         self._live.begin(local, start_ns, [self._name])
 
     def _restore(self, saved: dict[str, Any]) -> None:
+        if saved["geometry"] != self._geometry:
+            raise ValueError("it was saved with another mount or other conventions")
         self._begin(saved["start_ns"])
         self._live.restore(saved)
         self._live.map_frame, self._has_news = saved["map_frame"], True
@@ -107,7 +111,9 @@ class RobotEstimator:
         message.header = header(now_s, live.start_ns, live.map_frame)
         self._reports.publish(message)
         live.judge(report)
-        self._state.save(live.save() | {"map_frame": live.map_frame}, durable=False)
+        if self._state.folder:
+            own = {"map_frame": live.map_frame, "geometry": self._geometry}
+            self._state.save(live.save() | own, durable=False)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         if self._poses:

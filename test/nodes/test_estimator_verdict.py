@@ -22,7 +22,7 @@ TARGET |= {"no_fly_radius_m": 50}
 class Vehicle:
     """Flies level to the north-east from (10, -60), nose east, with the camera 35 degrees down."""
 
-    def __init__(self, graph, deployment, uav="uav1", *arguments):
+    def __init__(self, graph, deployment, uav="uav1", *arguments, announced=True):
         self.graph, self.uav, self._rng = graph, uav, np.random.default_rng(1)
         self.estimator = graph.start(unlinked(deployment.estimator(uav)), *arguments)
         self.estimates = graph.listen(topics.ESTIMATE.of(uav))
@@ -32,11 +32,12 @@ class Vehicle:
             for topic in (topics.ODOMETRY, topics.BEARINGS, topics.SURVEY_END)
         )
         self.missions, self.scenario = graph.publisher(topics.MISSION), deployment.scenario
-        self.announce()
+        graph.until(lambda: self.estimates)
+        if announced:
+            self.announce()
 
     def announce(self):
         self.mission = new_mission(self.scenario, START_NS, serial=True)
-        self.graph.until(lambda: self.estimates)
         count = len(self.estimates)
         self.missions.publish(msg.Mission(header=header(0, START_NS), id=self.mission.id))
         self.graph.until(lambda: len(self.estimates) > count)
@@ -109,6 +110,20 @@ def test_navigation_starts_where_the_vehicle_is_at_time_0(short, graph):
     vehicle.pose(-0.25)
     vehicle.fly(0.25, 2.25)
     assert vehicle.report(2).start_m == pytest.approx([10, -60])
+
+
+def test_what_is_seen_before_the_mission_does_no_harm(short, graph):
+    errors = {"velocity_sigma_mps": 1.5, "drift_m2ps": 0.5, "attitude_sigma_mrad": 8}
+    deployment = short(lockstep=False, filter=errors, targets=[TARGET | {"velocity_sigma_mps": 1}])
+    vehicle = Vehicle(graph, deployment, announced=False)
+    vehicle.fly(0, 3, clock_s=-20)
+    assert not vehicle.estimator.diagnose()[0]
+    vehicle.announce()
+    vehicle.fly(0.5, 10.5, clock_s=-2.25)
+    assert not vehicle.estimator.diagnose()[0]
+    target = vehicle.estimates[-1].vessels[0]
+    error_m = target.position_m - TARGET_M[:2]
+    assert error_m @ np.linalg.solve(target.covariance_m2.reshape(2, 2), error_m) < 13.8
 
 
 def test_dead_reckoning_begins_when_the_vehicle_says_so(short, graph, capfd):

@@ -275,6 +275,10 @@ def test_a_restarted_estimator_goes_on_from_its_last_report(localize, graph):
     robot.assert_holds_truth(fused := robot.result())
     assert fused.vessels[0].sightings == 25 and estimator.diagnose()[1]["resumed"]
 
+    graph.kill(estimator)
+    remounted = graph.start(robot.described[0], "--ros-args", "-p", "camera.tilt_deg:=31")
+    assert not remounted.diagnose()[1]["resumed"]
+
 
 def test_diagnostics_name_what_is_missing(localize, graph):
     robot = localize(camera={"pan_joint": "pan", "tilt_joint": "tilt"})

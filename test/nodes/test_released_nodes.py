@@ -104,13 +104,18 @@ def resume(graph, tmp_path, kind, moment):
     return list(map(graph.start, estimators)), graph.start(node("fusion", "usv", **common))
 
 
+def add_gimbal(intake, joints, start_ns):
+    t_s = message_fields.mission_time_s(joints.header.stamp, start_ns)
+    intake.add_gimbal(t_s, *message_fields.gimbal_angles(joints))
+
+
 @cache
 def never_saved(uav, until_ns):
     """Return a UAV's estimate by today's filter, from the bearings in the bag."""
     intake = Intake.for_uav(load_scenario(FILES / "scenario.yaml"), uav)
     adders = {
         topics.ODOMETRY.of(uav).name: message_fields.add_odometry,
-        topics.GIMBAL.of(uav).name: message_fields.add_gimbal,
+        topics.GIMBAL.of(uav).name: add_gimbal,
         topics.BEARINGS.of(uav).name: message_fields.add_bearings,
     }
     with Bag(FILES / "mission/bag") as bag:
