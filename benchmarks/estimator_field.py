@@ -1,12 +1,13 @@
 """The fused estimate against the field referee's bound, on bearing logs that the referee draws.
 
     python benchmarks/estimator_field.py [--logs 500] [--plans FOLDER] [--world NAME ...]
-                                         [--case stated outliers halved doubled]
+                                         [--case NAME ...]
 
 Errors are of the target relative to the USV, when the plan ends. A world is a shipped scenario, or
 `fixed_3` with one kind of error. Its plan is FOLDER/SCENARIO/plan.csv, and is made if it is absent.
-`outliers` replaces 5% of the bearings, and `unstated` does so without telling the filter; `halved`
-and `doubled` misstate every pose error and every velocity's sigma by that much.
+In the case `outliers` 5% of the bearings are, and in `unstated` the filter is not told so. The
+cases `halved`, `doubled` and `ignored` misstate the sigma of every pose error and velocity. The
+last column is the share of logs whose estimate is trusted, yet lies beyond twice its 95% ellipse.
 """
 
 import argparse
@@ -31,7 +32,7 @@ import field_referee  # noqa: E402
 import referee  # noqa: E402
 
 OUTLIER_SHARE = 0.05
-FACTORS = {"stated": 1.0, "outliers": 1.0, "unstated": 1.0, "halved": 0.5, "doubled": 2.0}
+FACTORS = {"stated": 1, "outliers": 1, "unstated": 1, "halved": 0.5, "doubled": 2, "ignored": 0}
 FIELD = ("dead_reckoning", "adrift", "under_way")
 
 
@@ -123,8 +124,8 @@ def main() -> None:
     parser.add_argument("--world", nargs="+", choices=list(worlds()), default=list(worlds()))
     parser.add_argument("--case", nargs="+", choices=list(FACTORS), default=list(FACTORS))
     options = parser.parse_args()
-    print("| World | Case | RMSE, m | RMSE / bound | In the 95% ellipse | Doubted |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print("| World | Case | RMSE, m | RMSE / bound | In the ellipse | Doubted | Trusted, wrong |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
     for world in options.world:
         name, keys = worlds()[world]
         if not (plan := options.plans / name / "plan.csv").exists():
@@ -139,11 +140,9 @@ def main() -> None:
             wild = case in ("outliers", "unstated")
             errors_m, squares, doubted = judge(told(keys, case), draws, end_s, wild)
             rmse_m = np.sqrt(np.mean(np.sum(errors_m**2, axis=1)))
-            shares = f"{np.mean(squares <= ELLIPSE_95):.1%} | {doubted.mean():.1%}"
-            print(
-                f"| {world} | {case} | {rmse_m:.2f} | {rmse_m / bound_m:.2f} | {shares} |",
-                flush=True,
-            )
+            shares = squares <= ELLIPSE_95, doubted, ~doubted & (squares > 4 * ELLIPSE_95)
+            cells = f"{rmse_m:.2f}", f"{rmse_m / bound_m:.2f}", *(f"{s.mean():.1%}" for s in shares)
+            print(f"| {world} | {case} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

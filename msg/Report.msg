@@ -24,8 +24,7 @@ uint8 slots
 float32[] ages_s        # By vessel, how long before the report each knot lies.
 float32[] rows          # By group, the upper triangle of [R, r], row by row.
 
-# By vessel: bearings read, used and agreeing elsewhere; the residuals' chi-square, its part that
-# follows a pattern, and their serial product, each followed by what it is expected to be.
+# By vessel, how well its bearings fit: the fields of `Evidence` in estimation/evidence.py.
 float32[] evidence
 string strained_error   # The pose error that is furthest beyond its stated size,
 float32 strain          # and by how many sigmas.

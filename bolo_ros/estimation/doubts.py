@@ -70,7 +70,7 @@ def _of_fit(
 ) -> Iterator[tuple[int, str]]:
     """Test each object's residuals, and each UAV's. A UAV's misfit taints all that it saw."""
     used = Evidence(*evidence).used
-    found = _misfits(np.hstack([evidence.sum(axis=1), evidence.sum(axis=2)]))
+    found = _misfits(np.hstack([evidence.sum(axis=1), evidence.sum(axis=2)]), len(names))
     for index, (_, misfit) in (each for each in found.items() if each[0] < len(names)):
         yield index, f"its residuals {misfit}"
     for uav, report in enumerate(reports):
@@ -84,18 +84,31 @@ def _of_fit(
                 yield index, f"the {error} error of {report.uav} is {sigmas:.0f} sigmas by {key}"
 
 
-def _misfits(sums: Array) -> dict[int, tuple[str, str]]:
-    """Return the kind of misfit, and words for it, of each column of evidence that has one."""
+def _misfits(sums: Array, objects: int) -> dict[int, tuple[str, str]]:
+    """Return the kind of misfit, and words for it, of each column of evidence that has one.
+
+    The objects' columns come first, and then the UAVs'.
+    """
     from scipy.special import chdtr, chdtrc, ndtr
 
     own, chance = Evidence(*sums), _FALSE_ALARM / sums.shape[1]
     freedom, pattern_freedom = np.maximum([own.freedom, own.pattern_freedom], 1.0)
     size = np.sqrt(np.maximum(own.squares, 0.0) / freedom)
     large = (size > _LARGE) & (chdtrc(freedom, own.squares) < chance)
-    small = (size < _SMALL) & (own.freedom > 4) & (chdtr(freedom, own.squares) < chance)
+    # Some objects are always easier to mark than others, so only a whole UAV's can be too small.
+    of_uav = np.arange(len(size)) >= objects
+    small = of_uav & (size < _SMALL) & (own.freedom > 4) & (chdtr(freedom, own.squares) < chance)
     # Noise that is a little above its stated size raises the pattern's part alike.
-    pattern = own.pattern / np.clip(size, 1.0, _LARGE) ** 2
-    patterned = chdtrc(pattern_freedom, pattern) < chance
+    excess = np.clip(size, 1.0, _LARGE) ** 2
+    # A ridge above the rounding keeps out any direction in which no velocity can be seen.
+    ridge = 1e-4 + 1e-5 * np.abs(own.motion_xx + own.motion_yy)
+    xx, yy = own.motion_xx + ridge, own.motion_yy + ridge
+    pulled = yy * own.pull_x**2 - 2 * own.motion_xy * own.pull_x * own.pull_y + xx * own.pull_y**2
+    motion = ~of_uav * pulled / np.maximum(xx * yy - own.motion_xy**2, 1e-8)
+    patterned = (
+        np.minimum(chdtrc(pattern_freedom, own.pattern / excess), chdtrc(2, motion / excess))
+        < chance
+    )
     correlation = own.serial / np.maximum(own.serial_squares, 1e-100)
     serial = (correlation > _CORRELATED) & (ndtr(-correlation * np.sqrt(freedom)) < chance)
     found = {}

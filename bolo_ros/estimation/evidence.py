@@ -21,3 +21,9 @@ class Evidence(NamedTuple):
     #: The sum of the products of successive residuals, and of their mean squares.
     serial: Array
     serial_squares: Array
+    #: The residuals' pull on a further velocity of the object, and their information on it.
+    pull_x: Array
+    pull_y: Array
+    motion_xx: Array
+    motion_xy: Array
+    motion_yy: Array

@@ -11,7 +11,7 @@ from bolo_ros.model.arrays import Array
 #: An object that wanders has its position at this many times, if the report has room.
 MOST_KNOTS = 3
 #: A report has 512 bytes an object. All but its rows take at most these, and these for each object.
-_BYTES, _OWN_BYTES, _OBJECT_BYTES = 512, 280, 100
+_BYTES, _OWN_BYTES, _OBJECT_BYTES = 512, 280, 120
 
 
 class Findings(NamedTuple):
@@ -118,7 +118,7 @@ def triangular(rows: Array) -> Array:
 
 
 def cholesky_rows(normals: Array) -> Array:
-    """Return rows [R, r] from [R'R, R'r] (..., 2, 3). An axis that nothing measures gets zeros."""
+    """Return two rows [R, r] from [R'R, R'r]. An axis that nothing measures gets zeros."""
 
     def scaled(row: Array, pivot: Array, least: Array | float) -> Array:
         return row * ((pivot > least) / np.sqrt(np.maximum(pivot, 1e-100)))[..., None]

@@ -30,20 +30,33 @@ class Screen:
         """Return the accepted rows of a table of bearings."""
         size = np.abs(table)
         size[np.isnan(size[:, column.ELEVATION]), column.ELEVATION] = 0.0
-        sound = size.max(axis=1, initial=0) < _LARGEST
-        keys = table[:, [column.STAMP, column.OBJECT, column.AZIMUTH]].tolist()
-        seen, kept = self.seen, []
-        for row, (key, finite) in enumerate(zip(map(tuple, keys), sound.tolist(), strict=True)):
-            if not finite:
-                self.counts["not_finite"] += 1
-            elif not 0 <= key[1] < self.objects:
-                self.counts["unknown_object"] += 1
-            elif key in seen:
-                self.counts["repeated"] += 1
-            else:
-                seen[key] = None
-                kept.append(row)
-                if len(seen) == 2 * _REMEMBERED:
-                    seen = self.seen = dict.fromkeys(islice(seen, _REMEMBERED, None))
-        self.counts["accepted"] += len(kept)
-        return table if len(kept) == len(table) else table[kept]
+        sound, objects = size.max(axis=1) < _LARGEST, table[:, column.OBJECT]
+        known = sound & (objects >= 0) & (objects < self.objects)
+        if not known.all():
+            self.counts += Counter(
+                not_finite=int(np.sum(~sound)), unknown_object=int(np.sum(sound & ~known))
+            )
+            table = table[known]
+        keys = list(
+            zip(*table.T[[column.STAMP, column.OBJECT, column.AZIMUTH]].tolist(), strict=True)
+        )
+        fresh = dict.fromkeys(keys)
+        if len(fresh) == len(keys) and self.seen.keys().isdisjoint(fresh):
+            self._remember(fresh)
+        else:
+            kept = []
+            for row, key in enumerate(keys):
+                if key in self.seen:
+                    self.counts["repeated"] += 1
+                else:
+                    self._remember({key: None})
+                    kept.append(row)
+            table = table[kept]
+        self.counts["accepted"] += len(table)
+        return table
+
+    def _remember(self, keys: dict[tuple[float, ...], None]) -> None:
+        self.seen.update(keys)
+        if len(self.seen) >= 2 * _REMEMBERED:
+            forgotten = (len(self.seen) // _REMEMBERED - 1) * _REMEMBERED
+            self.seen = dict.fromkeys(islice(self.seen, forgotten, None))

@@ -166,10 +166,8 @@ def _allowances(window: Window, geometry: Geometry, counts: Indices) -> tuple[Ar
         )
         for error in model.noise.errors:
             twists = error.twists(pose._replace(t_s=reckoned_s))
-            largest = max(np.mean(dot(twist.shift_m, twist.shift_m)) for twist in twists)
-            if largest:
-                squares = sum(dot(twist.shift_m, twist.shift_m) for twist in twists) / error.size
-                total += error.sigma**2 * error.variance(reckoned_s) * squares
+            squares = sum(dot(twist.shift_m, twist.shift_m) for twist in twists) / error.size
+            total += error.sigma**2 * error.variance(reckoned_s) * squares
         return total
 
     def mean(values: Array) -> Array:

@@ -15,6 +15,8 @@ from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.normal_equations import Information, NormalEquations, Posterior, inverse
 
 _MOST_STEPS = 25
+#: The share of a filter's bearings that may be in doubt when its annealing ends.
+_CALM = 0.01
 #: A solution has settled once a step moves no trusted bearing by more than this many sigmas,
 #: and changes no bearing's probability by more than this.
 _SETTLED_SIGMAS, _SETTLED_TRUST = 0.05, 0.2
@@ -127,6 +129,12 @@ def _step(solution: Solution) -> tuple[Point, Mask]:
 
     temperature = np.where(point.temperature > 4, point.temperature**0.6, 1.0)
     trust = _trust(solution, temperature)
+    if temperature.max(initial=1.0) > 1:
+        # Annealing ends early in a filter whose bearings would be judged alike without it.
+        cold = _trust(solution, np.ones_like(temperature))
+        unlike = np.bincount(window.owner, (cold > 0.5) != (trust > 0.5))
+        calm = (unlike <= _CALM * np.bincount(window.owner))[window.owner]
+        temperature, trust = np.where(calm, 1.0, temperature), np.where(calm, cold, trust)
     restless = point.trust * (solution.shifts**2).sum(axis=0) > _SETTLED_SIGMAS**2
     restless |= (np.abs(trust - point.trust) > _SETTLED_TRUST) | (point.temperature > 1)
     ahead = Point(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.evidence import Evidence
+from bolo_ros.estimation.report import cholesky_rows
 from bolo_ros.estimation.smoother.consensus import count_rivals
 from bolo_ros.estimation.smoother.gauss_newton import Solution
 from bolo_ros.estimation.smoother.window import Window
@@ -66,9 +67,8 @@ def evidence_of(solution: Solution, rows: Mask | None = None) -> Array:
     read, count, *sums = window.total(np.array([rows, used, weights * squares, weights * freedom]))
     rivals = count_rivals(window, solution.geometry, rows & ~used)
     order = window.by_track[used[window.by_track]]
-    now = Evidence(
-        read, count, rivals, sums[0], sums[1], *_pattern(solution, order), *_serial(solution, order)
-    )
+    pattern, motion = _scores(solution, order)
+    now = [read, count, rivals, *sums, *pattern, *_serial(solution, order), *motion]
     past, refuted = window.past.evidence.copy(), solution.point.refuted
     # The bearings of a refuted past were read, and they agree on another place.
     earlier = Evidence(*past[refuted].T)
@@ -77,12 +77,16 @@ def evidence_of(solution: Solution, rows: Mask | None = None) -> Array:
     return past + np.array(now).T
 
 
-def _pattern(solution: Solution, rows: Indices) -> tuple[Array, Array]:
-    """Return Rao's score test for the suspects: the residuals' projection onto their effects."""
+def _scores(solution: Solution, rows: Indices) -> tuple[Array, Array]:
+    """Return Rao's score test for all the suspects, and the terms of that for a velocity alone.
+
+    The first is the residuals' projection onto the suspects' effects. The second is left in parts,
+    since a velocity is the same to every UAV, and so fusion can add them up.
+    """
     window, (pose, offset_m) = solution.window, solution.geometry
-    pattern, freedom = np.zeros((2, window.tracks))
+    pattern, motion = np.zeros((2, window.tracks)), np.zeros((5, window.tracks))
     if not len(rows):
-        return pattern, freedom
+        return pattern, motion
     middle_s = window.total(window.t_s) / np.maximum(
         np.bincount(window.track, None, window.tracks), 1
     )
@@ -98,9 +102,14 @@ def _pattern(solution: Solution, rows: Indices) -> tuple[Array, Array]:
     matrix = normals[:, :-1, :-1] * scale[:, None] * scale[..., None]
     inverse = np.linalg.inv(matrix + 1e-9 * np.eye(_SUSPECTS.size))
     scores = normals[:, :-1, -1] * scale
-    pattern[tracks] = np.einsum("na,nab,nb->n", scores, inverse, scores)
-    freedom[tracks] = _SUSPECTS.size - 1e-9 * np.einsum("nii->n", inverse)
-    return pattern, freedom
+    pattern[0, tracks] = np.einsum("na,nab,nb->n", scores, inverse, scores)
+    pattern[1, tracks] = _SUSPECTS.size - 1e-9 * np.einsum("nii->n", inverse)
+
+    # Eliminate the position, whose columns come before the velocity's.
+    of_position = cholesky_rows(normals[:, :2, [0, 1, 2, 3, -1]])[..., 2:]
+    left = normals[:, 2:4, [2, 3, -1]] - of_position[..., :2].transpose(0, 2, 1) @ of_position
+    motion[:, tracks] = left[:, [0, 1, 0, 0, 1], [2, 2, 0, 1, 1]].T
+    return pattern, motion
 
 
 def _grams(window: Window, rows: Indices, lines: Array) -> tuple[Indices, Array]:
