@@ -24,19 +24,19 @@
     # How large the errors are, as standard deviations. The ellipses are as honest as these are.
     # The defaults are a consumer drone's, with GPS and a magnetic compass. `bolo tune` fits yours.
     filter:
-      sigma_mrad: 20.0            # Each angle of a bearing.
+      sigma_mrad: 10.0            # Each angle of a bearing.
       correlation_time_s: 0.0     # How long a bearing's error lasts; 0 for white noise.
       # outlier_share: 0.05       # Bearings that have nothing to do with their object.
-      # compass_sigma_mrad: 35.0  # The yaw, constant.
-      # attitude_sigma_mrad: 8.0  # Roll, pitch and yaw, changing over attitude_time_s.
-      # attitude_time_s: 5.0
+      compass_sigma_mrad: 35.0    # The yaw, constant.
+      attitude_sigma_mrad: 17.0   # Roll, pitch and yaw, changing over attitude_time_s.
+      attitude_time_s: 5.0
       mount_sigma_mrad: 17.0      # The camera's mount, constant.
-      # height_sigma_m: 2.0       # The height, constant.
+      height_sigma_m: 2.0         # The height, constant.
       # delay_sigma_s: 0.02       # A frame's stamp, constant.
-      offset_sigma_m: 1.0         # Where each object is seen, as from a GPS error.
-      heading_sigma_mrad: 35.0    # Without GPS: turns the yaw and the whole path.
-      # velocity_sigma_mps: 0.5   # Without GPS: constant, as from a wrong wind.
-      # drift_m2ps: 0.1           # Without GPS: a random walk's variance per second.
+      offset_sigma_m: 1.5         # Where each object is seen, as from a GPS error.
+      heading_sigma_mrad: 0.0     # Without GPS: turns the yaw and the whole path.
+      velocity_sigma_mps: 0.0     # Without GPS: constant, as from a wrong wind.
+      drift_m2ps: 0.0             # Without GPS: a random walk's variance per second.
       max_delay_s: 10.0           # How late a detection may come.
       max_pose_gap_s: 2.0         # The longest gap in the odometry that is bridged.
 

@@ -54,7 +54,7 @@ class RawBearings(NamedTuple):
     @property
     def has_rates(self) -> Mask:
         """Which bearings' rates are stated, or follow from the poses."""
-        return np.isfinite(self.earlier).all(axis=1) | np.isfinite(self.rates).all(axis=1)
+        return np.isfinite(self.earlier.sum(axis=1)) | np.isfinite(self.rates.sum(axis=1))
 
 
 class Corrections(NamedTuple):
@@ -93,7 +93,7 @@ class Corrections(NamedTuple):
         Any `time_offset_s` beyond the one that the poses were looked up with is made good along
         the rates, which holds for a fraction of a second.
         """
-        camera_m, map_R_camera = self._camera(raw.pose)
+        camera_m, map_R_camera = self.camera(raw.pose)
         velocity, angular_velocity = self._rates(raw, camera_m, map_R_camera)
         late_s = self.time_offset_s - raw.time_offset_s
         if late_s.any():
@@ -125,8 +125,8 @@ class Corrections(NamedTuple):
             if value != self._field_defaults[field]
         ]
 
-    def _camera(self, pose: Array) -> tuple[Array, Array]:
-        """Return the camera's position and map_R_camera."""
+    def camera(self, pose: Array) -> tuple[Array, Array]:
+        """Return the camera's position and map_R_camera, for recorded poses (n, 9)."""
         quaternion = pose[:, QUATERNION]
         if self.quaternion_order == "wxyz":
             quaternion = np.roll(quaternion, -1, axis=1)
@@ -162,7 +162,7 @@ class Corrections(NamedTuple):
         if self.map_axes == "ned":
             rates = rates[:, [1, 0, 2, 4, 3, 5]] * [1, 1, -1, 1, 1, -1]
         if not (stated := np.isfinite(rates)).all():
-            earlier = self._camera(raw.earlier)
+            earlier = self.camera(raw.earlier)
             derived = np.hstack(camera_rates(*earlier, camera_m, camera, raw.span_s))
             rates = np.where(stated, rates, np.where(np.isfinite(derived), derived, 0.0))
         return rates[:, :3], rates[:, 3:]

@@ -34,6 +34,13 @@ class Pairing:
     through, whether or not their bearings could be used.
     """
 
+    _held: list[_Frame]
+    #: The frames that were waiting when the clock last went back.
+    _stranded: list[_Frame]
+    #: The bearings that are yet to be handed over, and the samples around each of their frames.
+    _paired: list[Sample]
+    _frames: list[Sample]
+
     def __init__(
         self,
         names: Sequence[str],
@@ -188,11 +195,7 @@ class Pairing:
     def _start_afresh(self) -> None:
         self._poses, self._angles = (Stream(self._settings.max_delay_s) for _ in range(2))
         self._clock, self._sieve = Clock(), Sieve()
-        self._held: list[_Frame] = []
-        #: The frames that were waiting when the clock last went back.
-        self._stranded: list[_Frame] = []
-        self._paired: list[Sample] = []
-        self._frames: list[Sample] = []
+        self._held, self._stranded, self._paired, self._frames = [], [], [], []
 
     def _left_out(self) -> Counter[str]:
         self.hand_over()

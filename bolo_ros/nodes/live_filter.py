@@ -216,5 +216,5 @@ class LiveFilter:
 
 def _in_map(corrections: Corrections, pose: Array) -> tuple[Array, Array]:
     """Return the position and attitude of a camera at a recorded pose, pan and tilt."""
-    position_m, map_R_camera = corrections._camera(pose[None])
+    position_m, map_R_camera = corrections.camera(pose[None])
     return position_m[0], map_R_camera[0]

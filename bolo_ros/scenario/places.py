@@ -97,7 +97,10 @@ def _section_in_metres(section: Any, origin: Any, location: _Location) -> Any:
     given = _checked(Bounded if is_area else Placed, {k: section[k] for k in _GEODETIC}, location)
     others = {key: value for key, value in section.items() if key not in _GEODETIC}
     if not is_area:
-        return {**others, "position_m": _place(frame, *dict(given).values(), location)}
+        return {
+            **others,
+            "position_m": _place(frame, given.latitude_deg, given.longitude_deg, location),
+        }
     # Meridians and parallels are not quite the map's axes: the rectangle lies within its corners.
     (south_west, south_east), (north_west, north_east) = (
         [_place(frame, latitude, longitude, location) for longitude in given.longitude_deg]

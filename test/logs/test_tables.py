@@ -207,6 +207,13 @@ def test_rows_that_are_logged_again_later_count_once(save):
     assert "20 repeated" in thrice[1][0]
 
 
+@pytest.mark.parametrize(("name", "rows"), [("mrclam6", 15_383), ("starry_night", 9410)])
+def test_whole_pixels_that_repeat_are_no_copies(shared, name, rows):
+    folder = shared / "real" / name
+    with BearingLog(folder / "bearings.csv", read_priors(folder / "priors.csv")) as log:
+        assert sum(len(own.t_s) for own in paired_bearings(log).values()) == rows
+
+
 def test_stray_stamps_do_not_stretch_a_log(save, bolo):
     t_s = np.r_[0, 5000 + np.arange(20), 8600]
     run = bolo(
