@@ -77,12 +77,16 @@ class Route:
         last = max(step_before(end_s) - self._first_step, first)
         return State(*self._table[:EAST_MPS, first : last + 1])
 
-    def at(self, t_s: Real) -> State:
-        """Return the state at any time, interpolated between steps."""
+    def column(self, t_s: Real) -> Array:
+        """Return the table's rows at any time, interpolated between steps."""
         column = np.asarray(t_s) / STEP_S - self._first_step
-        before, states = np.floor(column + 1e-6).astype(int), self._table[:EAST_MPS]
-        early, late = (states.take(before + i, axis=1, mode="clip") for i in (0, 1))
-        return State(*(early + np.maximum(column - before, 0) * (late - early)))
+        before = np.floor(column + 1e-6).astype(int)
+        early, late = (self._table.take(before + i, axis=1, mode="clip") for i in (0, 1))
+        return early + np.maximum(column - before, 0) * (late - early)
+
+    def at(self, t_s: Real) -> State:
+        """Return the state at any time."""
+        return State(*self.column(t_s)[:EAST_MPS])
 
     def _splice(self, trajectory: Trajectory) -> None:
         kept = (each for each in self.trajectories if each.start_s < trajectory.start_s - 1e-9)

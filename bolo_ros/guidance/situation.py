@@ -11,7 +11,7 @@ from bolo_ros.guidance.belief import Belief
 from bolo_ros.guidance.envelope import Envelope
 from bolo_ros.guidance.limits import Limits
 from bolo_ros.guidance.margins import limits_around, target_margins_m
-from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, Route, step_after
+from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, Route, X, Y, step_after
 from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airframe import State, yaw_rate
 from bolo_ros.model.airspace import KeepOut
@@ -73,6 +73,11 @@ class Situation:
             max(self.belief.frame_s + half_frame_s, self.state.t_s - _LATENCY_S), self.state.t_s
         )
 
+    @property
+    def estimated_s(self) -> float:
+        """The time up to which every frame is surely in the estimate."""
+        return max(self.reported_s - self.plan.scenario.filter.estimate_period_s, 0.0)
+
     @cached_property
     def limits(self) -> Limits:
         """The limits for a new route."""
@@ -97,12 +102,9 @@ class Situation:
 
     def error_from(self, route: Route) -> tuple[complex, float]:
         """Return the position less the route's, and the course less the route's."""
-        t_s = self.state.t_s
-        early, now, late = route.at(t_s + np.array([-0.5, 0.0, 0.5]) * STEP_S).position
-        offset, turn = (
-            self.state.position - now,
-            cmath.phase(self.velocity_mps * (late - early).conjugate()),
-        )
+        column = route.column(self.state.t_s).tolist()
+        offset = self.state.position - complex(column[X], column[Y])
+        turn = cmath.phase(self.velocity_mps * complex(column[EAST_MPS], -column[NORTH_MPS]))
         # Rounding keeps a live flight and its Monte Carlo run on the same replans.
         return complex(round(offset.real, 2), round(offset.imag, 2)), round(turn, 3)
 

@@ -17,15 +17,17 @@ from bolo_ros.guidance.target_search import TargetSearch
 from bolo_ros.guidance.triggers import (
     URGENT_TURNS,
     Assumptions,
-    effort_for,
+    has_changed_much,
     intrusion_m,
     is_stale,
+    misses_sightings,
     turns_too_fast,
 )
 from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airframe import State
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.replan import Effort
 
 #: In turn times: the least gap between replans for a danger, for a gain, and for a search.
 _DANGER_TURNS, _IMPROVE_TURNS, _SEARCH_TURNS = 0.35, 1.5, 4.0
@@ -129,43 +131,42 @@ class Survey:
         self._search.update(route, situation)
         over = now_s > self.end_s - 1e-6
         lost, start = self._search.lost(over), situation.start_on(route, self._replanner.lead_s)
-        if self._should_search(situation, lost, over) or self._should_replan(
-            route, situation, start, searching=bool(lost)
-        ):
+        effort = self._effort(route, situation, start, searching=bool(lost))
+        if lost and (effort or self._may_search(situation, over)):
+            effort, self._searched_s = Effort.QUICK, now_s
+        if effort:
             places = {index: self._search.places(index) for index in lost}
-            effort = effort_for(situation, None if lost or self._was_searching else self.assumed)
             self._replanner.submit(Request(situation, route, start, places, effort))
-            self._asked_s, self._searched_s = now_s, now_s if lost else self._searched_s
+            self._asked_s = now_s
 
-    @property
-    def _was_searching(self) -> bool:
-        return self._searched_s == self._asked_s > -math.inf
-
-    def _should_search(self, situation: Situation, lost: list[int], over: bool) -> bool:
+    def _may_search(self, situation: Situation, over: bool) -> bool:
         plan, now_s, turn_s = self._plan, situation.state.t_s, situation.envelope.turn_time_s
         latest_s = plan.survey_end_s if plan.cell else plan.scenario.mission.max_time_s
         rested = now_s - self._searched_s >= (1 if over else _SEARCH_TURNS) * turn_s
-        return bool(lost) and rested and latest_s - now_s > 2 * turn_s
+        return rested and latest_s - now_s > 2 * turn_s
 
-    def _should_replan(
+    def _effort(
         self, route: Route, situation: Situation, start: State, searching: bool
-    ) -> bool:
-        """Tell whether there is a reason. Each failure in a row doubles the wait for the next."""
-        turn_s = situation.envelope.turn_time_s
+    ) -> Effort | None:
+        """Return how far to replan, if at all. Each failure in a row doubles the wait."""
+        turn_s, assumed = situation.envelope.turn_time_s, self.assumed
         rested = (situation.state.t_s - self._asked_s) / turn_s
         rested /= 2 ** min(self._replanner.failures, 4)
         if self.end_s - start.t_s < _ENDING_TURNS * turn_s or rested < _DANGER_TURNS:
-            return False
-        if not self.assumed or (self._was_searching and not searching):
-            return True
-        if intrusion_m(route, situation, start, urgent=False) > SLACK_M:
-            return True
-        if turns_too_fast(route, situation, start):
-            return True
-        return rested >= _IMPROVE_TURNS and (
-            situation.has_strayed(route)
-            or is_stale(route.between(start.t_s, self.end_s), situation, self.assumed)
-        )
+            return None
+        found = self._searched_s == self._asked_s > -math.inf and not searching
+        if found or not assumed:
+            return Effort.QUICK
+        unsafe = intrusion_m(route, situation, start, urgent=False) > SLACK_M
+        if not unsafe and not turns_too_fast(route, situation, start):
+            if rested < _IMPROVE_TURNS:
+                return None
+            if not searching and misses_sightings(route, situation, assumed):
+                return Effort.QUICK
+            rest = route.between(start.t_s, self.end_s)
+            if not situation.has_strayed(route) and not is_stale(rest, situation, assumed):
+                return None
+        return Effort.QUICK if has_changed_much(situation, assumed) else Effort.LOCAL
 
     def _relax_if_blind(self, request: Request, survey: Trajectory) -> None:
         """Halve the margin of an unseen target that cannot be seen from outside that margin."""

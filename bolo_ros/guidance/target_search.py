@@ -26,8 +26,6 @@ class TargetSearch:
 
     def __init__(self, plan: UavPlan) -> None:
         self._camera, self._time_s = plan.camera, 0.0
-        #: An estimate may leave out the frames of this last stretch of time.
-        self._period_s = plan.scenario.filter.estimate_period_s
         self._maps = {index: ProbabilityMap(0.0) for index in np.flatnonzero(plan.duties).tolist()}
 
     def update(self, route: Route, situation: Situation) -> None:
@@ -35,7 +33,7 @@ class TargetSearch:
         belief, margin_rad = situation.belief, 2 * situation.frame_margin_rad
         self._maps = {i: each for i, each in self._maps.items() if not belief.sightings[i]}
         rate_hz = self._camera.rate_hz
-        until_s = max(situation.reported_s - self._period_s, self._time_s)
+        until_s = max(situation.estimated_s, self._time_s)
         times_s = frame_times(rate_hz, self._time_s, until_s)
         times_s, self._time_s = times_s[:: math.ceil(rate_hz / _MOST_RATE_HZ)], until_s
         for index, unseen in self._maps.items():

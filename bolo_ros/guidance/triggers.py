@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.guidance.belief import Belief
+from bolo_ros.guidance.belief import Belief, in_view
 from bolo_ros.guidance.limits import SLACK_M
 from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.situation import Situation
 from bolo_ros.guidance.uav_plan import HOME_SHARE, UavPlan
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
-from bolo_ros.planning.replan import Effort
+from bolo_ros.model.camera import frame_times
 
 #: In turn times: how far ahead a limit calls for a replan, and for turning away at once.
 _WARNING_TURNS, URGENT_TURNS = 4.5, 2.2
@@ -21,6 +21,8 @@ _STALE_SHARE = 0.04
 _TIGHTER_SHARE = 0.85
 #: A change is large from this share of a turn's radius.
 _LARGE_SHARE = 0.5
+#: The share of a vessel's planned sightings that may be missed, and how many frames tell that.
+_MISSED_SHARE, _MOST_FRAMES = 0.5, 200
 
 
 class Assumptions(NamedTuple):
@@ -47,14 +49,12 @@ class Assumptions(NamedTuple):
         return np.abs(belief.positions - self.belief.positions_at(belief.t_s))
 
 
-def effort_for(situation: Situation, assumed: Assumptions | None) -> Effort:
-    """Return how far a replan is to look. Only a large change calls for another shape of flight."""
-    if assumed is None:
-        return Effort.QUICK
+def has_changed_much(situation: Situation, assumed: Assumptions) -> bool:
+    """Tell whether another shape of flight may now be better, which only a search finds."""
     radius_m = situation.envelope.radius_m
     changes_m = [*assumed.moved_m(situation.belief), 2 * abs(radius_m - assumed.turn_radius_m)]
     changes_m += [*np.abs(situation.expected_margins_m - assumed.target_margins_m)]
-    return Effort.QUICK if max(changes_m) > _LARGE_SHARE * radius_m else Effort.LOCAL
+    return bool(max(changes_m) > _LARGE_SHARE * radius_m)
 
 
 def intrusion_m(route: Route, situation: Situation, start: State, urgent: bool) -> float:
@@ -78,6 +78,17 @@ def turns_too_fast(route: Route, situation: Situation, start: State) -> bool:
     ahead = route.between(start.t_s, start.t_s + _WARNING_TURNS * envelope.turn_time_s)
     wide_m = situation.overshoot_m(route, ahead, envelope.likely_rate_radps)
     return bool(wide_m[-1] > envelope.margin_m)
+
+
+def misses_sightings(route: Route, situation: Situation, assumed: Assumptions) -> bool:
+    """Tell whether a vessel has been seen far less often than the survey counted on."""
+    camera, then = situation.plan.camera, assumed.belief
+    times_s = frame_times(camera.rate_hz, then.t_s, situation.estimated_s)
+    stride = len(times_s) // _MOST_FRAMES + 1
+    frames = route.at(times_s[::stride])
+    planned = stride * in_view(camera, frames, then.positions_at(frames.t_s)).sum(axis=0)
+    missed = (planned - (situation.belief.sightings - then.sightings)) * situation.plan.duties
+    return bool(np.any(missed >= np.maximum(_MISSED_SHARE * planned, 2 * max(camera.rate_hz, 1))))
 
 
 def is_stale(rest: State, situation: Situation, assumed: Assumptions) -> bool:
