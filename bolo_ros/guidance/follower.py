@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bolo_ros.guidance.identification import FlightModel, RollLag, SteadyWind, TurnGain
-from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, X, Y
+from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, X, Y, step_before
 from bolo_ros.model.airframe import State, lag_response, propagate, roll_change, yaw_rate
 from bolo_ros.model.arrays import Array, Complex, Mask, Real
 from bolo_ros.scenario.airframe import Airframe
@@ -23,6 +23,8 @@ _VELOCITY_TIME_S = 0.5
 _SMOOTHING_S, _WINDOW = 1.0, np.linspace(-0.5, 0.5, 7)[:, None]
 #: The longest time constant with which a command closes on the roll limit.
 _EASING_S = 0.25
+#: Steps between two updates of what has been learnt.
+_REFRESH_STEPS = 2
 #: The steepest approach to the route.
 _APPROACH_RAD = 1.0
 #: After a longer gap in the odometry, nothing is learnt from the step.
@@ -100,7 +102,8 @@ class Follower:
             self._lag.restart()
         else:
             self._lag.update(last, state, gap_s, command_rad)
-        self._refresh()
+        if step_before(state.t_s[0]) % _REFRESH_STEPS == 0:
+            self._refresh()
         # A complementary filter: the bank predicts the velocity, and the positions correct it.
         tan_roll = (np.tan(last.roll_rad) + np.tan(state.roll_rad)) / 2
         turn = gap_s * yaw_rate(tan_roll, self._airframe.speed_mps, self._turn_gain)

@@ -13,6 +13,8 @@ from bolo_ros.model.airspace import KeepOut
 
 #: Shares of the comm range: how near a new path passes the aim, and how near an old one must.
 AIM_SHARE, _KEEP_SHARE = 0.3, 0.65
+#: Within this share of the range, a pass lasts long enough for an answer.
+_SURE_SHARE = 0.9
 #: The chance that a pass within range brings no acknowledgement.
 _SILENT_PASS = 0.1
 #: A path goes on for this long after its goal; a decision always falls within that.
@@ -81,7 +83,11 @@ class Homing:
             return turns_left < _AHEAD_TURNS or moved_m > 0.1 * abs(aim - situation.state.position)
         rest = route.between(now_s, route.end_s)
         gaps_m = np.abs(rest.position - belief.positions_at(rest.t_s)[:, -1] - self._offset_m)
-        return route.end_s - now_s < _AFTER_S or gaps_m.min() > _KEEP_SHARE * self._range_m
+        # The better the USV is known, the nearer to the edge of its range a pass may be.
+        spare_m = situation.plan.scenario.guidance.margin_sigmas * belief.sigmas_m[-1]
+        reach_m = _SURE_SHARE * self._range_m - spare_m if not self._offset_m else 0.0
+        misses = gaps_m.min() > max(_KEEP_SHARE * self._range_m, reach_m)
+        return misses or route.end_s - now_s < _AFTER_S
 
     def _update_map(self, route: Route, belief: Belief) -> None:
         """Rule out what each unanswered pass had in range, and choose the next place to try."""
@@ -93,7 +99,7 @@ class Homing:
         path, self._checked_s = route.between(self._checked_s, belief.t_s), belief.t_s
         flown = path.position - belief.positions_at(path.t_s)[:, -1]
         nearest_m = np.abs(self._map.offsets_m[:, None] - flown).min(axis=1)
-        self._in_range |= nearest_m < 0.9 * self._range_m
+        self._in_range |= nearest_m < _SURE_SHARE * self._range_m
         near = np.abs(flown - self._offset_m) <= self._range_m
         self._passing |= np.count_nonzero(near) > 1
         if self._passing and not near[-1]:

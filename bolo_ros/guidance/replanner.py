@@ -78,7 +78,7 @@ class Replanner:
             self._counts["replans_failed"] += not cancelled
             self.failures += 1
             return None
-        if self._late and not _is_on(request.route.then(*solution), situation):
+        if self._late and not _is_on(request.route.then(*solution.trajectories), situation):
             return None
         self.failures = 0
         return request, solution

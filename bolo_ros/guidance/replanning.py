@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,24 @@ from bolo_ros.guidance.limits import SLACK_M, Limits, circle
 from bolo_ros.guidance.path_search import continue_safely, piece_s
 from bolo_ros.guidance.route import STEP_S, Route
 from bolo_ros.guidance.situation import Situation
-from bolo_ros.guidance.uav_plan import HOME_SHARE
+from bolo_ros.guidance.uav_plan import HOME_SHARE, weighted_bound_m2
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Array, Complex
 from bolo_ros.model.camera import frame_times
+from bolo_ros.model.state_layout import terms_of
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.problem import Frames, Problem, problem_of
 from bolo_ros.planning.replan import Effort, replan
 
-#: A survey, and the path that takes over at or shortly before its end.
-Solution = tuple[Trajectory, Trajectory]
+
+class Solution(NamedTuple):
+    """What a replan has found."""
+
+    #: A survey, and the path that takes over at or shortly before its end.
+    trajectories: tuple[Trajectory, Trajectory]
+    #: The UAV's weighted bound after that survey, over the one that the fleet's plan gave it.
+    shortfall: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,8 @@ class Request:
     #: For each lost vessel's index, its likeliest offsets from its cue, and their probabilities.
     places: Mapping[int, tuple[Complex, Array]]
     effort: Effort
+    #: The share of the scenario's price of time that it pays.
+    time_share: float
 
 
 def solve(request: Request) -> Solution | None:
@@ -57,7 +67,13 @@ def solve(request: Request) -> Solution | None:
     )
     # A path on that grazes a limit can be mended later, and beats a survey that breaks one.
     present_m = limits.depth_m(route.between(start.t_s, survey.end_s))
-    return (survey, path.trajectory) if depth_m <= max(SLACK_M, present_m / 2) else None
+    if depth_m > max(SLACK_M, present_m / 2):
+        return None
+    # The wide margin round an unseen target will pass, and says nothing about the end result.
+    plan, shortfall, unseen = situation.plan, 1.0, situation.belief.sightings[:-1] == 0
+    if not request.places and not situation.expected_margins_m[unseen].any() and plan.promised_m2:
+        shortfall = weighted_bound_m2(problem, survey, plan.share) / plan.promised_m2
+    return Solution((survey, path.trajectory), shortfall)
 
 
 def _home(situation: Situation) -> KeepOut:
@@ -79,7 +95,10 @@ def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
         offsets_m, probabilities = request.places.get(index, (np.zeros(1, complex), np.ones(1)))
         track = replace(track.at(*course), offsets_m=_pairs(offsets_m), probabilities=probabilities)
         tracks.append(track if problem.required_m else replace(track, weight=share.weights[index]))
-    time_weight = problem.time_weight if problem.required_m else share.time_weight
+    # What is known of a vessel that moves goes stale until the last UAV ends. So there a UAV aims
+    # for the fleet's planned end: it saves nothing by ending sooner, and pays in full for more.
+    together = len(plan.scenario.uavs) > 1 and len(terms_of(plan.scenario.priors)) > 1
+    time_weight = problem.time_weight if problem.required_m or together else share.time_weight
     return replace(
         problem,
         airframe=envelope.airframe,
@@ -92,7 +111,8 @@ def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
         home=home,
         # With neighbours it must be back in the timetable when its plan would have ended.
         end_by_s=plan.survey_end_s if plan.cell else problem.end_by_s,
-        time_weight=0.0 if plan.cell else time_weight,
+        time_weight=0.0 if plan.cell else request.time_share * time_weight,
+        free_until_s=plan.fleet_end_s if together else 0.0,
         required_m=share.required_m,
         wind_mps=(envelope.wind_mps.real, envelope.wind_mps.imag),
         frame_margin_rad=situation.frame_margin_rad,

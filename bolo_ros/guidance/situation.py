@@ -21,7 +21,7 @@ from bolo_ros.model.frames import wrap
 #: Routes are made with whole margins, and kept while they respect this share of them.
 _WARNING_SCALE = 0.75
 #: In turn times from a zone: where a UAV has to turn away, and where a target is still far off.
-_TURN_AWAY_TURNS, _FAR_TURNS = 2.5, 4.5
+_TURN_AWAY_TURNS, _FAR_TURNS = 2.5, 2.8
 #: A frame that has shown nothing after this long was empty.
 _LATENCY_S = 2.0
 #: Beyond this share of a turn's radius, or this course error, feedback is not left to recover.
@@ -62,7 +62,7 @@ class Situation:
         ranges_m = np.abs(belief.positions[:-1] - self.state.position) + 1e-9
         turn_m = self.envelope.turn_time_s * self.envelope.airframe.speed_mps
         shrinking = np.minimum((radii_m + _TURN_AWAY_TURNS * turn_m) / ranges_m, 1.0) ** 2
-        near = ranges_m < radii_m + margins_m + _FAR_TURNS * turn_m
+        near = ranges_m < radii_m + _WARNING_SCALE * margins_m + _FAR_TURNS * turn_m
         return margins_m * np.where(belief.sightings[:-1] > 0, shrinking, near)
 
     @property

@@ -33,6 +33,9 @@ from bolo_ros.planning.replan import Effort
 _DANGER_TURNS, _IMPROVE_TURNS, _SEARCH_TURNS = 0.35, 1.5, 4.0
 #: With less than this many turn times left, a survey is not worth replanning.
 _ENDING_TURNS = 1.4
+#: A replan falls short with a trace this many times the promised one. Time never gets cheaper
+#: than this share of its price.
+_SHORTFALL, _LEAST_TIME_SHARE = 1.45, 0.25
 
 
 class Survey:
@@ -42,6 +45,7 @@ class Survey:
         self._plan, self._replanner, self._counts = plan, replanner, counts
         self._search = TargetSearch(plan)
         self._asked_s = self._searched_s = -math.inf
+        self._latest_s = plan.survey_end_s if plan.cell else plan.scenario.mission.max_time_s
         self.end_s = plan.survey_end_s
         #: What the route was planned for. None on a detour, which only gets somewhere safely.
         self.assumed: Assumptions | None = Assumptions.at_launch(plan)
@@ -51,6 +55,9 @@ class Survey:
         self.waypoint: complex | None = None
         #: The share of each target's margin that is kept until it has been seen.
         self.margin_shares = np.ones(len(plan.scenario.targets))
+        #: The share of the price of time that replans pay. It falls while they miss the accuracy
+        #: that the fleet's plan promised, so that they fly on for it.
+        self.time_share, self._falls_short = 1.0, False
 
     def revise(self, route: Route, situation: Situation) -> Route:
         """Return the route to fly from now on, and begin a replan if there is a reason to."""
@@ -66,10 +73,18 @@ class Survey:
 
     def _adopt(self, route: Route, request: Request, solution: Solution) -> Route:
         self._counts["searches" if request.places else "replans"] += 1
-        self.end_s, self.assumed = solution[0].end_s, Assumptions.of(request.situation)
+        survey, _ = solution.trajectories
+        self.end_s, self.assumed = survey.end_s, Assumptions.of(request.situation)
         self.sweeps, self.waypoint = bool(request.places), None
-        self._relax_if_blind(request, solution[0])
-        return route.then(*solution)
+        self._relax_if_blind(request, survey)
+        self._falls_short = (
+            solution.shortfall > _SHORTFALL
+            and self.time_share > _LEAST_TIME_SHARE
+            and not (self._plan.cell or self._plan.scenario.mission.required_accuracy_m)
+        )
+        if self._falls_short or solution.shortfall < 1:
+            self.time_share = min(max(self.time_share / solution.shortfall, _LEAST_TIME_SHARE), 1)
+        return route.then(*solution.trajectories)
 
     def _join(self, route: Route, situation: Situation) -> Route:
         """Make for the far end of what is left of the survey, until a replan takes over."""
@@ -77,7 +92,7 @@ class Survey:
         if self.waypoint is None and not self._plan.cell:
             rest = route.between(situation.state.t_s, self.end_s).position
             self.waypoint = complex(rest[np.abs(rest - situation.belief.positions[-1]).argmax()])
-        return self._take_detour(route, situation, self._detour(route, situation), reprieve=True)
+        return self._take_detour(route, self._detour(route, situation))
 
     def _evade(self, route: Route, situation: Situation) -> Route:
         """Return a route that turns away now, if the given one is about to break a limit or end."""
@@ -85,7 +100,7 @@ class Survey:
         if route.end_s < min(start.t_s + URGENT_TURNS * turn_s, self.end_s):
             if self.waypoint is not None and self._has_passed(self.waypoint, route, situation):
                 self.waypoint = None
-            return self._take_detour(route, situation, self._detour(route, situation))
+            return self._take_detour(route, self._detour(route, situation))
         depth_m = intrusion_m(route, situation, start, urgent=True)
         if depth_m <= SLACK_M:
             return route
@@ -93,7 +108,7 @@ class Survey:
         if intrusion_m(route.then(path.trajectory), situation, start, urgent=True) >= depth_m:
             return route
         self._counts["evasions"] += 1
-        return self._take_detour(route, situation, path, reprieve=True)
+        return self._take_detour(route, path)
 
     def _detour(self, route: Route, situation: Situation) -> Path:
         """Return a safe path to the waypoint, or else home."""
@@ -103,18 +118,11 @@ class Survey:
         goal = circle("waypoint", self.waypoint, 0j, 0.0, self._waypoint_reach_m(situation))
         return path_over(situation, start, situation.limits, goal)
 
-    def _take_detour(
-        self, route: Route, situation: Situation, path: Path, reprieve: bool = False
-    ) -> Route:
-        """Fly a detour. With a `reprieve` the survey lasts long enough to be replanned."""
+    def _take_detour(self, route: Route, path: Path) -> Route:
         self._replanner.abandon()
-        self.assumed, latest_s = None, self._plan.scenario.mission.max_time_s
-        if self.waypoint is not None:
-            self.end_s = latest_s
-        elif not self._plan.cell:
-            needed_s = self._replanner.lead_s + 2 * _ENDING_TURNS * situation.envelope.turn_time_s
-            least_s = min(self.end_s, situation.state.t_s + reprieve * needed_s)
-            self.end_s = min(max(path.arrival_s, least_s), latest_s)
+        self.assumed, self.end_s = None, self._latest_s
+        if self.waypoint is None and not self._plan.cell:
+            self.end_s = min(path.arrival_s, self._latest_s)
         return route.then(path.trajectory)
 
     def _waypoint_reach_m(self, situation: Situation) -> float:
@@ -136,14 +144,15 @@ class Survey:
             effort, self._searched_s = Effort.QUICK, now_s
         if effort:
             places = {index: self._search.places(index) for index in lost}
-            self._replanner.submit(Request(situation, route, start, places, effort))
+            self._replanner.submit(
+                Request(situation, route, start, places, effort, self.time_share)
+            )
             self._asked_s = now_s
 
     def _may_search(self, situation: Situation, over: bool) -> bool:
-        plan, now_s, turn_s = self._plan, situation.state.t_s, situation.envelope.turn_time_s
-        latest_s = plan.survey_end_s if plan.cell else plan.scenario.mission.max_time_s
+        now_s, turn_s = situation.state.t_s, situation.envelope.turn_time_s
         rested = now_s - self._searched_s >= (1 if over else _SEARCH_TURNS) * turn_s
-        return rested and latest_s - now_s > 2 * turn_s
+        return rested and self._latest_s - now_s > 2 * turn_s
 
     def _effort(
         self, route: Route, situation: Situation, start: State, searching: bool
@@ -152,11 +161,14 @@ class Survey:
         turn_s, assumed = situation.envelope.turn_time_s, self.assumed
         rested = (situation.state.t_s - self._asked_s) / turn_s
         rested /= 2 ** min(self._replanner.failures, 4)
-        if self.end_s - start.t_s < _ENDING_TURNS * turn_s or rested < _DANGER_TURNS:
-            return None
+        ending = self.end_s - start.t_s < _ENDING_TURNS * turn_s
         found = self._searched_s == self._asked_s > -math.inf and not searching
-        if found or not assumed:
-            return Effort.QUICK
+        if found or self._falls_short or not assumed:
+            last_chance = ending and not self._replanner.failures
+            in_time = self._latest_s - start.t_s >= _ENDING_TURNS * turn_s
+            return Effort.QUICK if in_time and (rested >= _DANGER_TURNS or last_chance) else None
+        if ending or rested < _DANGER_TURNS:
+            return None
         unsafe = intrusion_m(route, situation, start, urgent=False) > SLACK_M
         if not unsafe and not turns_too_fast(route, situation, start):
             if rested < _IMPROVE_TURNS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from bolo_ros.guidance.route import Route
 from bolo_ros.model.arrays import Mask
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.criteria.cost import bound_of
 from bolo_ros.planning.fleet.shares import Share, shares_of
+from bolo_ros.planning.problem import Problem, problem_of
+from bolo_ros.planning.solvers.refine import frames_of
 from bolo_ros.scenario.camera import Camera
 from bolo_ros.scenario.scenario import Scenario, Uav
 
@@ -27,10 +31,13 @@ class UavPlan:
 
     scenario: Scenario
     uav: Uav
+    survey: Trajectory
     #: The survey, and its continuation over the USV.
     route: Route
     #: When the survey ends, unless a replan moves that.
     survey_end_s: float
+    #: When the last UAV's planned survey ends.
+    fleet_end_s: float
     cell: Cell | None
     #: Its part of the fleet's cost.
     share: Share
@@ -42,10 +49,21 @@ class UavPlan:
         """The UAV's camera."""
         return self.scenario.camera_of(self.uav)
 
+    @cached_property
+    def promised_m2(self) -> float:
+        """The weighted bound that its survey gives by itself, with the vessels at their cues."""
+        return weighted_bound_m2(problem_of(self.scenario, self.uav), self.survey, self.share)
+
     @property
     def keeps_time(self) -> bool:
         """Whether it must be at each point of its route on time, and not only pass through it."""
         return self.cell is not None or not self.scenario.guidance.replan
+
+
+def weighted_bound_m2(problem: Problem, survey: Trajectory, share: Share) -> float:
+    """Return a UAV's own term in the fleet's cost (32) after a survey, without the time."""
+    bound = bound_of(problem).after(frames_of(problem, survey), survey.end_s)
+    return float(share.weights[problem.counted] @ bound.traces(bound.information, survey.end_s))
 
 
 def uav_plans(
@@ -54,13 +72,16 @@ def uav_plans(
     """Return each UAV's part, given the planner's surveys and the timetable's continuations."""
     timetable = {name: Route(surveys[name], returns[name]) for name in surveys}
     shares, duties, plans = shares_of(scenario, surveys), _duties(scenario, surveys), {}
+    last_s = max(survey.end_s for survey in surveys.values())
     for uav in scenario.uavs:
         route, end_s = timetable[uav.name], surveys[uav.name].end_s
         cell = Cell.of(scenario, uav, timetable)
         if cell and scenario.guidance.replan:
             end_s = _first_pass_s(scenario, route, end_s)
         part = shares[uav.name], duties[uav.name]
-        plans[uav.name] = UavPlan(scenario, uav, route, end_s, cell, *part)
+        plans[uav.name] = UavPlan(
+            scenario, uav, surveys[uav.name], route, end_s, last_s, cell, *part
+        )
     return plans
 
 

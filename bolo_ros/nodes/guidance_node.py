@@ -165,7 +165,7 @@ class GuidanceNode(BoloNode):
 
     def _steer(self) -> None:
         odometry, loop = self._odometry, self._loop
-        if not odometry or self._end_reason or (self.lockstep and not loop):
+        if not odometry or (self.lockstep and not loop):
             return
         t_s = mission_time_s(odometry.header.stamp, self._mission.start_ns)
         if self.lockstep and frame_is_due(self._camera, self._estimate_s, t_s, self._delay_s):
@@ -175,7 +175,7 @@ class GuidanceNode(BoloNode):
             return
         self._step, self._heard_ns = step, self.now_ns
         self._inside = bool(self.scenario.area.clearance(state.x_m, state.y_m)[0] >= 0)
-        if not loop or t_s < 0:
+        if not loop or t_s < 0 or self._end_reason:
             self._follower.observe(state)
         elif step > step_before(self.scenario.mission.deadline_s):
             self._end("deadline")

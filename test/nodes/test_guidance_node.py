@@ -137,6 +137,11 @@ def test_it_stops_at_the_deadline_and_says_so(rig, graph):
     assert rig.status(phase="ended").end_reason == "deadline"
     status, _ = graph.diagnostics(rig.guidance)
     assert status.level == DiagnosticStatus.ERROR and "deadline" in status.message
+    for step in range(62, 80):  # It can still tell when another mission may start.
+        rig.vehicle.step(Command(0.0, 0.0, 0.0))
+        rig.sense(step / 10)
+    rig.statuses.clear()
+    rig.status(phase="ended", ready=True)
     assert not rig.commands
 
 
