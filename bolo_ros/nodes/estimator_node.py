@@ -24,8 +24,6 @@ from bolo_ros.nodes.robot_estimator import RobotEstimator
 from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.nodes.steps import frame_is_due, lockstep_delay_s
 
-#: Mission time between saves. What came since is still in the publishers' history.
-_SAVE_PERIOD_S = 1.0
 #: How long after the survey's end the report waits for a frame that should have come.
 _FRAME_PATIENCE_S = 1.0
 
@@ -79,14 +77,13 @@ class MissionEstimator:
         self._live.begin(local, mission.start_ns, [uav.name for uav in scenario.uavs])
         if self._announced:  # It was the end of an earlier mission's survey.
             self._survey_end = None
-        self._saved_s, self._sent_step, self._announced = -math.inf, -1, True
+        self._sent_step, self._announced = -1, True
         self._report: Report | None = None
         self._acknowledged, self._refusal = False, Refusal(self._node)
         if self._running:
             self._live.publish_estimate()
 
     def _save(self, durable: bool) -> None:
-        self._saved_s = self._live.frame_s
         own = {"report": self._report and self._report.save(), "acknowledged": self._acknowledged}
         self._state.save(self._live.save() | own, durable)
 
@@ -99,7 +96,7 @@ class MissionEstimator:
 
     def _on_input(self, topic: Topic, message: Any) -> None:
         if self._live.add(topic, message):
-            if abs(self._live.frame_s - self._saved_s) >= _SAVE_PERIOD_S:
+            if self._live.save_is_due:
                 self._save(durable=False)
             self._live.publish_estimate()
         self._send()

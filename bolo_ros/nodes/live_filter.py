@@ -29,6 +29,7 @@ from bolo_ros.scenario.filter_settings import FilterSettings
 
 #: A verdict costs a solve, so unless a report gives one there is one in this much wall time.
 _VERDICT_PERIOD_S = 3.0
+_SAVE_PERIOD_S, _LONGEST_SAVE_PERIOD_S, _SAVED_BEARINGS_PER_S = 1.0, 5.0, 300
 _TF_PERIOD_S = 0.05
 #: Frames wait for their poses for longer than this only if something is amiss.
 _LONGEST_WAIT_S = 2.0
@@ -80,11 +81,23 @@ class LiveFilter:
         self._restored_s: dict[str, float] = {}
         self._fleet, self._verdicts = fleet, Verdicts(self._node)
         self._judged, self._next_verdict_s, self._resets = 0, 0.0, 0
-        self._waiting_since_s = math.inf
+        self._waiting_since_s, self._saved_s, self._held = math.inf, -math.inf, 0
         self._apply_gps_loss()
+
+    @property
+    def save_is_due(self) -> bool:
+        """Whether enough frames have come since the last `save`.
+
+        Writing a full window takes a twentieth of a second, so it is written less often. In
+        lockstep what came since must still be in the publishers' history.
+        """
+        if (since_s := abs(self.frame_s - self._saved_s)) < _SAVE_PERIOD_S or self._node.lockstep:
+            return since_s >= _SAVE_PERIOD_S
+        return since_s >= min(self._held / _SAVED_BEARINGS_PER_S, _LONGEST_SAVE_PERIOD_S)
 
     def save(self) -> dict[str, Any]:
         """Return the state as data that JSON holds exactly."""
+        self._saved_s, self._held = self.frame_s, len(self.intake.filter.contents().table)
         state = {"intake": self.intake.save(), "latest_s": self.latest_s, "frame_s": self.frame_s}
         return state | {"start_ns": self.start_ns}
 

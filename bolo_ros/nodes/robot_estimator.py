@@ -99,9 +99,9 @@ class RobotEstimator:
 
     def _report_any_news(self) -> None:
         if self._has_news:
-            self._report()
+            self._report(save=self._live.save_is_due)
 
-    def _report(self) -> None:
+    def _report(self, save: bool = True) -> None:
         """Report at the latest pose, unless that alone is far ahead of the ones before it."""
         live, self._has_news = self._live, False
         times_s = [(stamp_ns(pose.header.stamp) - live.start_ns) / 1e9 for pose in self._poses]
@@ -111,7 +111,7 @@ class RobotEstimator:
         message.header = header(now_s, live.start_ns, live.map_frame)
         self._reports.publish(message)
         live.judge(report)
-        if self._state.folder:
+        if save and self._state.folder:
             own = {"map_frame": live.map_frame, "geometry": self._geometry}
             self._state.save(live.save() | own, durable=False)
 
