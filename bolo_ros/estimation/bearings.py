@@ -1,6 +1,6 @@
 """What a filter is given."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,8 @@ class Bearings(NamedTuple):
 
     def at(self, index: Indices | Mask | slice) -> "Bearings":
         """Index every field."""
-        return self._make(None if field is None else field[index] for field in self)
+        fields: list[Any] = [None if field is None else field[index] for field in self]
+        return Bearings(*fields)
 
     def table(self) -> Array:
         """Return the bearings as the rows of one matrix, with the columns named below."""

@@ -58,7 +58,7 @@ def _of_counts(
             yield index, f"{rejected} of its {all_read} bearings were rejected{cue}"
         else:
             own = read[:, index] - used[:, index]
-            for uav in np.flatnonzero((own > used[:, index]) & (own >= _LEAST_REJECTED)):
+            for uav in np.flatnonzero((own > used[:, index]) & (own >= _LEAST_REJECTED)).tolist():
                 count = f"{own[uav]} of the {read[uav, index]} bearings"
                 yield index, f"{count} from {reports[uav].uav} were rejected"
         if all_rivals >= max(_RIVALS * all_used, 4):
@@ -141,6 +141,6 @@ def _of_agreement(
     at_odds = (chance < _FALSE_ALARM / used.size) | (~merged.kept & (used > 2))
     for index in np.flatnonzero(at_odds.any(axis=0) & ((used > 0).sum(axis=0) > 1)).tolist():
         squares = np.where(merged.kept[:, index], merged.view_squares[:, index], np.inf)
-        worst = np.argmax(np.where(at_odds[:, index], squares, -1.0))
+        worst = int(np.argmax(np.where(at_odds[:, index], squares, -1.0)))
         others = ", ".join(r.uav for i, r in enumerate(reports) if i != worst and used[i, index])
         yield index, f"the bearings from {reports[worst].uav} contradict those from {others}"

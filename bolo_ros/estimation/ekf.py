@@ -64,7 +64,7 @@ def run(model: FilterModel, tracks: Sequence[Tracks], bearings: Bearings) -> Tra
         view = axes_of(bearings.map_R_camera[rows]), components(offset_m)
         measured = np.array([bearings.azimuth_rad[rows], bearings.elevation_rad[rows]])
         gains = ~np.isnan(measured.T) / sigmas_rad
-        innovation = wrap(np.nan_to_num(measured - bearing(*view))).T * gains
+        innovation = wrap(np.nan_to_num(measured - np.array(bearing(*view)))).T * gains
         H = np.array(bearing_gradients(*view))[:, :2].transpose(2, 0, 1) * gains[..., None]
 
         after = before + H.transpose(0, 2, 1) @ H

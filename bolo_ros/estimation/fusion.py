@@ -129,7 +129,8 @@ class Fusion:
         since_s = max(t_s - min((report.start_s for report in reports), default=0.0), 0.0)
         merged = None
         if reports and all(report.outlier_cost == math.inf for report in reports):
-            states, joint = np.zeros((count, 4)), np.zeros((count, 4, 4))
+            states: Array = np.zeros((count, 4))
+            joint: Array = np.zeros((count, 4, 4))
             states[:, :2], joint[:, :2, :2] = federate(
                 self.priors, reports, len(self.uavs), since_s
             )
@@ -137,7 +138,7 @@ class Fusion:
             merged = merge(self.priors, reports or [Report.empty(count)], t_s)
             states, joint = merged.states, merged.covariances
         cues = [(*prior.position_at(since_s), *prior.velocity_mps) for prior in self.priors]
-        states, size = states + cues, count // len(joint)
+        states, size = states + np.array(cues), count // len(joint)
         joint = joint.reshape(len(joint), size, 4, size, 4)
         own = np.einsum("gjajb->gjab", joint).reshape(count, 4, 4)
         relative_m = relative = None

@@ -35,7 +35,7 @@ from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
 
 _FORMAT = 2
-_NO_BEARINGS = np.empty((0, column.COLUMNS))
+_NO_BEARINGS: Array = np.empty((0, column.COLUMNS))
 #: With many objects the window grows, so that each can keep a few bearings.
 _LEAST_PER_OBJECT = 8
 #: Rows solved in one pass: enough to hide Python's overhead, and few enough to stay in cache.
@@ -257,7 +257,7 @@ def estimate_many(
     """Return each filter's estimate, at its time if given: far quicker than one by one."""
     if times_s is None:
         times_s = [_latest_s(each.contents()) for each in filters]
-    now_s, estimates = np.asarray(times_s, float), {}
+    now_s, estimates = np.asarray(times_s, float), dict[int, Estimate]()
     contents = [
         each.contents(each.paced_s(t_s) if paced else math.inf)
         for each, t_s in zip(filters, now_s.tolist(), strict=True)
@@ -270,7 +270,7 @@ def estimate_many(
         for i, belief in zip(indices, solved, strict=True):
             filters[i].solved = (len(contents[i].table), belief)
     for first, indices in _passes(filters, contents, range(len(filters))):
-        beliefs = [solved[1] for i in indices if (solved := filters[i].solved)]
+        beliefs = [kept[1] for i in indices if (kept := filters[i].solved)]
         found = predict(first.model, beliefs, [contents[i].start for i in indices], now_s[indices])
         estimates.update(zip(indices, found, strict=True))
     return [estimates[index] for index in range(len(filters))]

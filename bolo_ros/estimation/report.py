@@ -113,7 +113,7 @@ def most_knots(objects: int, groups: int, moving: bool) -> int:
 def triangular(rows: Array) -> Array:
     """Return rows [R, r] that say the same, with R square, upper triangular and not negative."""
     size = rows.shape[-1] - 1
-    rows = np.linalg.qr(rows, mode="r")[..., :size, :]
+    rows = np.asarray(np.linalg.qr(rows, mode="r"))[..., :size, :]
     return np.where(np.diagonal(rows, 0, -2, -1)[..., None] < 0, -rows, rows)
 
 

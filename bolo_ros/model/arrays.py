@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.intp]
 #: Horizontal positions or velocities, as x + iy.
 Complex: TypeAlias = NDArray[np.complex128]
@@ -17,4 +17,4 @@ Mask: TypeAlias = NDArray[np.bool_]
 Value: TypeAlias = Any
 
 #: The x, y and z components of a vector, or of a batch of vectors.
-Vector: TypeAlias = tuple[Value, Value, Value]
+Vector: TypeAlias = tuple[Real, Real, Real]

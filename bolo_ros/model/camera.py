@@ -5,14 +5,14 @@
 
 import numpy as np
 
-from bolo_ros.model.arrays import Value, Vector
+from bolo_ros.model.arrays import Array, Mask, Real, Vector
 from bolo_ros.model.frames import Axes, into, mix
 
 #: Keeps norms and their derivatives finite on the camera's z axis, where azimuth has no meaning.
 _TINY_M2 = 1e-12
 
 
-def bearing(axes: Axes, offset: Vector) -> tuple[Value, Value]:
+def bearing(axes: Axes, offset: Vector) -> tuple[Array, Array]:
     """Return azimuth = atan2(y, x) and elevation = atan2(z, hypot(x, y)) in the camera frame."""
     x, y, z = into(axes, offset)
     return np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y + _TINY_M2))
@@ -30,19 +30,19 @@ def bearing_gradients(axes: Axes, offset: Vector) -> tuple[Vector, Vector]:
     return azimuth, elevation
 
 
-def information(axes: Axes, offset: Vector, sigma_rad: Value) -> Vector:
+def information(axes: Axes, offset: Vector, sigma_rad: Real) -> Vector:
     """Return the xx, xy and yy entries of one frame's Fisher information, H'H / sigma^2."""
     (ax, ay, _), (ex, ey, _) = bearing_gradients(axes, offset)
     gain = 1 / sigma_rad**2
     return gain * (ax * ax + ex * ex), gain * (ax * ay + ex * ey), gain * (ay * ay + ey * ey)
 
 
-def in_frame(azimuth: Value, elevation: Value, half_fov_rad: tuple[Value, Value]) -> Value:
+def in_frame(azimuth: Real, elevation: Real, half_fov_rad: tuple[Real, Real]) -> Mask:
     """Tell whether a bearing lies within the hard edges of the frame."""
     return (np.abs(azimuth) <= half_fov_rad[0]) & (np.abs(elevation) <= half_fov_rad[1])
 
 
-def frame_times(rate_hz: float, after_s: float, until_s: float) -> Value:
+def frame_times(rate_hz: float, after_s: float, until_s: float) -> Array:
     """Return the exposure times k / rate that lie in (after, until]."""
     first, last = (int(t * rate_hz + 1e-6) for t in (after_s, until_s))
     return np.arange(first + 1, last + 1) / rate_hz

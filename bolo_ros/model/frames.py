@@ -1,21 +1,25 @@
 """Rotations between the map, body and camera frames (REP 103: x forward, y left, z up)."""
 
-from typing import TypeAlias
+from typing import TypeAlias, overload
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Value, Vector
+from bolo_ros.model.arrays import Array, Real, Vector
 
 #: The columns of a rotation matrix: a frame's forward, left and up axes, written in the map.
 Axes: TypeAlias = tuple[Vector, Vector, Vector]
 
 
-def wrap(angle: Value) -> Value:
+@overload
+def wrap(angle: Array) -> Array: ...
+@overload
+def wrap(angle: float) -> float: ...
+def wrap(angle: Real) -> Real:
     """Return the same angle in [-pi, pi)."""
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
-def dot(a: Vector, b: Vector) -> Value:
+def dot(a: Vector, b: Vector) -> Real:
     """Return the scalar product."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
@@ -25,7 +29,7 @@ def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-def mix(scale_a: Value, a: Vector, scale_b: Value, b: Vector) -> Vector:
+def mix(scale_a: Real, a: Vector, scale_b: Real, b: Vector) -> Vector:
     """Return the linear combination of two vectors."""
     return (
         scale_a * a[0] + scale_b * b[0],
@@ -34,13 +38,13 @@ def mix(scale_a: Value, a: Vector, scale_b: Value, b: Vector) -> Vector:
     )
 
 
-def _turn(a: Vector, b: Vector, angle: Value) -> tuple[Vector, Vector]:
+def _turn(a: Vector, b: Vector, angle: Real) -> tuple[Vector, Vector]:
     """Turn two axes in their plane, from the first towards the second."""
     cos, sin = np.cos(angle), np.sin(angle)
     return mix(cos, a, sin, b), mix(-sin, a, cos, b)
 
 
-def camera_axes(yaw: Value, roll: Value, pan: Value, tilt: Value) -> Axes:
+def camera_axes(yaw: Real, roll: Real, pan: Real, tilt: Real) -> Axes:
     """Return the columns of map_R_camera = Rz(yaw) Rx(roll) Rz(pan) Ry(tilt)."""
     cos, sin = np.cos(yaw), np.sin(yaw)
     left, up = _turn((-sin, cos, 0.0), (0.0, 0.0, 1.0), roll)

@@ -118,14 +118,13 @@ def _bound_m2(priors: Sequence[Prior], observers: Sequence[Observer], ends_s: Ar
     terms, runs = terms_of(priors), len(ends_s)
     sigmas = np.array([[term.sigma(prior) for prior in priors] for term in terms])
     together = any(term.varies for term in terms) or not observers
-    known: Array | None = None
+    # The vessels' constants come first in every layout, and are all that one UAV leaves the next.
+    shared = 2 * len(priors) * sum(not term.varies for term in terms)
+    known: Array = np.tile(np.eye(shared), (runs, 1, 1))
     for group in [observers] if together else [[observer] for observer in observers]:
         layout = StateLayout(terms, len(priors), [observer.errors for observer in group])
         start = Information.of_variances(np.tile(layout.start_variances(), (runs, 1)))
-        # The vessels' constants come first in every layout.
-        shared = slice(2 * len(priors) * sum(not term.varies for term in terms))
-        if known is not None:
-            start.matrix[:, shared, shared] = inverse(known[:, shared, shared])
+        start.matrix[:, :shared, :shared] = inverse(known[:, :shared, :shared])
         known = _fim(layout, start, sigmas, priors, group, ends_s).solve().latest()[1]
     levers_m = layout.levers_m(sigmas[:, None] * np.ones((runs, 1)), ends_s[:, None])
     to_positions = layout.to_vessels(levers_m).reshape(runs, -1, layout.size)

@@ -74,7 +74,7 @@ class Chain:
     def pattern(self, node: Indices, columns: Indices) -> Pattern:
         """Return the pattern of rows at these nodes. Each line of `columns` is one variable's."""
         constant, varying = self.constant, self.varying
-        varies = (columns[:, :1] >= constant).any(axis=1)
+        varies = np.asarray((columns[:, :1] >= constant).any(axis=1))
         own = self.problem[node] * constant + columns
         chained = node * varying + columns - constant
         singles = np.where(varies[:, None], self.problems * constant + chained, own)
@@ -204,8 +204,8 @@ class Posterior:
         #: All that is known of the constants, but for the further prior.
         self.reduced = reduced
         self._variances = variances
-        nothing = None, np.zeros((len(chain.t_s), 0, chain.constant + 1))
-        self._tridiagonal, solved = eliminated or nothing
+        self._tridiagonal = eliminated[0] if eliminated else None
+        solved = eliminated[1] if eliminated else np.zeros((len(chain.t_s), 0, chain.constant + 1))
         self._gain, self._alone = solved[..., :-1], solved[..., -1]
 
     @cached_property
@@ -243,7 +243,8 @@ class Posterior:
         """
         chain = self.chain
         direct, chained = maps[..., : chain.constant], maps[..., chain.constant :]
-        mean, covariance = np.einsum("pya,pa->py", direct, self.mean), 0.0
+        mean = np.einsum("pya,pa->py", direct, self.mean)
+        covariance: Array = np.zeros(())
         if self._tridiagonal:
             mean += np.einsum("pya,pya->py", chained, self.varying_mean[nodes])
             direct = direct - np.einsum("pya,pyab->pyb", chained, self._gain[nodes])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Real, Value
+from bolo_ros.model.arrays import Array, Real
 from bolo_ros.model.frames import camera_axes, matrix_of, wrap
 
 #: A rate is a difference over this time, which ends at the instant that it is for.
@@ -17,8 +17,8 @@ class Pose(NamedTuple):
 
     position_m: Array
     quaternion: Array
-    pan_rad: Value
-    tilt_rad: Value
+    pan_rad: Real
+    tilt_rad: Real
 
     def map_R_camera(self) -> Array:
         """Return map_R_body Rz(pan) Ry(tilt), of shape (..., 3, 3)."""
@@ -87,12 +87,12 @@ def pose_of(state: State) -> Pose:
     return Pose(position, np.stack(parts, axis=-1), state.pan_rad, state.tilt_rad)
 
 
-def between_angles(before: Value, after: Value, fraction: Value) -> Value:
+def between_angles(before: Real, after: Real, fraction: Real) -> Real:
     """Return the angle a fraction of the shorter way from one angle to another."""
     return before + fraction * wrap(after - before)
 
 
-def interpolate(before: Pose, after: Pose, fraction: Value) -> Pose:
+def interpolate(before: Pose, after: Pose, fraction: Real) -> Pose:
     """Return the pose a fraction of the way between two with unit quaternions.
 
     Position, pan and tilt are linear, and attitude is the slerp of Shoemake (1985).

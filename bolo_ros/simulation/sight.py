@@ -93,14 +93,16 @@ class Sight:
         ready = rows[0] <= self._step * STEP_S + 1e-6
         self._unpaired, rows = [rows[:, ~ready]], rows[:, ready & (rows[0] > 0)]
         if rows.size:
-            t_s, run, vessel, *angles = rows[:, np.argsort(rows[1], kind="stable")]
+            t_s, run, vessel, azimuth, elevation = rows[:, np.argsort(rows[1], kind="stable")]
             run, history = (
                 run.astype(np.intp),
                 Pose(*map(np.array, zip(*self._believed, strict=True))),
             )
             span_s = self._known_delay_s or INSTANT_S
             early, now = (self._camera_at(history, t, run) for t in (t_s - span_s, t_s))
-            bearings = Bearings(t_s, vessel, *now, *angles, *camera_rates(*early, *now, span_s))
+            bearings = Bearings(
+                t_s, vessel, *now, azimuth, elevation, *camera_rates(*early, *now, span_s)
+            )
             bounds = np.searchsorted(run, np.arange(len(self._filters) + 1)).tolist()
             for local, first, last in zip(self._filters, bounds, bounds[1:], strict=False):
                 if last > first:
@@ -111,6 +113,9 @@ class Sight:
         """Return the believed position and attitude of each run's camera at its time."""
         steps = t_s / STEP_S - (self._step + 1 - len(self._believed))
         after = np.maximum(np.ceil(steps - 1e-5).astype(np.intp), 1)
-        ends = (Pose(*(field[step, run] for field in history)) for step in (after - 1, after))
+        ends = (
+            Pose(*(np.asarray(field)[step, run] for field in history))
+            for step in (after - 1, after)
+        )
         pose = interpolate(next(ends), next(ends), steps - after + 1)
         return pose.position_m, pose.map_R_camera()

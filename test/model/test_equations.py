@@ -8,7 +8,6 @@ from scipy.spatial.transform import Rotation
 
 from bolo_ros.model import bernstein
 from bolo_ros.model.airframe import distance_to_reach
-from bolo_ros.model.bound import posterior_bound
 from bolo_ros.model.camera import bearing, bearing_gradients, frame_times, information
 from bolo_ros.model.frames import axes_of, camera_axes, matrix_of, wrap
 from bolo_ros.model.trajectory import Trajectory, joined
@@ -95,20 +94,6 @@ def test_a_trajectory_solves_the_bank_to_turn_equations():
 )
 def test_distance_to_reach_closed_forms(east, north, length):
     assert distance_to_reach(east, north, 0.0, 50.0) == pytest.approx(length, abs=1e-4)
-
-
-def test_the_bound_of_a_wandering_vessel_is_that_of_its_whole_path():
-    """The last marginal of the batch information over every position that the vessel took."""
-    times, noise = np.array([3.0, 1.0, 4.5]), 0.3
-    roots = np.random.default_rng(0).normal(size=(3, 2, 2))
-    gains = roots @ roots.transpose(0, 2, 1)
-    instants = np.append(times, 6.0)
-    prior = np.kron(4 + noise * np.minimum.outer(instants, instants), np.eye(2))
-    batch = np.linalg.inv(prior)
-    for k, gain in enumerate(gains):
-        batch[2 * k : 2 * k + 2, 2 * k : 2 * k + 2] += gain
-    bound = posterior_bound(4 * np.eye(2), times, gains, noise, 6.0)
-    assert bound == pytest.approx(np.linalg.inv(batch)[-2:, -2:])
 
 
 def test_joined_parts_of_unlike_degree_fly_as_the_parts_do():

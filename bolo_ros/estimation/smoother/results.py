@@ -57,7 +57,7 @@ def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -
     by_slot = factors.reshape(len(factors), problems, layout.vessels, -1).transpose(0, 1, 3, 2)
     maps = layout.to_vessels(by_slot).transpose(0, 2, 1, 3, 4).reshape(problems, lines, -1)
     mean, covariance = posterior.of(maps, nodes[:, slots].repeat(2, axis=1).reshape(problems, -1))
-    prior, stated = _prior(solution, factors, since_s), maps.any(axis=-1)
+    prior, stated = _prior(solution, factors, since_s), np.asarray(maps.any(axis=-1))
     information = inverse(covariance, stated)
     vector = np.einsum("pab,pb->pa", information, mean)
     rows = _root(information - inverse(prior, stated), vector, np.einsum("pii->pi", prior))
