@@ -13,8 +13,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
-from typing import Any, TypeVar
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import Any, Protocol, TypeVar
 
 Result = TypeVar("Result")
 
@@ -34,6 +34,25 @@ def usable_cores() -> int:
 def worth_starting() -> int:
     """Return how many processes a plan can keep busy here."""
     return min(usable_cores(), 6)
+
+
+class Pool(Protocol):
+    """Where calls run: `Workers` on this machine, or a `cluster.Cluster`."""
+
+    def map(
+        self,
+        function: Callable[..., Result],
+        arguments: Sequence[tuple[Any, ...]],
+        between: Callable[[float], None] = ...,
+    ) -> list[Result]:
+        """Return the results in order. `between` is given the share done."""
+
+
+def pool_of(workers: int | Pool | None, most: int) -> AbstractContextManager[Pool]:
+    """Return the given pool, or so many processes (by default one a core) but at most `most`."""
+    if workers is None or isinstance(workers, int):
+        return Workers(min(workers or usable_cores(), most))
+    return nullcontext(workers)
 
 
 class Workers:

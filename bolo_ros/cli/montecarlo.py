@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bolo_ros.cli.dask_option import Dask
 from bolo_ros.cli.options import Filter, Force, NoReplan, Output, ScenarioFile, Seed
 from bolo_ros.cli.overrides import override
 from bolo_ros.cli.progress import progress_bar
@@ -24,10 +25,12 @@ def montecarlo(
     no_replan: NoReplan = False,
     kind: Filter = None,
     force: Force = False,
+    dask: Dask = None,
 ) -> None:
     """Fly many missions without ROS, each with its own truth and noise."""
+    from bolo_ros.cluster import connect
     from bolo_ros.logs.output import prepare_output, summary_if_infeasible, write_summary
-    from bolo_ros.logs.tables import ESTIMATE_COLUMNS, write_table
+    from bolo_ros.logs.tables import write_table
     from bolo_ros.planning.planner import plan
     from bolo_ros.report.montecarlo import write_campaign_report
     from bolo_ros.scenario.file import load_scenario
@@ -35,13 +38,13 @@ def montecarlo(
 
     scenario = override(load_scenario(scenario_file), "filter", kind=kind and kind.value)
     scenario = override(scenario, "guidance", replan=False if no_replan else None)
-    folder = prepare_output(output, "montecarlo", [_RUNS, _REPORT], force)
-    with summary_if_infeasible(folder), progress_bar("Planning") as progress:
-        made = plan(scenario, progress=lambda share, _: progress(share))
-    with progress_bar("Flying") as progress:
-        campaign = run_campaign(scenario, made.trajectories, runs, seed, progress)
-    columns = ("run", *ESTIMATE_COLUMNS, "true_x_m", "true_y_m", "bound_m", "nearest_m", "reports")
-    write_table(folder / _RUNS, columns, _rows(scenario, campaign))
+    with connect(dask) as cluster:
+        folder = prepare_output(output, "montecarlo", [_RUNS, _REPORT], force)
+        with summary_if_infeasible(folder), progress_bar("Planning") as progress:
+            made = plan(scenario, progress=lambda share, _: progress(share))
+        with progress_bar("Flying") as progress:
+            campaign = run_campaign(scenario, made.trajectories, runs, seed, progress, cluster)
+    write_table(folder / _RUNS, run_columns(), run_rows(scenario, campaign))
     settings = {"seed": seed, "replan": scenario.guidance.replan, "filter": scenario.filter.kind}
     summary = {**settings, **campaign.summary(scenario), "plan": made.summary()}
     write_summary(folder, summary)
@@ -50,7 +53,15 @@ def montecarlo(
     print(f"Written to {folder}")
 
 
-def _rows(scenario: "Scenario", campaign: "Campaign") -> Iterator[tuple[Any, ...]]:
+def run_columns() -> tuple[str, ...]:
+    """Return the header of runs.csv."""
+    from bolo_ros.logs.tables import ESTIMATE_COLUMNS
+
+    return "run", *ESTIMATE_COLUMNS, "true_x_m", "true_y_m", "bound_m", "nearest_m", "reports"
+
+
+def run_rows(scenario: "Scenario", campaign: "Campaign") -> Iterator[tuple[Any, ...]]:
+    """Yield a row of runs.csv for each vessel in each run."""
     from bolo_ros.logs.tables import estimate_row
 
     for run, reports in enumerate(campaign.reports.tolist()):

@@ -14,7 +14,7 @@ from bolo_ros.guidance.uav_plan import UavPlan, uav_plans
 from bolo_ros.model.arrays import Array, Complex
 from bolo_ros.model.information import Bound, pcrlb
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.parallel import Workers, usable_cores
+from bolo_ros.parallel import Pool, pool_of
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.campaign import Campaign
 from bolo_ros.simulation.flight import Flight, fly
@@ -33,7 +33,7 @@ def run_campaign(
     runs: int,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
-    workers: int | None = None,
+    workers: int | Pool | None = None,
 ) -> Campaign:
     """Fly a plan's trajectories in `runs` worlds. Run 0 is the live mission with this seed.
 
@@ -47,7 +47,7 @@ def run_campaign(
     if scenario.guidance.replan:
         size = min(size, math.ceil(runs / 2))  # so that even a few runs keep two cores busy
     batches = [(plans, seed, range(i, min(i + size, runs))) for i in range(0, runs, size)]
-    with Workers(min(workers or usable_cores(), len(batches))) as pool:
+    with pool_of(workers, len(batches)) as pool:
         return Campaign.joined(pool.map(fly_batch, batches, progress or (lambda _: None)))
 
 
