@@ -12,6 +12,7 @@ from bolo_ros.estimation.merge import Merged
 from bolo_ros.estimation.report import Report
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose_errors import KINDS
+from bolo_ros.model.vessel_motion import Prior
 
 #: The chance that one kind of test doubts a sound estimate, over all its objects and UAVs.
 _FALSE_ALARM = 4e-4
@@ -26,10 +27,14 @@ _LEAST_REJECTED = 6
 
 
 def doubts_of(
-    names: Sequence[str], reports: Sequence[Report], merged: Merged | None
+    priors: Sequence[Prior], reports: Sequence[Report], merged: Merged | None
 ) -> tuple[tuple[str, ...], ...]:
     """Return the doubts about each object. The paper's federated merge has no `merged`."""
+    names = [prior.name for prior in priors]
     doubts: list[list[str]] = [[] for _ in names]
+    for own, prior in zip(doubts, priors, strict=True):
+        if reports and not merged and prior.velocity_sigma_mps:
+            own.append("its velocity is unknown, and the paper's EKF estimates none")
     evidence = np.zeros((len(Evidence._fields), len(reports), len(names)))
     for index, report in enumerate(reports):
         evidence[:, index] = report.findings.evidence.T

@@ -166,7 +166,7 @@ class Fusion:
             None if relative is None else relative[:, 2:, 2:],
             read,
             used,
-            doubts_of(self.names, reports, merged if reports else None),
+            doubts_of(self.priors, reports, merged if reports else None),
         )
 
     def save(self) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def predict(
     covariances[..., :2, :2] += floor_m2
     means_m = model.courses_m(times_s - start_s[:: model.groups]) + states[..., :2]
     velocities_mps = model.cued_mps + states[..., 2:]
-    spreads = np.sqrt(np.einsum("nii->ni", covariance))
+    spreads = np.sqrt(np.abs(np.einsum("nii->ni", covariance)))
     places = list(zip(model.noise.errors, layout.error_places[0], strict=True))
     return [
         Estimate(

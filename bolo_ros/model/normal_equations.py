@@ -136,6 +136,7 @@ class NormalEquations:
         d, b, count, nodes = chain.constant, chain.varying, chain.problems, len(chain.t_s)
         matrix = self._matrix[: count * d * d].reshape(count, d, d) + start.matrix[:, :d, :d]
         vector = self._vector[: count * d].reshape(count, d) + start.vector[:, :d]
+        np.einsum("nii->ni", matrix)[...] *= 1 + _RIDGE
         if not b:
             return Posterior(chain, Information(matrix, vector), variances, None)
 
@@ -301,7 +302,7 @@ def inverse(matrices: Array, used: Mask | None = None) -> Array:
     Lines that are not `used` must be 0, and stay 0.
     """
     diagonal = np.einsum("...ii->...i", matrices)
-    scale = 1 / np.sqrt(np.maximum(diagonal, 1e-300))
+    scale = 1 / np.sqrt(np.maximum(np.abs(diagonal), 1e-100))
     if used is not None:
         scale = scale * used
     outer = scale[..., None] * scale[..., None, :]

@@ -116,3 +116,7 @@ def test_a_refuted_cue_is_doubted_and_pulls_no_more(seen):
     assert "sigmas from its cue" in estimate.doubts[0][0]
     np.testing.assert_allclose(estimate.means_m, free.means_m, atol=0.2)
     np.testing.assert_allclose(estimate.covariances_m2, free.covariances_m2, rtol=0.05)
+
+
+def test_the_papers_ekf_is_not_trusted_with_an_unknown_velocity(seen):
+    assert "EKF" in doubts(seen(), prior=BOAT._replace(velocity_sigma_mps=0.1), kind="ekf")

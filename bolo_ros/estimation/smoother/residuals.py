@@ -74,7 +74,8 @@ def evidence_of(solution: Solution, rows: Mask | None = None) -> Array:
     earlier = Evidence(*past[refuted].T)
     past[refuted] = 0.0
     past[refuted, 0], past[refuted, 2] = earlier.read, np.maximum(earlier.used, earlier.rivals)
-    return past + np.array(now).T
+    # A misfit beyond what a report may hold is still a misfit.
+    return np.clip(past + np.array(now).T, -1e15, 1e15)
 
 
 def _scores(solution: Solution, rows: Indices) -> tuple[Array, Array]:
