@@ -68,7 +68,11 @@ $(VENV)/installed $(VENV)/installed-for-tests: $(SOURCES) $(VENV)/pip-is-locked
 	touch $@ $(VENV)/installed
 
 # The package asks for Kilted's wheels, so here its requirements are installed apart from it.
+# It is built from a copy, as CMake refuses headers of an environment inside the source folder.
 $(JAZZY)/installed-for-tests: $(SOURCES) test/jazzy.txt | $(JAZZY)/bin/pip
-	$(JAZZY)/bin/$(INSTALL) --requirement requirements.txt --requirement test/jazzy.txt
-	$(JAZZY)/bin/pip install --quiet --no-deps --no-build-isolation .
+	grep -v '^ros-' $(LOCK) > $(JAZZY)/$(LOCK)
+	$(JAZZY)/bin/pip install --quiet --constraint $(JAZZY)/$(LOCK) \
+		--requirement requirements.txt --requirement test/jazzy.txt
+	@rm -rf $(JAZZY)/source && mkdir $(JAZZY)/source && cp --parents $(SOURCES) $(JAZZY)/source
+	$(JAZZY)/bin/pip install --quiet --no-deps --no-build-isolation $(abspath $(JAZZY))/source
 	touch $@
