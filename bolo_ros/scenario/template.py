@@ -20,17 +20,34 @@ _HEADING = f"""\
 _EXAMPLE = {
     "format": FORMAT,
     "area": {"x_m": [-300, 800], "y_m": [-400, 400]},
-    "mission": {"time_weight": 0.02, "max_time_s": 120, "min_separation_m": 10},
-    "usv": {"position_m": [0, 0], "sigma_m": 10, "weight": 0.1, "comm_range_m": 30},
+    "mission": {
+        "objective": "relative",
+        "time_weight": 0.3,
+        "max_time_s": 120,
+        "min_separation_m": 10,
+    },
+    "usv": {"position_m": [0, 0], "sigma_m": 10, "weight": 0, "comm_range_m": 80},
     "targets": [
         {
             "name": "target",
             "position_m": [450, 50],
             "sigma_m": 40,
-            "weight": 0.9,
+            "velocity_sigma_mps": 0.3,
+            "weight": 1,
             "no_fly_radius_m": 100,
         }
     ],
+    # A cheap autopilot with no GPS.
+    "navigation": {
+        "heading_sigma_mrad": 3,
+        "compass_sigma_mrad": 17,
+        "attitude_sigma_mrad": 8,
+        "mount_sigma_mrad": 10,
+        "velocity_sigma_mps": 0.5,
+        "drift_m2ps": 0.1,
+        "height_sigma_m": 2,
+        "delay_sigma_s": 0.02,
+    },
     "airframes": {"small": {"speed_mps": 25, "max_roll_deg": 45, "max_roll_rate_dps": 60}},
     "cameras": {"forward": {"fov_deg": [90, 70], "rate_hz": 2, "sigma_mrad": 3, "tilt_deg": 40}},
     "uavs": [
@@ -50,6 +67,8 @@ _SUGGESTIONS = {
     "no_fly_zones": "[{name: rig, position_m: [200, 250], radius_m: 60}]",
     "lost_at_s": "{uav1: 20}",
     "true_position_m": "[20, -10]",
+    "true_velocity_mps": "[0.5, 0]",
+    "origin": "{latitude_deg: 54.32, longitude_deg: 10.15}",
 }
 
 
