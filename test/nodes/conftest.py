@@ -99,6 +99,9 @@ class Graph:
     def close(self):
         for node in self.nodes:
             node.close()
+        # A node that outlives its test would give its latched topics to the next in this domain.
+        for node in (*self.nodes, self.probe):
+            node.destroy_node()
         rclpy.shutdown(context=self.context)
 
 
