@@ -17,9 +17,8 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Array, Complex
 from bolo_ros.model.camera import frame_times
-from bolo_ros.model.state_layout import terms_of
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning.problem import Frames, Problem, problem_of
+from bolo_ros.planning.problem import Frames, Problem
 from bolo_ros.planning.replan import Effort, replan
 
 
@@ -72,7 +71,7 @@ def solve(request: Request) -> Solution | None:
     # The wide margin round an unseen target will pass, and says nothing about the end result.
     plan, shortfall, unseen = situation.plan, 1.0, situation.belief.sightings[:-1] == 0
     if not request.places and not situation.expected_margins_m[unseen].any() and plan.promised_m2:
-        shortfall = weighted_bound_m2(problem, survey, plan.share) / plan.promised_m2
+        shortfall = weighted_bound_m2(problem, survey) / plan.promised_m2
     return Solution((survey, path.trajectory), shortfall)
 
 
@@ -86,19 +85,14 @@ def _home(situation: Situation) -> KeepOut:
 
 
 def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
-    """Return the UAV's problem with the vessels as now believed, and its share of the cost."""
+    """Return the UAV's problem with the vessels as now believed."""
     situation, plan = request.situation, request.situation.plan
-    belief, envelope, share = situation.belief, situation.envelope, plan.share
-    problem, tracks = problem_of(plan.scenario, plan.uav), []
+    belief, envelope, problem, tracks = situation.belief, situation.envelope, plan.problem, []
     for index, track in enumerate(problem.tracks):
         course = _pairs(belief.positions[index]), _pairs(belief.velocities[index]), belief.t_s
         offsets_m, probabilities = request.places.get(index, (np.zeros(1, complex), np.ones(1)))
-        track = replace(track.at(*course), offsets_m=_pairs(offsets_m), probabilities=probabilities)
-        tracks.append(track if problem.required_m else replace(track, weight=share.weights[index]))
-    # What is known of a vessel that moves goes stale until the last UAV ends. So there a UAV aims
-    # for the fleet's planned end: it saves nothing by ending sooner, and pays in full for more.
-    together = len(plan.scenario.uavs) > 1 and len(terms_of(plan.scenario.priors)) > 1
-    time_weight = problem.time_weight if problem.required_m or together else share.time_weight
+        places = {"offsets_m": _pairs(offsets_m), "probabilities": probabilities}
+        tracks.append(replace(track.at(*course), **places))
     return replace(
         problem,
         airframe=envelope.airframe,
@@ -111,9 +105,7 @@ def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
         home=home,
         # With neighbours it must be back in the timetable when its plan would have ended.
         end_by_s=plan.survey_end_s if plan.cell else problem.end_by_s,
-        time_weight=0.0 if plan.cell else request.time_share * time_weight,
-        free_until_s=plan.fleet_end_s if together else 0.0,
-        required_m=share.required_m,
+        time_weight=0.0 if plan.cell else request.time_share * problem.time_weight,
         wind_mps=(envelope.wind_mps.real, envelope.wind_mps.imag),
         frame_margin_rad=situation.frame_margin_rad,
     )

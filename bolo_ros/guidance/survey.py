@@ -163,7 +163,7 @@ class Survey:
         rested /= 2 ** min(self._replanner.failures, 4)
         ending = self.end_s - start.t_s < _ENDING_TURNS * turn_s
         found = self._searched_s == self._asked_s > -math.inf and not searching
-        if found or self._falls_short or not assumed:
+        if found or not assumed or (self._falls_short and (ending or rested >= _IMPROVE_TURNS)):
             last_chance = ending and not self._replanner.failures
             in_time = self._latest_s - start.t_s >= _ENDING_TURNS * turn_s
             return Effort.QUICK if in_time and (rested >= _DANGER_TURNS or last_chance) else None

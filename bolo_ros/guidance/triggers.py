@@ -111,4 +111,6 @@ def is_stale(rest: State, situation: Situation, assumed: Assumptions) -> bool:
     news_m = np.maximum(noticeable_m, belief.sigmas_m)[:-1]
     changed = (moved_m[:-1] + shrunk_m > news_m) & (belief.sightings[:-1] > 0)
     tighter = situation.envelope.radius_m < _TIGHTER_SHARE * assumed.turn_radius_m
-    return bool(np.any(ahead[:-1] & (changed | tighter)))
+    # A wide margin that has gone may be the very reason why the route leads away.
+    freed = changed & (shrunk_m > situation.envelope.radius_m)
+    return bool(np.any(ahead[:-1] & (changed | tighter) | freed))

@@ -1,7 +1,7 @@
 """One UAV's part in the fleet's plan, which is all that it knows at launch."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,8 +36,6 @@ class UavPlan:
     route: Route
     #: When the survey ends, unless a replan moves that.
     survey_end_s: float
-    #: When the last UAV's planned survey ends.
-    fleet_end_s: float
     cell: Cell | None
     #: Its part of the fleet's cost.
     share: Share
@@ -50,9 +48,19 @@ class UavPlan:
         return self.scenario.camera_of(self.uav)
 
     @cached_property
+    def problem(self) -> Problem:
+        """Its problem at launch, with the term of the fleet's cost that it can lower alone."""
+        problem, share = problem_of(self.scenario, self.uav), self.share
+        if problem.required_m:
+            return replace(problem, required_m=share.required_m)
+        weighted = zip(problem.tracks, share.weights, strict=True)
+        tracks = tuple(replace(track, weight=weight) for track, weight in weighted)
+        return replace(problem, tracks=tracks, time_weight=share.time_weight)
+
+    @cached_property
     def promised_m2(self) -> float:
-        """The weighted bound that its survey gives by itself, with the vessels at their cues."""
-        return weighted_bound_m2(problem_of(self.scenario, self.uav), self.survey, self.share)
+        """That cost, without the time, for the planned survey."""
+        return weighted_bound_m2(self.problem, self.survey)
 
     @property
     def keeps_time(self) -> bool:
@@ -60,10 +68,11 @@ class UavPlan:
         return self.cell is not None or not self.scenario.guidance.replan
 
 
-def weighted_bound_m2(problem: Problem, survey: Trajectory, share: Share) -> float:
-    """Return a UAV's own term in the fleet's cost (32) after a survey, without the time."""
+def weighted_bound_m2(problem: Problem, survey: Trajectory) -> float:
+    """Return a problem's cost (32) after a survey, without the time."""
     bound = bound_of(problem).after(frames_of(problem, survey), survey.end_s)
-    return float(share.weights[problem.counted] @ bound.traces(bound.information, survey.end_s))
+    weights = [problem.tracks[index].weight for index in problem.counted]
+    return float(np.dot(weights, bound.traces(bound.information, survey.end_s)))
 
 
 def uav_plans(
@@ -72,16 +81,13 @@ def uav_plans(
     """Return each UAV's part, given the planner's surveys and the timetable's continuations."""
     timetable = {name: Route(surveys[name], returns[name]) for name in surveys}
     shares, duties, plans = shares_of(scenario, surveys), _duties(scenario, surveys), {}
-    last_s = max(survey.end_s for survey in surveys.values())
     for uav in scenario.uavs:
         route, end_s = timetable[uav.name], surveys[uav.name].end_s
         cell = Cell.of(scenario, uav, timetable)
         if cell and scenario.guidance.replan:
             end_s = _first_pass_s(scenario, route, end_s)
         part = shares[uav.name], duties[uav.name]
-        plans[uav.name] = UavPlan(
-            scenario, uav, surveys[uav.name], route, end_s, last_s, cell, *part
-        )
+        plans[uav.name] = UavPlan(scenario, uav, surveys[uav.name], route, end_s, cell, *part)
     return plans
 
 
