@@ -1,6 +1,5 @@
-"""The page of `bolo study`: verdicts, tables, and the words that go with the charts."""
+"""The page of `bolo study`: verdicts, and the words that go with the tables and charts."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from bolo_ros.report import study_charts as charts
@@ -10,55 +9,68 @@ from bolo_ros.report.page import (
     counted,
     grid,
     note,
-    number,
     section,
     table,
     tag,
     write_page,
 )
 from bolo_ros.report.study_charts import FLIGHTS, MEASURES, TIMINGS
+from bolo_ros.report.study_tables import (
+    figures_table,
+    fleets_table,
+    interval,
+    published_cells,
+    trial_cells,
+)
 from bolo_ros.report.svg import figure, small_multiples
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study import published
 from bolo_ros.study.cameras import Cameras
-from bolo_ros.study.claims import Finding, Ratio
-from bolo_ros.study.published import Published
 from bolo_ros.study.retasking import Retasking
 from bolo_ros.study.study import Study
 from bolo_ros.study.trial import ERROR_MEASURES, FILTERS, Trial, figures
 
 _AS_MADE = (
-    "Each plan is made at the cue and flown as made, in worlds whose truth is drawn from the cue. "
-    "Both filters get the same bearings. The bound is the root of the trace of the posterior "
-    "Cramér–Rao bound: at the cue it is what the planner minimizes, and at the truth it is what an "
-    "RMSE can reach. Intervals hold 95% of bootstrap resamples."
+    "Each path is planned at the cue and flown as made, in worlds whose truth is drawn from the "
+    "cue. Both filters fly in the same worlds, and each one's estimate points the gimbal and leads "
+    "the UAV home. The bound is the root of the trace of the posterior Cramér–Rao bound (PCRLB): "
+    "at the cue it is what the planner minimizes, and at the truth it is what an RMSE can reach. "
+    "Intervals hold 95% of bootstrap resamples."
 )
 _GEOMETRY = (
     "The paper gives no positions, heights, cue errors or field of view, so its metres cannot be "
     "compared with ours; ratios and trends can. It also lists process noise for vessels that lie "
     "still, which is 0 here for both filters."
 )
+_RULE = (
+    "A claim holds if its ratio meets the rule: the optimized flight's figure over the "
+    "racetrack's, or the fleet's over the gimbal's. A filter's figure is the target's RMSE. "
+    "A verdict is within noise if the interval reaches across the limit."
+)
+_INDEPENDENT = (
+    "The errors are independent between UAVs, so a fleet averages them. One that all UAVs share, "
+    "such as a wrong wind, would leave a fleet less of that gain. The gimbal's own angles are as "
+    "exact as a fixed mount's."
+)
 
 
 def write_study_report(path: Path, study: Study) -> None:
     """Write the paper's two case studies, or the second alone for another scenario."""
-    cameras = _cameras(study.cameras, study.runs, beside_paper=bool(study.retasking))
     method = note(f"{_AS_MADE} The seed is {study.seed}.")
     if not study.retasking:
         title = "How many fixed cameras match one gimbal?"
-        write_page(path, title, answer(study.cameras), method, section("Fleets", *cameras))
+        fleets = section("Fleets", *_cameras(study.cameras, study.runs, beside_paper=False))
+        write_page(path, title, answer(study.cameras), method, fleets)
         return
-    write_page(
-        path,
-        "The paper's case studies, flown again",
-        f"The paper is {published.CITATION}. {_GEOMETRY}",
-        method,
-        section("Do its claims hold here?", *_verdicts(study.findings())),
-        section("Study 1: optimized against racetrack", *_retasking(study.retasking)),
-        section(
-            "Study 2: fixed cameras against a gimbal", tag("p", answer(study.cameras)), *cameras
-        ),
-    )
+    verdicts = [section("Do its claims hold with exact poses?", *_verdicts(study), note(_RULE))]
+    details = _case_studies(study, "exact poses", beside_paper=True)
+    if realistic := study.realistic:
+        setting = tag("p", _pose_errors(realistic.cameras.gimbal.scenario))
+        heading = "Do they hold with realistic pose errors?"
+        verdicts.append(section(heading, setting, *_verdicts(realistic), note(_INDEPENDENT)))
+        details += _case_studies(realistic, "realistic pose errors", beside_paper=False)
+    lead = f"The paper is {published.CITATION}. {_GEOMETRY}"
+    write_page(path, "The paper's case studies, flown again", lead, method, *verdicts, *details)
 
 
 def answer(cameras: Cameras) -> str:
@@ -74,76 +86,50 @@ def _size(cameras: Cameras, matching: int | None) -> str:
     return str(matching or f"more than {cameras.largest}")
 
 
-def _interval(ratio: Ratio) -> str:
-    spread = f" ({ratio.low:.2f}–{ratio.high:.2f})" if ratio.high > ratio.low else ""
-    return f"{ratio.value:.2f}{spread}"
+def _pose_errors(scenario: Scenario) -> str:
+    sizes = ", ".join(f"{key} {value:g}" for key, value in scenario.navigation if value)
+    return (
+        f"Each UAV has the errors of a cheap autopilot without GPS: {sizes}. The plans and the "
+        "robust filter know these sizes; the paper's EKF takes every pose as exact. An error is "
+        "that of the target's position minus the USV's. A second of flight costs "
+        f"{scenario.mission.time_weight:g} m², and the radio reaches "
+        f"{scenario.usv.comm_range_m:g} m."
+    )
 
 
-def _verdicts(findings: Sequence[Finding]) -> list[Html]:
+def _verdicts(study: Study) -> list[Html]:
+    findings = study.findings()
+    width = 6 if any(finding.published for finding in findings) else 5
     rows = (
         (
             "" if i and findings[i - 1].claim == finding.claim else finding.claim,
             MEASURES[finding.measure],
             badge(finding.verdict, finding.holds),
-            _interval(finding.ratio),
+            interval(finding.ratio),
             f"≤ {finding.limit:g}",
             f"{finding.published:.2f}" if finding.published else "–",
-        )
+        )[:width]
         for i, finding in enumerate(findings)
     )
-    rule = (
-        "A claim holds if its ratio meets the rule: the optimized flight's figure over the "
-        "racetrack's, or the fleet's over the gimbal's. A filter's figure is the target's RMSE. "
-        "A verdict is within noise if the interval reaches across the limit."
-    )
     columns = "Claim", "Measured by", "Verdict", "Ratio here", "Rule", "In the paper"
-    return [table(columns, rows, text_columns=3), note(rule)]
+    return [table(columns[:width], rows, text_columns=3), tag("p", answer(study.cameras))]
 
 
-def _figures_table(heads: Sequence[str], columns: Sequence[dict[str, str]]) -> Html:
-    """Return columns of cells side by side, with a dash where one lacks a row."""
-    rows: dict[str, list[str]] = {}
-    for i, column in enumerate(columns):
-        for name, cell in column.items():
-            rows.setdefault(name, ["–"] * len(columns))[i] = cell
-    return table(("", *heads), ((name, *cells) for name, cells in rows.items()))
-
-
-def _published_cells(result: Published) -> dict[str, str]:
-    return {
-        "Flight time, s": number(result.time_s),
-        "Target: bound at the cue, m": f"{result.target_bound_m:g}",
-        f"Target: RMSE, {MEASURES['ekf']}, m": f"{result.target_error_m:g}",
-        "USV: bound at the cue, m": f"{result.usv_bound_m:g}",
-        **(
-            {f"USV: RMSE, {MEASURES['ekf']}, m": f"{usv_m:g}"}
-            if (usv_m := result.usv_error_m)
-            else {}
+def _case_studies(study: Study, poses: str, beside_paper: bool) -> list[Html]:
+    assert study.retasking
+    return [
+        section(
+            f"Study 1, {poses}: optimized against racetrack",
+            *_retasking(study.retasking, beside_paper),
         ),
-    }
+        section(
+            f"Study 2, {poses}: fixed cameras against a gimbal",
+            *_cameras(study.cameras, study.runs, beside_paper),
+        ),
+    ]
 
 
-def _cells(trials: Sequence[Trial]) -> dict[str, str]:
-    result = figures(trials)
-    cells = {"Flight time, s": number(result["time_s"])}
-    for name, key in (("Target", "target"), ("USV", "usv")):
-        cells[f"{name}: bound at the cue, m"] = number(result["bound_m"][key])
-        cells[f"{name}: bound at the truth, m"] = number(result["bound_at_truth_m"][key])
-        for kind in FILTERS:
-            cells[f"{name}: RMSE, {MEASURES[kind]}, m"] = number(result[kind]["rmse_m"][key])
-    for kind in FILTERS:
-        median_m = result[kind]["median_target_error_m"]
-        cells[f"Target: median error, {MEASURES[kind]}, m"] = number(median_m)
-    for kind in FILTERS:
-        share = result[kind]["target_coverage_95"]
-        cells[f"Target: in the 95% ellipse, {MEASURES[kind]}"] = f"{share:.1%}"
-    cells["Runs that never saw a target"] = f"{result['unseen_share']:.2%}"
-    cells["Reports delivered"] = f"{result['delivered_share']:.1%}"
-    cells["Runs that entered a true zone"] = f"{result['zone_share']:.1%}"
-    return cells
-
-
-def _retasking(study: Retasking) -> list[Html]:
+def _retasking(study: Retasking, beside_paper: bool) -> list[Html]:
     racetracks = study.trials["racetrack"]
     runs = len(racetracks[0].campaigns["robust"].reports)
     setting = (
@@ -154,19 +140,25 @@ def _retasking(study: Retasking) -> list[Html]:
     )
     if study.left_out:
         setting += f" Left out, for want of a valid plan: {counted(study.left_out, 'more start')}."
-    heads = [*FLIGHTS.values(), "Paper: racetrack", "Paper: optimized"]
-    results = [_cells(study.trials[flight]) for flight in FLIGHTS]
-    results += map(_published_cells, (published.RACETRACK, published.OPTIMIZED))
+    columns = {name: trial_cells(study.trials[flight]) for flight, name in FLIGHTS.items()}
+    notes, combined = [], ""
+    if beside_paper:
+        columns["Paper: racetrack"] = published_cells(published.RACETRACK)
+        columns["Paper: optimized"] = published_cells(published.OPTIMIZED)
+        notes = [
+            "The paper's errors are standard deviations, and it gives one flight of each kind."
+        ]
+        combined = "A run's combined RMSE is over the target and the USV. "
     return [
         tag("p", setting),
-        _figures_table(heads, results),
-        note("The paper's errors are standard deviations, and it gives one flight of each kind."),
+        figures_table(columns),
+        *map(note, notes),
         note(
             "A plan flown as made can miss a target that is far off its cue. The error is then the "
             "cue's, and a few such runs set the RMSE, so compare the medians too."
         ),
         grid(figure(charts.error_histogram(study, kind)) for kind in FILTERS),
-        note("A run's combined RMSE is over the target and the USV. Dashed lines are the means."),
+        note(f"{combined}Dashed lines are the means."),
         tag("h3", "Paths from the start with the median gain, by what is in frame"),
         small_multiples(charts.retasking_maps(study)),
     ]
@@ -187,20 +179,27 @@ def _setting(study: Cameras, runs: int) -> str:
     for fleet in list(study.trials("own_time").values())[-1:]:
         kinds = dict.fromkeys(_camera(fleet.scenario, i) for i in range(len(fleet.scenario.uavs)))
         text += f" The fixed cameras have a view of {', or '.join(kinds)}."
+    frame = "relative to the USV" if study.gimbal.is_relative else "in the map"
     return (
         f"{text} Each plan is flown in {counted(runs, 'run')}. A fleet matches the gimbal if its "
-        "target error is no greater, both by the bound at the cue and by the robust filter's RMSE. "
-        "Several targets count by their weights."
+        f"target error {frame} is no greater, both by the bound at the cue and by the robust "
+        "filter's RMSE. Several targets count by their weights."
     )
 
 
 def _off_cue(study: Cameras) -> Html:
-    gimbal = figures([study.gimbal])
-    loss = gimbal["bound_at_truth_m"]["target"] / gimbal["bound_m"]["target"]
+    def loss(trial: Trial) -> str:
+        result, key = figures([trial]), "relative" if trial.is_relative else "target"
+        return f"{result['bound_at_truth_m'][key] / result['bound_m'][key]:.2f}"
+
+    fixed = "".join(
+        f", and {loss(fleet)} times for {counted(size, 'fixed camera')}"
+        for size, fleet in list(study.trials("own_time").items())[-1:]
+    )
     return note(
-        "The gimbal follows its plan and does not track what it sees, so a target that is off its "
-        f"cue may leave the frame. Here its bound at the truth is {loss:.2f} times that at the "
-        "cue; the further that is above 1, the more an RMSE favours the fixed cameras. "
+        "In flight the gimbal points at the current estimate of the vessel that its plan has in "
+        "frame. A fixed camera cannot, so a target that is off its cue may leave its frame. The "
+        f"bound at the truth is {loss(study.gimbal)} times that at the cue for the gimbal{fixed}. "
         "A scenario's planner.over_cue makes plans that allow for the cue's spread."
     )
 
@@ -221,23 +220,11 @@ def _cameras(study: Cameras, runs: int, beside_paper: bool) -> list[Html]:
             f"{n} fixed": t for n, t in study.trials(timing).items()
         }
         failures = ((n, why) for n, why in study.fleets[timing].items() if isinstance(why, str))
-        parts += [tag("h3", heading), _fleets_table(study, trials)]
+        parts += [tag("h3", heading), fleets_table(study, trials)]
         parts += [note(f"{size} fixed: {reason}.") for size, reason in failures]
     if beside_paper:
-        heads = ["Gimbal", *(f"{size} fixed" for size in published.FIXED)]
-        rows = published.GIMBAL, *published.FIXED.values()
-        paper = _figures_table(heads, [_published_cells(row) for row in rows])
+        rows = {"Gimbal": published.GIMBAL} | {f"{n} fixed": r for n, r in published.FIXED.items()}
+        paper = figures_table({head: published_cells(row) for head, row in rows.items()})
         parts += [tag("h3", "In the paper"), paper, note("Its errors are standard deviations.")]
     maps = small_multiples(charts.fleet_maps(study))
     return [*parts, tag("h3", "Paths, by what is in frame"), maps]
-
-
-def _fleets_table(study: Cameras, trials: dict[str, Trial]) -> Html:
-    columns = []
-    for trial in trials.values():
-        ratios = {
-            f"Target: RMSE over the gimbal's, {MEASURES[kind]}": _interval(study.ratio(trial, kind))
-            for kind in FILTERS
-        }
-        columns.append(_cells([trial]) | ratios)
-    return _figures_table(list(trials), columns)

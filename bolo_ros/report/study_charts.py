@@ -40,9 +40,11 @@ _COLOURS = {"racetrack": 1, "optimized": 0, "equal_time": 2, "bound": 2, "ekf": 
 
 
 def error_histogram(study: Retasking, kind: str) -> Chart:
-    """Return how each flight's combined RMSE is spread, on an axis that both filters share."""
+    """Return how each flight's error is spread, on an axis that both filters share."""
+    relative = study.trials["racetrack"][0].is_relative
+    squares_m2 = Trial.relative_errors_m2 if relative else Trial.squared_errors_m2
     errors_m = {
-        (flight, each): np.sqrt(np.concatenate([t.squared_errors_m2(each) for t in trials]).mean(1))
+        (flight, each): np.sqrt(np.concatenate([squares_m2(t, each) for t in trials]).mean(1))
         for flight, trials in study.trials.items()
         for each in trials[0].campaigns
     }
@@ -53,7 +55,8 @@ def error_histogram(study: Retasking, kind: str) -> Chart:
         own_m, colour = errors_m[flight, kind], series_colour(_COLOURS[flight])
         bars = histogram(own_m, edges_m, colour, f"{label}: {own_m.mean():.2f} m")
         marks += [replace(bars, fill=0.15), upright(own_m.mean(), colour, "")]
-    axes = Axis("combined RMSE, m", edges_m[0], edges_m[-1], log=True), Axis("runs, %", 0)
+    title = "error relative to the USV, m" if relative else "combined RMSE, m"
+    axes = Axis(title, edges_m[0], edges_m[-1], log=True), Axis("runs, %", 0)
     return Chart(f"Errors with the {MEASURES[kind]}", *axes, marks, _HALF)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bolo_ros.model.errors import InfeasibleError
-from bolo_ros.planning.workers import Workers
+from bolo_ros.parallel import Pool
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study.claims import Finding, Ratio, ratio_of_means
 from bolo_ros.study.published import FIXED, GIMBAL
@@ -14,8 +14,8 @@ from bolo_ros.study.trial import ERROR_MEASURES, Trial, figures, run_trial
 
 #: A fleet flies for as long as the scenario's cost makes best, or for the gimbal's time at most.
 TIMINGS = ("own_time", "equal_time")
-#: A gimbal aimed at the cue may lose a target that lies off it, and so flatter a fleet's RMSE.
-#: The answer therefore asks for a match in the bound at the cue as well.
+#: The bound at the cue misses what a target that lies off its cue costs, and an RMSE can hang on
+#: a few runs. The answer therefore asks for a match in both.
 _DECIDING = ("bound", "robust")
 _MATCH = "Five fixed match one gimbal"
 
@@ -73,6 +73,7 @@ class Cameras:
             for timing, by_size in self.fleets.items()
         }
         return {
+            "objective": self.gimbal.scenario.mission.objective,
             "matching_uavs": {timing: self.matching(timing) for timing in TIMINGS},
             "matching_uavs_by_measure": {
                 timing: {measure: self.matching(timing, [measure]) for measure in ERROR_MEASURES}
@@ -88,7 +89,7 @@ def study_cameras(
     rounds: Iterable[Sequence[Scenario]],
     runs: int,
     seed: int,
-    pool: Workers,
+    pool: Pool,
     tell: Callable[[float], None] = lambda _: None,
 ) -> Cameras:
     """Fly the gimbal, then round after round of fleets until one matches it at each timing."""

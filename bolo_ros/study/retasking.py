@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.model.errors import InfeasibleError
-from bolo_ros.planning.workers import Workers
+from bolo_ros.parallel import Pool
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study.claims import Finding, Ratio, ratio_of_means
 from bolo_ros.study.published import OPTIMIZED, RACETRACK
@@ -74,7 +74,7 @@ def study_retasking(
     starts: int,
     runs: int,
     seed: int,
-    pool: Workers,
+    pool: Pool,
     tell: Callable[[float], None],
 ) -> Retasking:
     """Fly each flight `runs` times from each of so many random starts."""

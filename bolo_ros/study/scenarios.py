@@ -35,6 +35,21 @@ def within(scenario: Scenario, time_s: float) -> Scenario:
     return scenario.changed("mission", **limits, time_weight=0.0, required_accuracy_m=None)
 
 
+def with_pose_errors(scenario: Scenario, source: Scenario) -> Scenario:
+    """Return the scenario with the source's pose errors, judged relative to the USV.
+
+    The price of time and the radio's range come with them. The paper's suit errors of decimetres,
+    and a UAV that finds its way home to within metres.
+    """
+    total = sum(target.weight for target in scenario.targets)
+    targets = tuple(t.model_copy(update={"weight": t.weight / total}) for t in scenario.targets)
+    return (
+        scenario.model_copy(update={"navigation": source.navigation, "targets": targets})
+        .changed("mission", objective="relative", time_weight=source.mission.time_weight)
+        .changed("usv", weight=0.0, comm_range_m=source.usv.comm_range_m)
+    )
+
+
 def random_starts(scenario: Scenario, random: np.random.Generator) -> Iterator[Scenario]:
     """Yield the scenario with its one UAV anywhere that it has room to turn, on any heading."""
     (uav,), area = scenario.uavs, scenario.area

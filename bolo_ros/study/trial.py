@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.information import pcrlb
 from bolo_ros.planning.planner import Plan, plan
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.campaign import Campaign, accuracy
@@ -26,14 +27,28 @@ class Trial:
     plan: Plan
     campaigns: dict[str, Campaign]
 
+    @property
+    def is_relative(self) -> bool:
+        """Whether the scenario judges each target's position minus the USV's."""
+        return self.scenario.mission.objective == "relative"
+
     def squared_errors_m2(self, measure: str) -> Array:
-        """Return the squared errors by run and vessel. The bound counts as a single run."""
+        """Return the squared errors in the map, by run and vessel. The bound is a single run."""
         if measure == "bound":
             return np.array([[self.plan.bound_m[name] ** 2 for name in self.scenario.vessels]])
         return np.sum(self.campaigns[measure].errors_m ** 2, axis=-1)
 
+    def relative_errors_m2(self, measure: str) -> Array:
+        """Return the same for each target's position minus the USV's."""
+        if measure == "bound":
+            bounds_m = self.plan.relative_bound_m
+            return np.array([[bounds_m[target.name] ** 2 for target in self.scenario.targets]])
+        return np.sum(_relative_m(self.campaigns[measure]) ** 2, axis=-1)
+
     def target_errors_m2(self, measure: str) -> Array:
-        """Return each run's squared error, averaged over the targets by their weights."""
+        """Return each run's squared error in the objective's frame, averaged over the targets."""
+        if self.is_relative:
+            return self.relative_errors_m2(measure) @ target_shares(self.scenario)
         return self.squared_errors_m2(measure)[:, :-1] @ target_shares(self.scenario)
 
 
@@ -44,7 +59,7 @@ def target_shares(scenario: Scenario) -> Array:
 
 
 def run_trial(scenario: Scenario, method: str, runs: int, seed: int) -> Trial:
-    """Plan and fly in this process alone. As in the paper, nothing is replanned on board."""
+    """Plan and fly in this process alone. As in the paper, the path is not replanned on board."""
     scenario = scenario.changed("guidance", replan=False)
     made = plan(scenario, method, workers=1)
     campaigns = {
@@ -57,31 +72,55 @@ def run_trial(scenario: Scenario, method: str, runs: int, seed: int) -> Trial:
 
 
 def figures(trials: Sequence[Trial]) -> dict[str, Any]:
-    """Return the figures of all the runs of these trials together, as plain data."""
-    shares = target_shares(trials[0].scenario)
+    """Return the figures of all the runs of these trials together, as plain data.
 
-    def root(squares_m2: Array) -> dict[str, float]:
-        means_m2 = squares_m2.mean(axis=0)
-        return {"target": math.sqrt(means_m2[:-1] @ shares), "usv": math.sqrt(means_m2[-1])}
+    `target` and `usv` are in the map, and `relative` is the target's position minus the USV's.
+    """
+    scenario = trials[0].scenario
+    shares = target_shares(scenario)
+
+    def roots(in_map_m2: Array, relative_m2: Array) -> dict[str, float]:
+        return {
+            "target": math.sqrt(in_map_m2[:, :-1].mean(axis=0) @ shares),
+            "usv": math.sqrt(in_map_m2[:, -1].mean()),
+            "relative": math.sqrt(relative_m2.mean(axis=0) @ shares),
+        }
+
+    def squares_m2(measure: str) -> tuple[Array, Array]:
+        return (
+            np.concatenate([trial.squared_errors_m2(measure) for trial in trials]),
+            np.concatenate([trial.relative_errors_m2(measure) for trial in trials]),
+        )
 
     flown = {kind: Campaign.joined([t.campaigns[kind] for t in trials]) for kind in FILTERS}
-    outcome = flown["robust"].summary(trials[0].scenario)
-    cue_bounds_m = np.sqrt(2) * np.array([target.sigma_m for target in trials[0].scenario.targets])
-    unseen = (flown["robust"].bounds_m[:, :-1] > 0.999 * cue_bounds_m).any(axis=1)
+    robust = flown["robust"]
+    outcome = robust.summary(scenario)
+    cues_alone_m = pcrlb(scenario.priors, [], robust.survey_s).in_map_m
+    unseen = (robust.bounds_m > (1 - 1e-6) * cues_alone_m)[:, :-1].any(axis=1)
     result: dict[str, Any] = {
         "time_s": float(np.mean([trial.plan.time_s for trial in trials])),
-        "bound_m": root(np.concatenate([trial.squared_errors_m2("bound") for trial in trials])),
-        "bound_at_truth_m": root(flown["robust"].bounds_m ** 2),
+        "bound_m": roots(*squares_m2("bound")),
+        "bound_at_truth_m": roots(robust.bounds_m**2, robust.relative_bounds_m[:, :-1] ** 2),
         "unseen_share": float(unseen.mean()),
+        "doubted_share": outcome["doubted_share"],
         "zone_share": outcome["breach_share"]["zone"],
         "delivered_share": outcome["delivered_share"],
     }
     for kind, campaign in flown.items():
-        targets_m2 = np.concatenate([trial.target_errors_m2(kind) for trial in trials])
-        targets = accuracy(campaign.errors_m[:, :-1], campaign.covariances_m2[:, :-1])
+        in_map_m2, relative_m2 = squares_m2(kind)
+        in_map = accuracy(campaign.errors_m[:, :-1], campaign.covariances_m2[:, :-1])
+        relative = accuracy(
+            _relative_m(campaign), campaign.relative_covariances_m2[:, : len(shares)]
+        )
         result[kind] = {
-            "rmse_m": root(np.sum(campaign.errors_m**2, axis=-1)),
-            "median_target_error_m": float(np.sqrt(np.median(targets_m2))),
-            "target_coverage_95": targets["coverage_95"],
+            "rmse_m": roots(in_map_m2, relative_m2),
+            "median_target_error_m": math.sqrt(np.median(in_map_m2[:, :-1] @ shares)),
+            "median_relative_error_m": math.sqrt(np.median(relative_m2 @ shares)),
+            "target_coverage_95": in_map["coverage_95"],
+            "relative_coverage_95": relative["coverage_95"],
         }
     return result
+
+
+def _relative_m(campaign: Campaign) -> Array:
+    return campaign.errors_m[:, :-1] - campaign.errors_m[:, -1:]

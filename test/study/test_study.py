@@ -1,6 +1,8 @@
+import csv
 import itertools
 import json
 import math
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -12,8 +14,16 @@ from bolo_ros.planning.feasibility import refuse_the_impossible
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.study import scenarios, study
 from bolo_ros.study.claims import Finding, Ratio, ratio_of_means
-from bolo_ros.study.scenarios import fixed_fleet, one_gimbal, random_starts, shipped
+from bolo_ros.study.scenarios import (
+    fixed_fleet,
+    one_gimbal,
+    random_starts,
+    shipped,
+    with_pose_errors,
+)
 from bolo_ros.study.trial import figures, run_trial
+
+_OBJECTS = ("<b>", "usv")
 
 
 def kit(scenario):
@@ -45,10 +55,16 @@ def test_either_kind_of_camera_gives_the_papers_fleets(source):
         assert kit(fixed_fleet(shipped(source), size)) == kit(shipped(f"fixed_{size}"))
 
 
-@pytest.mark.parametrize(("true_position_m", "share"), [((250, 0), 0), ((-5000, 3000), 1)])
-def test_runs_that_never_see_a_target_are_counted(true_position_m, share):
+@pytest.mark.parametrize(
+    ("keys", "share"),
+    [
+        ({"true_position_m": (250, 0)}, 0),
+        ({"true_position_m": (-5000, 3000), "velocity_sigma_mps": 0.2}, 1),
+    ],
+)
+def test_runs_that_never_see_a_target_are_counted(keys, share):
     scenario = quick("fixed_1")
-    target = scenario.targets[0].model_copy(update={"true_position_m": true_position_m})
+    target = scenario.targets[0].model_copy(update=keys)
     trial = run_trial(scenario.model_copy(update={"targets": (target,)}), "bernstein", 3, 0)
     assert figures([trial])["unseen_share"] == share
 
@@ -108,19 +124,25 @@ def test_a_verdict_follows_its_ratio(ratio, verdict):
     assert Finding("", "bound", 0.5, ratio).verdict == verdict
 
 
-def test_both_case_studies_decide_their_claims_from_their_figures(tmp_path, monkeypatch):
-    monkeypatch.setattr(study, "shipped", quick)
-    monkeypatch.setattr(study, "FIXED", [5])
-    printed, summary, page = run(tmp_path, "--starts", 2)
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    """Return the folder, the printed text, the summary and the page of both studies, in small."""
+    folder = tmp_path_factory.mktemp("study")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(study, "shipped", quick)
+        patch.setattr(study, "FIXED", [5])
+        return folder, *run(folder, "--starts", 2)
+
+
+@pytest.mark.parametrize("key", ["target", "relative"])
+def test_both_case_studies_decide_their_claims_from_their_figures(paper, key):
+    summary = paper[2] if key == "target" else paper[2]["realistic"]
     first, second = summary["retasking"], summary["cameras"]
 
     def errors(above, below):
         return [
-            above["bound_m"]["target"] / below["bound_m"]["target"],
-            *(
-                above[k]["rmse_m"]["target"] / below[k]["rmse_m"]["target"]
-                for k in ("ekf", "robust")
-            ),
+            above["bound_m"][key] / below["bound_m"][key],
+            *(above[k]["rmse_m"][key] / below[k]["rmse_m"][key] for k in ("ekf", "robust")),
         ]
 
     expected = [
@@ -132,12 +154,52 @@ def test_both_case_studies_decide_their_claims_from_their_figures(tmp_path, monk
     ]
     findings = summary["findings"]
     assert [finding["ratio"]["value"] for finding in findings] == pytest.approx(expected)
-    refuted = sum(finding["ratio"]["value"] > finding["limit"] for finding in findings)
-    assert printed.count("does not hold") == page.count(">does not hold") == refuted
+    assert any(finding["published"] for finding in findings) == (key == "target")
     assert first["equal_time"]["time_s"] <= first["racetrack"]["time_s"] + 1e-6
     assert second["equal_time"]["5"]["time_s"] <= second["gimbal"]["time_s"] + 1e-6
     assert first["optimized"]["ekf"] != first["optimized"]["robust"]
+
+
+def test_the_page_and_the_printed_text_give_every_verdict(paper):
+    _, printed, summary, page = paper
+    findings = summary["findings"] + summary["realistic"]["findings"]
+    refuted = sum(finding["ratio"]["value"] > finding["limit"] for finding in findings)
+    assert printed.count("does not hold") == page.count(">does not hold") == refuted
     assert "12.805" in page and "<b>" not in page and "&lt;b&gt;" in page
+
+
+def test_realistic_plans_and_flights_have_the_pose_errors(paper):
+    ideal, realistic = paper[2], paper[2]["realistic"]
+    assert realistic["navigation"] == shipped("dead_reckoning").navigation.model_dump()
+    exact, erring = (each["retasking"]["racetrack"] for each in (ideal, realistic))
+    for bound in ("bound_m", "bound_at_truth_m"):
+        assert erring[bound]["relative"] > 2 * exact[bound]["relative"]
+
+
+def test_the_summarys_errors_are_those_of_the_runs_file(paper):
+    errors = defaultdict(list)
+    with open(paper[0] / "runs.csv", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            x, y, true_x, true_y = (float(row[k]) for k in ("x_m", "y_m", "true_x_m", "true_y_m"))
+            labels = row["study"], row["flight"], row["filter"], row["object"]
+            errors[labels].append(complex(x - true_x, y - true_y))
+    for prefix, summary in (("", paper[2]), ("realistic_", paper[2]["realistic"])):
+        for name, flight, own in (
+            ("retasking", "optimized", summary["retasking"]["optimized"]),
+            ("cameras", "gimbal", summary["cameras"]["gimbal"]),
+            ("cameras", "fixed_5_equal_time", summary["cameras"]["equal_time"]["5"]),
+        ):
+            for kind in ("ekf", "robust"):
+                target, usv = (np.array(errors[prefix + name, flight, kind, o]) for o in _OBJECTS)
+                misses = {"target": target, "usv": usv, "relative": target - usv}
+                rmse_m = {key: np.sqrt(np.mean(np.abs(miss) ** 2)) for key, miss in misses.items()}
+                assert own[kind]["rmse_m"] == pytest.approx(rmse_m)
+
+
+def test_a_scenario_with_pose_errors_is_valid_and_keeps_its_fleet():
+    erring = with_pose_errors(shipped("fixed_3"), shipped("dead_reckoning"))
+    assert kit(Scenario.model_validate(erring.model_dump())) == kit(shipped("fixed_3"))
+    assert [vessel.weight for vessel in erring.vessels.values()] == [1, 0]
 
 
 def test_fleets_grow_until_one_matches_the_gimbal(tmp_path):
