@@ -26,8 +26,6 @@ _TRUTH_US = 40_000
 _ARM_TIMEOUT_S = 120
 #: It is ready after this long within these errors of its height and its speed.
 _SETTLED_MS, _HEIGHT_M, _SPEED_MPS = 5000, 2.0, 2.0
-#: The plane flies its circle wide, but by less than this factor.
-_WIDEST = 1.5
 _AIRBORNE_M = 15.0
 _SLOWEST_CLIMB_MPS = 1.0
 _PR_SET_PDEATHSIG = 1
@@ -194,7 +192,7 @@ class Simulator:
         if (
             abs(true.alt - self.uav.altitude_m) > _HEIGHT_M
             or abs(slip_mps) > _SPEED_MPS
-            or math.hypot(*state.position_m[:2]) > _WIDEST * radius_m
+            or math.hypot(*state.position_m[:2]) > sitl_setup.LOITER_REACH * radius_m
         ):
             self._unsettled_ms = self.time_ms
         motion = motion_of(self.time_ms * 10**6, state)

@@ -18,7 +18,8 @@ _STEEPEST_DEG = 65.0
 _LOWEST_M = 20.0
 #: The stock plane slips, so a circle that it can hold is wider than the model's tightest.
 _LOITER_TURN_RADII = 2.0
-_LOITER_MARGIN_M = 20.0
+#: The plane flies its circle wide, and settles onto it slowly: it stays within this many radii.
+LOITER_REACH = 1.5
 
 
 def find_simulator(binary: Path | None) -> Path:
@@ -79,7 +80,7 @@ def home_of(scenario: Scenario, uav: Uav) -> tuple[float, float, float]:
     clear_m = scenario.area.clearance(x_m, y_m)
     for (east_m, north_m), radius_m in zones:
         clear_m = np.minimum(clear_m, np.hypot(x_m - east_m, y_m - north_m) - radius_m)
-    needed_m = min(loiter_radius_m(scenario, uav) + _LOITER_MARGIN_M, clear_m.max())
+    needed_m = min(LOITER_REACH * loiter_radius_m(scenario, uav), clear_m.max())
     away_m = np.hypot(x_m - uav.position_m[0], y_m - uav.position_m[1])
     best = np.argmin(np.where(clear_m >= needed_m, away_m, np.inf))
     return float(x_m.flat[best]), float(y_m.flat[best]), 0.0

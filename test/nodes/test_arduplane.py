@@ -4,6 +4,7 @@ The flight needs BOLO_ARDUPLANE to name a build of ArduPlane's simulator.
 """
 
 import json
+import math
 import os
 import socket
 import sys
@@ -16,7 +17,7 @@ import pytest
 
 from bolo_ros import msg
 from bolo_ros.autopilot.port import free_udp_ports
-from bolo_ros.autopilot.sitl_setup import home_of, loiter_radius_m, wind_parameters
+from bolo_ros.autopilot.sitl_setup import LOITER_REACH, home_of, loiter_radius_m, wind_parameters
 from bolo_ros.bringup.arguments import MissionArguments, UavArguments
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
@@ -92,12 +93,15 @@ def test_the_loiter_is_at_the_start_unless_that_is_near_an_edge_or_a_zone(fixed_
     scenario = load_scenario(fixed_1())
     uav = scenario.uavs[0]
     assert home_of(scenario, uav) == (0, 0, 0)
-    radius_m = loiter_radius_m(scenario, uav)
-    for start_m in (350, 0), (-290, 490):
+    radius_m = LOITER_REACH * loiter_radius_m(scenario, uav)
+    for start_m, nearest_m in (
+        ((350, 0), (250 - radius_m, 0)),
+        ((-290, 490), (radius_m - 300, 500 - radius_m)),
+    ):
         x_m, y_m, _ = home_of(scenario, uav.model_copy(update={"position_m": start_m}))
         assert np.hypot(x_m - 500, y_m) > 100 + 3 * 50 + radius_m
         assert scenario.area.clearance(x_m, y_m) > radius_m
-        assert np.hypot(x_m - start_m[0], y_m - start_m[1]) < 260
+        assert np.hypot(x_m - start_m[0], y_m - start_m[1]) < math.dist(start_m, nearest_m) + 10
 
 
 def test_a_wind_is_named_by_where_it_comes_from():
