@@ -1,7 +1,7 @@
 # Every target works in a virtual environment of its own, which it makes when it has to.
 PYTHON ?= python3
 VENV ?= .venv
-SCENARIO ?= config/scenarios/fixed_2.yaml
+SCENARIO ?= config/scenarios/adrift.yaml
 
 BIN := $(VENV)/bin
 JAZZY := $(VENV)-jazzy

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.estimation.estimate import Estimate
-from bolo_ros.estimation.intake import Intake
+from bolo_ros.estimation.pairing import Pairing
 from bolo_ros.model.trajectory import Trajectory
 
 GIMBAL_JOINTS = ("pan", "tilt")
@@ -49,12 +49,12 @@ def has_angles(joints: Any) -> bool:
     return math.isfinite(sum(gimbal_angles(joints)))
 
 
-def add_odometry(intake: Intake, odometry: Any, start_ns: int) -> list[float]:
+def add_odometry(intake: Pairing, odometry: Any, start_ns: int) -> list[float]:
     """Give an intake a nav_msgs/Odometry, and return the times of the frames let through."""
     return intake.add_pose(mission_time_s(odometry.header.stamp, start_ns), *body_pose(odometry))
 
 
-def add_bearings(intake: Intake, frame: Any, start_ns: int) -> list[float]:
+def add_bearings(intake: Pairing, frame: Any, start_ns: int) -> list[float]:
     """Give an intake a bolo_ros/Bearings, and return the times of the frames let through."""
     stamp, bearings = frame.header.stamp, frame.bearings
     return intake.add_frame(
