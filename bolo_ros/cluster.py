@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from bolo_ros.parallel import Result
 _CONNECT_S = 10.0
 #: A cluster that grows on demand has this long to start a worker.
 _NO_WORKER_S = 60.0
-_POLL_S = 0.5
+_POLL_S = 0.2
 #: Written by the ROS build, and used by nothing that runs on a cluster.
 _GENERATED = ("msg", "srv", "action")
 #: CasADi and the planner's compiled functions cannot be shared by a worker's threads.
@@ -94,13 +94,9 @@ class Cluster:
 
     def _wait(self, futures: Sequence[Any], between: Callable[[float], None]) -> None:
         """Wait for every call. Raise the first error, or give up on a cluster with no worker."""
-        from distributed import TimeoutError as StillRunning
-        from distributed import wait
-
         pending, had_worker_at = list(futures), time.monotonic()
         while pending:
-            with suppress(StillRunning):
-                wait(pending, timeout=_POLL_S)
+            time.sleep(_POLL_S)
             for future in pending:
                 if future.status in ("error", "cancelled"):
                     future.result()
