@@ -49,12 +49,12 @@ def compare(folder: Path, sigma_mrad: float, splits: int) -> None:
     truth, names = read_truth(folder / "truth.csv"), [prior.name for prior in log.priors]
     truth_m, every = np.array([truth[name] for name in names]), np.arange(len(names))
     print_row(folder.name, "no", [judge(log, stated, truth_m, every)])
-    blind = tune(log, start, {}).after.settings
+    blind = tune(log, start, {}).settings
     print_row(folder.name, "without truth", [judge(log, blind, truth_m, every)])
     random, results = np.random.default_rng(0), []
     for _ in range(splits):
         given, judged = np.array_split(random.permutation(every), 2)
-        tuned = tune(log, start, {names[i]: truth[names[i]] for i in given}).after.settings
+        tuned = tune(log, start, {names[i]: truth[names[i]] for i in given}).settings
         results.append(judge(log, tuned, truth_m, judged))
     print_row(folder.name, "with truth of the other half", results)
 

@@ -35,6 +35,7 @@ def replay(
 ) -> None:
     """Estimate and fuse from a bag, a bearing log or a drone log, and judge the result."""
     from bolo_ros.logs import replay as logs
+    from bolo_ros.logs.causes import with_cause
     from bolo_ros.logs.fused import ESTIMATES, write_fused
     from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
@@ -54,7 +55,7 @@ def replay(
         settings = options.settings(recording, **overrides)
         with progress_bar("Replaying") as progress:
             result = logs.replay(recording, settings, progress, at_s)
-        causes: list[str] = []
+        result, causes = with_cause(recording, settings, result)
     folder = prepare_output(output, "replay", files, force)
     summary = {
         "log": str(log),

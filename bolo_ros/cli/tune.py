@@ -1,5 +1,7 @@
-"""`bolo tune`: fit the filter's noise model to a bag or a bearing log."""
+"""`bolo tune`: fit the filter's noise and pose errors to a bag, a bearing log or a drone log."""
 
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,8 +14,16 @@ from bolo_ros.model.errors import InputError
 
 if TYPE_CHECKING:
     from bolo_ros.estimation.tuning import Assessment
+    from bolo_ros.estimation.tuning.errors import Measured
 
 _FILES = _PARAMETERS, _PLOT = "params.yaml", "tuning.png"
+#: For each key that is measured: its name in words, its unit, and what would let a log show it.
+_MEASURES = {
+    "delay_s": ("delay", "s", "turns and changes of roll, and the camera's rates"),
+    "height_offset_m": ("height offset", "m", "elevations from near and far, or truth"),
+    "attitude_sigma_mrad": ("attitude error", "mrad", "a longer log, with several objects a frame"),
+    "attitude_time_s": ("attitude error's time", "s", "a log many times as long as that time"),
+}
 
 
 @with_log_options
@@ -27,9 +37,11 @@ def tune(
     *,
     options: LogOptions,
 ) -> None:
-    """Fit noise, bias, time correlation and outlier share, and write them as ROS parameters."""
+    """Fit noise, outliers, bias, delay, height and attitude error, and write ROS parameters."""
     from bolo_ros.estimation import tuning
+    from bolo_ros.estimation.tuning.mistakes import first_guess
     from bolo_ros.logs import replay as logs
+    from bolo_ros.logs.causes import find_cause
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
     from bolo_ros.logs.parameters import write_parameters
     from bolo_ros.logs.positions import read_truth
@@ -45,33 +57,45 @@ def tune(
             bearings = logs.paired_bearings(recording, progress)
         warnings = list(recording.warnings)
         settings = options.settings(recording, kind="robust")
-        tuned_log = tuning.Log(recording.priors, bearings, recording.new_filter)
+        held = tuning.Log(recording.priors, bearings, recording.new_filter)
         with progress_bar("Tuning") as progress:
+            cause = find_cause(recording, settings, held.fuse(settings))
             try:
-                result = tuning.tune(tuned_log, settings, truths_m, progress)
+                result = tuning.tune(held, first_guess(settings, cause), truths_m, progress)
             except InputError as error:
                 raise InputError(f"{log}: {error}") from None
+            before, after = (tuning.assess(held, s, truths_m) for s in (settings, result.settings))
     if unknown := [name for name in truths_m if name not in names]:
         warnings.append(f"{truth}: left out, as they have no prior: {', '.join(unknown)}")
     warnings += result.cautions
-    warn(warnings)
 
     folder = prepare_output(output, "tune", _FILES, force)
-    write_parameters(folder / _PARAMETERS, result.common, result.after.settings)
-    write_tuning_plot(folder / _PLOT, result)
+    write_parameters(folder / _PARAMETERS, result.common, result.settings)
+    write_tuning_plot(folder / _PLOT, before, after)
     summary: dict[str, Any] = {
         "log": str(log),
-        "judged_against": "truth" if result.against_truth else "parts of the log",
-        "before": _figures(result.before),
-        "after": _figures(result.after),
-        "filter": {
-            uav: own.model_dump(exclude_none=True) for uav, own in result.after.settings.items()
-        },
+        "causes": [cause.sentence] if cause else [],
+        "judged_against": "parts of the log" if after.rmse_m is None else "truth",
+        "before": _figures(before),
+        "after": _figures(after),
+        "filter": {uav: own.model_dump(exclude_none=True) for uav, own in result.settings.items()},
+        "measured": [each._asdict() for each in result.measured if each.value is not None],
+        "cannot_show": _cannot_show(result.measured),
         "warnings": warnings,
     }
     write_summary(folder, summary)
+    warn(warnings)
+    for sentence in summary["causes"]:
+        print(f"bolo: before tuning: {sentence}", file=sys.stderr)
     _print(summary)
     print(f"Written to {folder}")
+
+
+def _cannot_show(measured: Sequence["Measured"]) -> dict[str, list[str]]:
+    """Return the keys that the log cannot show, with their UAVs: none for a key of the fleet."""
+    hidden = [each for each in measured if each.value is None]
+    keys = (key for key in _MEASURES if any(each.key == key for each in hidden))
+    return {key: [each.uav for each in hidden if each.key == key and each.uav] for key in keys}
 
 
 def _figures(assessment: "Assessment") -> dict[str, Any]:
@@ -89,17 +113,33 @@ def _figures(assessment: "Assessment") -> dict[str, Any]:
 
 
 def _print(summary: dict[str, Any]) -> None:
+    def measures(uav: str) -> list[str]:
+        return [
+            "{} {value:.3g} +- {sigma:.2g} {}".format(*_MEASURES[each["key"]][:2], **each)
+            for each in summary["measured"]
+            if each["uav"] == uav
+        ]
+
     for uav, own in summary["filter"].items():
         sigmas = (own[key] for key in ("sigma_mrad", "elevation_sigma_mrad") if key in own)
-        print(
-            f"{uav}: noise {' and '.join(f'{sigma:.3g}' for sigma in sigmas)} mrad, "
-            f"bias ({', '.join(f'{angle:.1f}' for angle in own['bias_mrad'])}) mrad, "
-            f"{own['outlier_share']:.1%} outliers"
-        )
-    print(
-        f"Correlation time {own['correlation_time_s']:.3g} s, "
-        f"variance factor {own['variance_factor']:.3g}"
-    )
+        words = [
+            f"noise {' and '.join(f'{sigma:.3g}' for sigma in sigmas)} mrad",
+            f"{own['outlier_share']:.1%} outliers",
+            f"bias ({', '.join(f'{angle:.1f}' for angle in own['bias_mrad'])}) mrad",
+        ]
+        print(f"{uav}: {', '.join(words + measures(uav))}")
+    words = [
+        f"correlation time {own['correlation_time_s']:.3g} s",
+        f"variance factor {own['variance_factor']:.3g}",
+        *([f"offset {own['offset_sigma_m']:.3g} m"] if own["offset_sigma_m"] else []),
+    ]
+    print(f"All: {', '.join(measures('') + words)}")
+    for key, uavs in summary["cannot_show"].items():
+        name, _, needs = _MEASURES[key]
+        whose = f" of {', '.join(uavs)}" if uavs else ""
+        print(f"This log cannot show the {name}{whose} ({key}): that takes {needs}.")
+    if summary["cannot_show"]:
+        print("What it cannot show is in the ellipses only if you state its size, as with --set.")
     for stage in ("before", "after"):
         if (figures := summary[stage])["judged"]:
             rmse = "" if figures["rmse_m"] is None else f", RMSE {figures['rmse_m']:.3g} m"

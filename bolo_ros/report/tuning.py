@@ -7,25 +7,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from bolo_ros.estimation.noise_fit import autocorrelation, pooled
-from bolo_ros.estimation.tuning import Assessment, Tuning
+from bolo_ros.estimation.tuning import Assessment
+from bolo_ros.estimation.tuning.correlation import correlation_of
 
 _WIDEST_SIGMAS = 6.0
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _MEASURED, _MODEL = "#1f6fb2", "#222222"
 
 
-def write_tuning_plot(path: Path, tuning: Tuning) -> None:
+def write_tuning_plot(path: Path, before: Assessment, after: Assessment) -> None:
     """Write an image with a row for the starting settings, and a row for the fitted ones."""
     figure = Figure(figsize=(12, 7), layout="constrained")
     rows = figure.subfigures(2, 1, squeeze=False)[:, 0]
-    stages = {"Before tuning": tuning.before, "After tuning": tuning.after}
+    stages = {"Before tuning": before, "After tuning": after}
     for row, (title, assessment) in zip(rows, stages.items(), strict=True):
         row.suptitle(title, fontweight="bold")
         panels = row.subplots(1, 3)
         _draw_residuals(panels[0], assessment)
         _draw_correlation(panels[1], assessment)
-        _draw_coverage(panels[2], assessment, tuning.against_truth)
+        _draw_coverage(panels[2], assessment)
         for panel in panels:
             panel.spines[["top", "right"]].set_visible(False)
             panel.legend(frameon=False, fontsize="small")
@@ -33,7 +33,7 @@ def write_tuning_plot(path: Path, tuning: Tuning) -> None:
 
 
 def _draw_residuals(panel: Axes, assessment: Assessment) -> None:
-    scores = pooled(list(assessment.residuals.values())).errors_rad / assessment.sigmas_rad
+    scores = assessment.residuals.scores
     edges = np.linspace(-_WIDEST_SIGMAS, _WIDEST_SIGMAS, 49)
     for name, own in zip(("azimuth", "elevation"), scores, strict=True):
         if len(own := own[~np.isnan(own)]):
@@ -47,28 +47,25 @@ def _draw_residuals(panel: Axes, assessment: Assessment) -> None:
 
 
 def _draw_correlation(panel: Axes, assessment: Assessment) -> None:
-    residuals = pooled(list(assessment.residuals.values()))
-    scores = np.nan_to_num(residuals.errors_rad / assessment.sigmas_rad)
-    inliers = np.abs(scores).max(axis=0, initial=0) < _WIDEST_SIGMAS
     time_s = max(own.correlation_time_s for own in assessment.settings.values())
     points = []
     for lag in _LAGS:
-        gaps_s, products, squares = autocorrelation(residuals, scores, inliers, lag)
-        if len(gaps_s) >= 10 and squares.any():
+        gaps_s, first, second = assessment.residuals.pairs(lag)
+        if len(gaps_s) >= 10:
             model = np.exp(-gaps_s / time_s).mean() if time_s else 0.0
-            points.append((lag, products.sum() / squares.sum(), model))
+            points.append((lag, correlation_of(first, second), model))
     lags, measured, modelled = np.reshape(points, (-1, 3)).T
     panel.plot(lags, measured, "o-", color=_MEASURED, label="measured")
     panel.plot(lags, modelled, "--", color=_MODEL, label="model")
     panel.set(title="Correlation of an object's errors", xlabel="bearings apart", ylim=(-0.3, 1))
 
 
-def _draw_coverage(panel: Axes, assessment: Assessment, against_truth: bool) -> None:
+def _draw_coverage(panel: Axes, assessment: Assessment) -> None:
     levels = np.linspace(0, 0.99, 100)
     if len(assessment.nees):
         held = (assessment.nees[:, None] <= stats.chi2.ppf(levels, 2)).mean(axis=0)
         label = f"measured; {held[95]:.0%} in the 95% ellipse"
         panel.step(100 * levels, 100 * held, where="post", color=_MEASURED, label=label)
     panel.plot([0, 100], [0, 100], "--", color=_MODEL, label="honest")
-    subject = "the truth" if against_truth else "differences between parts of the log"
+    subject = "differences between parts of the log" if assessment.rmse_m is None else "the truth"
     panel.set(title=f"Coverage of {subject}", xlabel="ellipse, %", ylabel="share inside, %")

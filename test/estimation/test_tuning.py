@@ -42,9 +42,9 @@ def tuned(log, truth):
 def test_it_finds_the_noise_bias_correlation_and_outliers(look, known):
     cameras = {"one": ((2, 4), (3, -5, 12)), "two": ((5, 3), (-6, 4, -8))}
     result = tuned(log_of(look, cameras, 0.5, 0.25), dict(list(TRUTH.items())[:known]))
-    assert result.against_truth == bool(known)
+    assert any("without truth" in caution for caution in result.cautions) == (not known)
     for uav, (sigmas_mrad, bias_mrad) in cameras.items():
-        own = result.after.settings[uav]
+        own = result.settings[uav]
         assert (own.sigma_mrad, own.elevation_sigma_mrad) == pytest.approx(sigmas_mrad, rel=0.1)
         assert own.bias_mrad == pytest.approx(bias_mrad, abs=1.0)
         assert own.outlier_share == pytest.approx(0.25, abs=0.03)

@@ -1,0 +1,1 @@
+"""The search for the mistake behind a doubted estimate."""

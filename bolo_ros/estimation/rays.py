@@ -1,0 +1,104 @@
+"""Where rays roughly meet, and how well: the start of a full fit, and a quick guess at its cost."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bolo_ros.estimation.bearings import Bearings
+from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.camera import bearing
+from bolo_ros.model.frames import axes_of, components, wrap
+from bolo_ros.model.vessel_motion import Prior
+
+#: Misses below this are all as good, as pose errors and motion are left out here.
+_FLOOR_RAD = 0.01
+
+
+class Meeting(NamedTuple):
+    """By group of rays: its object, where they meet, and a heavy-tailed cost of their misses."""
+
+    objects: Indices
+    places_m: Array
+    costs: Array
+
+
+def joined(batches: Sequence[Bearings]) -> Bearings:
+    """Return several UAVs' bearings as one batch, without rates."""
+    return Bearings(*map(np.concatenate, zip(*(batch[:6] for batch in batches), strict=True)))
+
+
+def misses_rad(bearings: Bearings, targets_m: Array) -> Array:
+    """Return by what angle each ray misses its own point (rows, 3)."""
+    offset_m = components(targets_m - bearings.camera_m)
+    azimuth, elevation = bearing(axes_of(bearings.map_R_camera), offset_m)
+    across, up = wrap(bearings.azimuth_rad - azimuth), bearings.elevation_rad - elevation
+    return np.asarray(np.hypot(across, np.nan_to_num(up)))
+
+
+def meet(priors: Sequence[Prior], bearings: Bearings, labels: Indices) -> Meeting:
+    """Return where the rays with each label meet, in the order of the labels.
+
+    That is the median of their points on the sea, or the cue if they pass closer to that.
+    """
+    _, firsts, group = np.unique(labels, return_index=True, return_inverse=True)
+    objects = bearings.objects[firsts]
+    cues = np.array([(*p.position_m, p.height_m, p.sigma_m) for p in (priors[i] for i in objects)])
+    points_m = _points_m(bearings, cues[group, 2], group)
+    medians_m = np.column_stack([_medians(axis, group) for axis in points_m.T])
+    medians_m = np.where(np.isfinite(medians_m), medians_m, cues[:, :2])
+
+    def costs(places_m: Array) -> Array:
+        misses = misses_rad(bearings, np.column_stack([places_m, cues[:, 2]])[group])
+        off_cue = ((places_m - cues[:, :2]) ** 2).sum(axis=1) / cues[:, 3] ** 2
+        return np.asarray(
+            np.bincount(group, np.log1p((misses / _FLOOR_RAD) ** 2)) + np.log1p(off_cue)
+        )
+
+    own, cued = costs(medians_m), costs(cues[:, :2])
+    places_m = np.where((own < cued)[:, None], medians_m, cues[:, :2])
+    return Meeting(objects, places_m, np.minimum(own, cued))
+
+
+def rough_places_m(priors: Sequence[Prior], batches: Sequence[Bearings]) -> Array:
+    """Return where all UAVs' rays of each object meet, or else its cue."""
+    everyone, places_m = joined(batches), np.array([prior.position_m for prior in priors], float)
+    meeting = meet(priors, everyone, everyone.objects)
+    places_m[meeting.objects] = meeting.places_m
+    return places_m
+
+
+def _points_m(bearings: Bearings, heights_m: Array, group: Indices) -> Array:
+    """Return where each ray reaches its object's height, or NaN.
+
+    An azimuth alone gives a line there, which is crossed with another of its group.
+    """
+    _, _, camera_m, rotation, azimuth, elevation = bearings[:6]
+    cos, sin, below_m = np.cos(azimuth), np.sin(azimuth), heights_m - camera_m[:, 2]
+    rays = np.einsum("nab,bn->na", rotation, np.array([cos, sin, np.tan(elevation)]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lengths = below_m / rays[:, 2]
+        points_m = camera_m[:, :2] + np.where(lengths > 0, lengths, np.nan)[:, None] * rays[:, :2]
+        if (flat := np.isnan(elevation)).any():
+            x, y, z = np.einsum("nab,bn->an", rotation[..., :2], np.array([-sin, cos]))
+            level_m = x * camera_m[:, 0] + y * camera_m[:, 1] - z * below_m
+            other = _partners(group)
+            crossed = (
+                level_m * y[other] - level_m[other] * y,
+                x * level_m[other] - x[other] * level_m,
+            )
+            points_m[flat] = (np.array(crossed) / (x * y[other] - x[other] * y)).T[flat]
+    return np.where(np.isfinite(points_m), points_m, np.nan)
+
+
+def _partners(group: Indices) -> Indices:
+    """Return for each row the one that comes half of its group later."""
+    order, counts = np.argsort(group, kind="stable"), np.bincount(group)
+    first, count = (np.cumsum(counts) - counts)[group], counts[group]
+    return np.asarray(order[first + (np.argsort(order) - first + count // 2) % count])
+
+
+def _medians(values: Array, group: Indices) -> Array:
+    """Return each group's upper median of the values that are not NaN."""
+    counts, finite = np.bincount(group), np.bincount(group, ~np.isnan(values)).astype(np.intp)
+    return np.asarray(values[np.lexsort((values, group))][np.cumsum(counts) - counts + finite // 2])

@@ -1,0 +1,222 @@
+"""Fitting each UAV's noise and pose errors to its bearings, and telling which the log can show."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from bolo_ros.estimation.central_fit import CentralFit
+from bolo_ros.estimation.central_model import Free, Survey
+from bolo_ros.estimation.rays import rough_places_m
+from bolo_ros.estimation.tuning.attitude import fit_attitude, largest_unseen_rad
+from bolo_ros.estimation.tuning.correlation import Residuals, correlation_gain, fit_correlation_time
+from bolo_ros.estimation.tuning.log import Log, Settings, rounded, with_keys
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.pose_errors import Attitude, Compass, Delay, Height, Mount, PoseError, Velocity
+from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
+
+#: Fewer bearings than this say too little about a camera.
+LEAST_BEARINGS = 10
+#: An error is found if it lowers the cost, or its value's chi-square is, at least this much.
+_FOUND = 11.0
+#: A log shows the size, or the time, of the attitude error if it knows it to this factor.
+_KNOWN_FACTOR = 2.0
+#: It shows that there is none to speak of if it rules out this size.
+_SLIGHT_ATTITUDE_RAD = 0.006
+#: How many bearings the search for the attitude error takes, and how many the other fits do.
+_SIZES = 1500, 6000
+_SURVEY_M = 1e-6
+_PLAIN = {"kind": "robust", "correlation_time_s": 0.0, "variance_factor": 1.0}
+
+
+class Constant(NamedTuple):
+    """A constant error that is fitted for each UAV. Sizes are in SI units."""
+
+    #: The width of its prior where none is stated, and how well a log must know it to show it.
+    usual: float
+    shown: float
+    #: The key that takes its value, if any does, and that key's unit and limit.
+    key: str = ""
+    unit: float = 1.0
+    most: float = np.inf
+
+
+CONSTANTS: dict[type[PoseError], Constant] = {
+    Mount: Constant(0.02, 0.01, "bias_mrad", 1e-3, 1000.0),
+    Delay: Constant(0.1, 0.02, "delay_s", most=10.0),
+    Height: Constant(10.0, 2.0, "height_offset_m", most=1e4),
+    Compass: Constant(0.02, 0.01),
+    Velocity: Constant(0.5, 0.25),
+}
+
+
+class Measured(NamedTuple):
+    """What a log shows of a key of one UAV, or of the fleet's with no name, in the key's unit."""
+
+    uav: str
+    key: str
+    #: None if the log cannot show it.
+    value: float | None
+    sigma: float | None
+
+
+class Errors(NamedTuple):
+    """Each UAV's fitted settings, the keys for any UAV of the kind, and what was measured."""
+
+    settings: dict[str, FilterSettings]
+    common: dict[str, Any]
+    measured: list[Measured]
+
+
+def with_known(settings: FilterSettings, kind: type[PoseError], value: Array) -> FilterSettings:
+    """Return the settings that take out so much more of an error, in SI units."""
+    _, _, key, unit, most = CONSTANTS[kind]
+    total = np.clip(getattr(settings, key) + value / unit, -most, most)
+    numbers = tuple(round(number, 3 + (kind is Delay)) + 0.0 for number in total.tolist())
+    return with_keys(settings, **{key: numbers if kind.size > 1 else numbers[0]})
+
+
+def fit_to(
+    priors: Sequence[Prior], truths_m: Array, surveys: Sequence[Survey], frees: Sequence[Free] = ()
+) -> CentralFit:
+    """Return the fit in which the objects that have a truth, which is not NaN, lie there."""
+    places_m = rough_places_m(priors, [survey.bearings for survey in surveys])
+    pinned = [
+        prior if np.isnan(x_m) else prior._replace(position_m=(x_m, y_m), sigma_m=_SURVEY_M)
+        for prior, (x_m, y_m) in zip(priors, truths_m.tolist(), strict=True)
+    ]
+    return CentralFit(pinned, surveys, np.where(np.isnan(truths_m), places_m, truths_m), frees)
+
+
+def fit_errors(log: Log, start: Settings, truths_m: Array) -> Iterator[Errors]:
+    """Yield the errors of highest marginal likelihood, keeping only those that the log needs.
+
+    If they hold an attitude error, a plainer model follows, which counts that as noise.
+    """
+    surveyed = ~np.isnan(truths_m[:, 0])
+    settings = {uav: with_keys(own, **_PLAIN) for uav, own in start.items()}
+    small, sample = (_Sample(log.sample(surveyed, size), settings, truths_m) for size in _SIZES)
+    choices, measured = _lasting_errors(small)
+    for keys in choices:
+        yield _fitted(sample, keys, measured)
+
+
+class _Sample:
+    """Some of a log's bearings, and the constants that are to be fitted to them."""
+
+    def __init__(self, log: Log, settings: Settings, truths_m: Array) -> None:
+        self.log, self.settings, self.truths_m, self.uavs = log, settings, truths_m, [*log.bearings]
+        #: Each UAV's stated errors, by kind.
+        self.stated = [
+            {type(e): e for e in survey.noise.errors} for survey in log.surveys(settings)
+        ]
+        self.frees = [
+            Free(kind, (index,), max(constant.usual, own[kind].sigma if kind in own else 0.0))
+            for index, (uav, own) in enumerate(zip(self.uavs, self.stated, strict=True))
+            for kind, constant in CONSTANTS.items()
+            if len(log.bearings[uav].t_s) >= LEAST_BEARINGS
+            # Of an error that has no key for its value, a stated size is kept, even if it is 0.
+            and (
+                constant.key
+                or (kind not in own and getattr(settings[uav], kind.keys[0].name) is None)
+            )
+        ]
+
+    def is_stated(self, free: Free) -> bool:
+        return free.kind in self.stated[free.members[0]]
+
+    def fit(self, keys: Mapping[str, Any], frees: Sequence[Free]) -> CentralFit:
+        """Return the fit under these keys, with these constants in place of any stated ones."""
+        surveys = self.log.surveys({u: with_keys(self.settings[u], **keys) for u in self.uavs})
+        for kind, (uav,), _ in frees:
+            others = [error for error in surveys[uav].noise.errors if type(error) is not kind]
+            surveys[uav] = surveys[uav].with_errors(others)
+        return fit_to(self.log.priors, self.truths_m, surveys, frees)
+
+
+def _fitted(sample: _Sample, keys: dict[str, Any], measured: Sequence[Measured]) -> Errors:
+    """Return the noise and the constants that go with these keys for the errors that last."""
+    wide = sample.fit(keys, sample.frees)
+    found = [free for free in sample.frees if _is_found(wide, free)]
+    # The mount stays free, as a part of it may show where the whole does not.
+    kept = [f for f in sample.frees if f in found or sample.is_stated(f) or f.kind is Mount]
+    final = sample.fit(keys, kept)
+    if "correlation_time_s" in keys:
+        time_s = fit_correlation_time(Residuals.of(final, final.sigmas_rad))
+        keys = {**keys, "correlation_time_s": rounded(time_s)}
+
+    common, measured = {**_PLAIN, **keys, **_noise_keys(final, slice(None))}, list(measured)
+    settings = {uav: with_keys(own, **common) for uav, own in sample.settings.items()}
+    for index, uav in enumerate(sample.uavs):
+        if len(sample.log.bearings[uav].t_s) >= LEAST_BEARINGS:
+            settings[uav] = with_keys(settings[uav], **_noise_keys(final, slice(index, index + 1)))
+    for free in sample.frees:
+        uav, kind = sample.uavs[free.members[0]], cast(type[PoseError], free.kind)
+        value, sigmas = (final if free in kept else wide).value_of(free)
+        shown, key = free in found or sigmas.max() < CONSTANTS[kind].shown, CONSTANTS[kind].key
+        if key and kind.size == 1:
+            total = getattr(sample.settings[uav], key) + float(value[0])
+            numbers = (rounded(total), rounded(sigmas[0])) if shown else (None, None)
+            measured.append(Measured(uav, key, *numbers))
+        if free in kept and (shown or kind is Mount):
+            if key:
+                settings[uav] = with_known(settings[uav], kind, value)
+            # What is not taken out is left for the filter to estimate, unless it counts as noise.
+            if sample.is_stated(free) or not (key and keys.get("correlation_time_s")):
+                squares = sigmas**2 + (0.0 if key else value**2)
+                weights = final.effects(kind, free.members[0]) + 1e-100
+                size = np.sqrt(np.average(squares, weights=weights)) / kind.sigma_of(1.0)
+                left = {kind.keys[0].name: rounded(min(size, kind.keys[0].most))}
+                settings[uav] = with_keys(settings[uav], **left)
+    return Errors(settings, common, measured)
+
+
+def _is_found(fit: CentralFit, free: Free) -> bool:
+    (value, sigmas), constant = fit.value_of(free), CONSTANTS[cast(type[PoseError], free.kind)]
+    matters = constant.key or np.abs(value).max() > constant.shown / 5
+    return bool(matters and ((value / sigmas) ** 2).sum() > _FOUND + 2 * (len(value) - 1))
+
+
+def _lasting_errors(sample: _Sample) -> tuple[list[dict[str, Any]], list[Measured]]:
+    """Rank the fleet's attitude error against a correlation of each object's own errors."""
+    size_key, time_key = (key.name for key in Attitude.keys)
+    stated = cast(
+        Attitude | None, next(filter(None, (s.get(Attitude) for s in sample.stated)), None)
+    )
+    white = sample.fit({size_key: 0.0}, sample.frees)
+    residuals = Residuals.of(white, white.sigmas_rad)
+    time_s = rounded(fit_correlation_time(residuals))
+    correlated = white.cost - correlation_gain(residuals, time_s)
+    as_noise = {"correlation_time_s": time_s} | ({size_key: 0.0} if stated else {})
+
+    guess = stated or Attitude(min(0.7 * float(np.median(white.sigmas_rad)), 0.1))
+    turning = sample.fit({size_key: 1e3 * guess.sigma, time_key: guess.time_s}, sample.frees)
+    error, log_sigmas = fit_attitude(turning, guess)
+    if turning.cost < min(white.cost - _FOUND, correlated + _FOUND):
+        values = {size_key: rounded(1e3 * error.sigma), time_key: rounded(error.time_s)}
+        measured = [
+            Measured("", key, value, rounded(value * spread))
+            if spread < np.log(_KNOWN_FACTOR)
+            else Measured("", key, None, None)
+            for (key, value), spread in zip(values.items(), log_sigmas, strict=True)
+        ]
+        return [values, as_noise], measured
+    limit_rad = np.inf if time_s else largest_unseen_rad(turning, guess.time_s, 4.0)
+    none = limit_rad < (stated.sigma if stated else _SLIGHT_ATTITUDE_RAD)
+    size = (0.0, rounded(1e3 * limit_rad / 2)) if none else (None, None)
+    measured = [Measured("", size_key, *size), Measured("", time_key, None, None)]
+    if stated and not (none or correlated < turning.cost - _FOUND):
+        return [{}], measured
+    return [as_noise], measured
+
+
+def _noise_keys(fit: CentralFit, uavs: slice) -> dict[str, float]:
+    """Return the noise and the share of outliers of some UAVs together."""
+    counts, rows = fit.total(fit.trust * fit.present)[:, uavs], np.bincount(fit.uav)[uavs]
+    sums = (counts * fit.sigmas_rad[:, uavs] ** 2).sum(axis=1)
+    keys = {"outlier_share": min(np.average(fit.shares[uavs], weights=rows), 0.9)}
+    for key, total, count in zip(("sigma_mrad", "elevation_sigma_mrad"), sums, counts, strict=True):
+        if count.sum() > 2:
+            keys[key] = 1e3 * np.sqrt(total / count.sum())
+    return {key: rounded(value) for key, value in keys.items()}
