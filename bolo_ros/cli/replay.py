@@ -70,7 +70,7 @@ def replay(
 
     warn(recording.warnings)
     _print(summary)
-    for doubt in doubt_lines(summary["objects"]):
+    for doubt in doubt_lines(summary["objects"], but=causes):
         print(f"bolo: not trusted: {doubt}", file=sys.stderr)
     for cause in causes:
         print(f"bolo: cause: {cause}", file=sys.stderr)

@@ -39,8 +39,8 @@ class Survey(NamedTuple):
         model = FilterModel(priors, noise._replace(errors=()), 1)
         window = Window(model, [Contents(table, None, start)])
         rows = np.argsort(window.origin)
-        pose = {"camera_m": window.camera_m.T, "map_R_camera": matrix_of(window.pose.axes)}
-        corrected = bearings._replace(**{name: field[rows] for name, field in pose.items()})
+        camera_m, rotation = window.camera_m.T[rows], matrix_of(window.pose.axes)[rows]
+        corrected = bearings._replace(camera_m=camera_m, map_R_camera=rotation)
         if noise.heading_sigma_rad:
             noise = noise._replace(errors=(*noise.errors, Heading(noise.heading_sigma_rad)))
         return cls(corrected, window.novelty[rows], start, noise)

@@ -36,13 +36,13 @@ def replay_summary(
     }
 
 
-def doubt_lines(objects: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def doubt_lines(objects: Mapping[str, Mapping[str, Any]], but: Sequence[str] = ()) -> list[str]:
     """Return each doubt in a summary's objects once, after the names of those that it is about."""
     names: dict[str, list[str]] = {}
     for name, own in objects.items():
         for doubt in own["doubts"]:
             names.setdefault(doubt, []).append(name)
-    return [f"{listed(about)}: {doubt}" for doubt, about in names.items()]
+    return [f"{listed(about)}: {doubt}" for doubt, about in names.items() if doubt not in but]
 
 
 def listed(names: Sequence[str]) -> str:

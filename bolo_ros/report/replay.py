@@ -85,7 +85,7 @@ def _as_fused(own: Residuals, used: Indices) -> Residuals:
 
 def _verdict(summary: Mapping[str, Any]) -> Html:
     objects = summary["objects"].values()
-    doubts = doubt_lines(summary["objects"])
+    doubts = doubt_lines(summary["objects"], but=summary["causes"])
     if (more := len(doubts) - _MOST_DOUBTS) > 0:
         doubts = [*doubts[:_MOST_DOUBTS], f"And {more} more, in summary.json."]
     doubted = sum(not own["trusted"] for own in objects)

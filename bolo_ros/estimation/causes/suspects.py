@@ -28,7 +28,7 @@ _SIZES: dict[type[PoseError], float] = {
     Scale: 0.1,
 }
 #: The rarity of those that few people meet.
-_RARE = {Scale: 8.0}
+_RARE: dict[type[PoseError], float] = {Scale: 8.0}
 #: Those that each UAV makes for itself, and no fleet shares.
 _OWN = (Velocity,)
 _VESSEL_MPS, _WRONG_CUE_M = 1.0, 100.0
@@ -276,6 +276,6 @@ def _swapped_names(case: Case) -> Iterator[Mistake]:
         wrong = (own_rad > 5 * max(noise[:2])) & (misses.min(axis=0) < own_rad / 3)
         if wrong.sum() >= 4:
             names[uav] = np.where(wrong, seen[misses.argmin(axis=0)], bearings.objects)
-            runs += np.count_nonzero(np.diff(wrong, prepend=False))
+            runs += int(np.diff(wrong, prepend=False).sum())
     if names:
         yield Mistake("names", names=names, rarity=runs * 2 * np.log(4 * len(seen)))

@@ -62,7 +62,10 @@ def tune(
         cautions.append("without truth, an error that the whole log shares is not in the ellipses")
 
     models = fit_errors(log, {uav: start[uav] for uav in counts}, truths_m)
-    errors = next(models)
+    try:
+        errors = next(models)
+    except np.linalg.LinAlgError:
+        raise InputError("no errors fit its bearings; check its frames, signs and units") from None
     evidence = _evidence(log, errors.settings, truths_m)
     progress(0.6)
     # A model of the attitude leans on the angles between objects, and suffers more from whatever
