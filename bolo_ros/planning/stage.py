@@ -4,6 +4,7 @@ CasADi differentiates it and maps it over all the stages. It holds none of a sce
 it is built once, whatever the length of the flight.
 """
 
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
@@ -26,14 +27,25 @@ class Stage:
 
     def __call__(self, table: Array) -> Array:
         """Return the outputs (stages, outputs), given the inputs (stages, inputs)."""
-        return _mapped_over(self._functions[0], table)[:, 0]
+        return self._mapped_over(0, table)[:, 0]
 
     def jacobian(self, table: Array) -> Array:
         """Return the outputs' derivatives (stages, variables, outputs)."""
-        return _mapped_over(self._functions[1], table)
+        return self._mapped_over(1, table)
+
+    def _mapped_over(self, order: int, table: Array) -> Array:
+        count = len(table)
+        unit = max(8, 2 ** (count.bit_length() - 4))  # each size needs a function of its own
+        padded = np.empty((unit * (count // unit + 1), self.inputs))
+        padded[:count], padded[count:] = table, 1.0
+        call, shape = _map(self, order, len(padded), threading.get_ident())
+        result = np.empty(shape)
+        call([padded], [result])
+        return result[:count]
 
     @cached_property
-    def _functions(self) -> list[casadi.Function]:
+    def functions(self) -> list[casadi.Function]:
+        """The equation and its Jacobian."""
         inputs = casadi.SX.sym("inputs", self.inputs)
         outputs = self.equation(*casadi.vertsplit(inputs))
         outputs = casadi.vertcat(*outputs) if isinstance(outputs, Sequence) else outputs
@@ -43,35 +55,23 @@ class Stage:
         ]
 
 
-def round_up(count: int) -> int:
-    """Return the next of a few sizes, for each of which CasADi needs a function of its own."""
-    unit = max(8, 2 ** (count.bit_length() - 4))
-    return unit * max(1, -(-count // unit))
+class Call:
+    """Evaluates a function on NumPy's own memory, without copies. One thread may use it."""
 
+    def __init__(self, function: casadi.Function) -> None:
+        self.buffer: Any
+        self.buffer, self._evaluate = function.buffer()
 
-def call(function: casadi.Function, inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
-    """Evaluate a function on NumPy's own memory, and return the buffer that holds its stats."""
-    buffer: Any
-    buffer, evaluate = function.buffer()
-    inputs = [np.ascontiguousarray(array, float) for array in inputs]
-    for index, array in enumerate(inputs):
-        buffer.set_arg(index, array.data)
-    for index, array in enumerate(outputs):
-        buffer.set_res(index, array.data)
-    evaluate()
-    return buffer
-
-
-def _mapped_over(function: casadi.Function, table: Array) -> Array:
-    count = len(table)
-    padded = np.ones((round_up(count), table.shape[1]))
-    padded[:count] = table
-    mapped, shape = _map(function, len(padded))
-    result = np.empty(shape)
-    call(mapped, [padded], [result])
-    return result[:count]
+    def __call__(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
+        """Write into the outputs. Every array must be contiguous."""
+        for index, array in enumerate(inputs):
+            self.buffer.set_arg(index, array.data)
+        for index, array in enumerate(outputs):
+            self.buffer.set_res(index, array.data)
+        self._evaluate()
 
 
 @lru_cache(1024)
-def _map(function: casadi.Function, count: int) -> tuple[casadi.Function, tuple[int, ...]]:
-    return function.map(count), (count, function.size2_out(0), function.size1_out(0))
+def _map(stage: Stage, order: int, count: int, thread: int) -> tuple[Call, tuple[int, ...]]:
+    function = stage.functions[order]
+    return Call(function.map(count)), (count, function.size2_out(0), function.size1_out(0))

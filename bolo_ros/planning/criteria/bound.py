@@ -106,6 +106,10 @@ class Bound:
         """Return what is left of information after a time without frames."""
         return information
 
+    def scaled(self, information: Array, factors: Array) -> Array:
+        """Return information with that on each track multiplied by a factor."""
+        raise NotImplementedError
+
     def fim(self, times_s: Array, point: Indices) -> Fim:
         """Return the FIM (26) of later sightings, to which it adds the other UAVs'."""
         raise NotImplementedError

@@ -43,6 +43,10 @@ class ExactPoseBound(Bound):
         """Return the information itself, which holds at any time."""
         return information.reshape(3, self.groups, *information.shape[1:])
 
+    def scaled(self, information: Array, factors: Array) -> Array:
+        """Return information with that on each track multiplied by a factor."""
+        return information * np.tile(factors[self.track], 3)
+
     def fim(self, times_s: Array, point: Indices) -> Fim:
         """Return the FIM of later sightings."""
 

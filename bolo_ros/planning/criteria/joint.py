@@ -100,6 +100,11 @@ class JointBound(Bound):
         covariance = inverse(information.reshape(self._shape))
         return inverse(np.outer(decay, decay) * covariance + np.diag(added)).ravel()
 
+    def scaled(self, information: Array, factors: Array) -> Array:
+        """Return information with that on each track multiplied by a factor."""
+        roots = np.tile(np.repeat(np.sqrt(factors), 2), len(self.layout.terms))
+        return (information.reshape(self._shape) * np.outer(roots, roots)).ravel()
+
     def fim(self, times_s: Array, point: Indices) -> Fim:
         """Return the FIM of later sightings."""
         chain, pattern = self._chain(times_s, point, np.inf)

@@ -23,6 +23,10 @@ class Budget:
     """Assignments that are refined in a round."""
     shakes: tuple[int, ...]
     """After the rounds, how many other end times are tried, again and again."""
+    responses: int
+    """How many of those shakes come after one more round of best responses."""
+    foci: int
+    """Into how many groups a fleet divides the targets, each with a search for every UAV."""
     emphasis: float
     """The spread of the logarithm of what each search hopes to learn of each vessel."""
 
@@ -35,12 +39,15 @@ class Budget:
         assignments, shakes = 7 / count**0.6, [2, 2] if count <= 10 else [2]
         if count == 1:  # a gimbal doubles the work of refining
             assignments, shakes = (2, [2, 2]) if first.camera.gimbal else (6, [4, 2])
-        rounds, emphasis = math.ceil(depth - 0.25) or 1, 0.0
-        # A UAV that serves several targets has an order of visits to find. That takes more
-        # searches, and less refining of each.
-        if len(first.counted) + first.relative - 1 >= max(2, count):
-            rounds, emphasis = 2 * rounds, 0.8
-            assignments, shakes = round(assignments) // 2, [2]
+        rounds, emphasis, foci = math.ceil(depth - 0.25) or 1, 0.0, 0
+        targets = sum(index < len(first.tracks) - 1 for index in first.counted)
+        if targets > 1 and count == 1:
+            # There is an order of visits to find: more searches, and less refining of each.
+            restarts, rounds, emphasis = 2 * restarts, 2 * rounds, 0.8
+            assignments, shakes = assignments // 2, [2]
+        elif targets > 1:
+            foci = min(targets, count, 3)
+            assignments *= min(1.0, 2 * count / (targets + count))
         return cls(
             restarts=restarts,
             rounds=rounds,
@@ -48,5 +55,7 @@ class Budget:
             copies=math.ceil(2 / count),
             assignments=max(1, round(min(depth, 1.0) * assignments)),
             shakes=tuple(shakes * math.ceil(depth - 0.25)),
+            responses=int(foci > 0),
+            foci=foci,
             emphasis=emphasis,
         )

@@ -15,12 +15,12 @@ import numpy as np
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.parallel import Workers
-from bolo_ros.planning.fleet.assignment import assign
+from bolo_ros.planning.fleet.assignment import assign, divisions
 from bolo_ros.planning.fleet.budget import Budget
 from bolo_ros.planning.fleet.coupling import Assignment, Fleet, end_of
 from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.solvers.beam_search import Beam, Guess, beam_search
-from bolo_ros.planning.solvers.refine import FROM_AFAR, FROM_NEAR, Schedule, Solution, refine
+from bolo_ros.planning.solvers.refine import FROM_AFAR, FROM_NEAR, ROUGHLY, Schedule, Solution, refine
 from bolo_ros.planning.solvers.single_uav import (
     alike,
     any_solution,
@@ -30,7 +30,7 @@ from bolo_ros.planning.solvers.single_uav import (
 from bolo_ros.scenario.planner_settings import PlannerSettings
 
 #: Refining adds about this factor to a guess's information.
-_PROMISE = 1.25
+_PROMISE = 1.3
 #: The first search is narrow, so that there is soon a valid plan.
 _FIRST_WIDTH = 300
 
@@ -71,7 +71,9 @@ class Optimizer:
             partial(self._explore, width, copies, budget.assignments),
             partial(self._respond, width, copies),
         ]
-        attempt += [partial(self._shake, tries) for tries in budget.shakes]
+        for index, tries in enumerate(budget.shakes):
+            attempt += [partial(self._respond, width, copies)] * (0 < index <= budget.responses)
+            attempt.append(partial(self._shake, tries))
         stages = budget.restarts * [*attempt, self._finish]
         self._stage_share = 1 / len(stages)
         for index, stage in enumerate(stages):
@@ -84,7 +86,7 @@ class Optimizer:
 
     def _restart(self) -> None:
         self._best: list[Solution] = []
-        self._cost = math.inf
+        self._cost, self._trend = math.inf, 0
         self._guesses: list[list[Guess]] = [[] for _ in self._uavs]
         self._solutions: list[list[Solution]] = [[] for _ in self._uavs]
 
@@ -112,7 +114,12 @@ class Optimizer:
     def _explore(self, width: int, copies: int, assignments: int) -> None:
         """Guess flights of every duration, and refine the most promising assignments of them."""
         fleet, uavs = self.fleet, [uav for uav in self._uavs for _ in range(copies)]
-        tasks = [self._free_search(uav, width) for uav in uavs]
+        if self._best and (foci := self._budget.foci):
+            shares = divisions(fleet.problems[0], foci, self._random)
+            uavs = [uav for uav in self._uavs for _ in shares]
+            tasks = [self._focused_search(u, width // 2, s) for u in self._uavs for s in shares]
+        else:
+            tasks = [self._free_search(uav, width) for uav in uavs]
         for uav in filter(self._may_hold_up_the_fleet, self._uavs):
             problem, beam = self._free_search(uav, width)
             uavs.append(uav)
@@ -129,9 +136,10 @@ class Optimizer:
                     self.stuck = fleet.problems[uav]
                     return
                 self._solutions[uav].append(solution)
+        schedule = ROUGHLY if len(self._uavs) > 1 else FROM_AFAR
         drafts = [self._draft() for _ in range(assignments)]
         places = [(uav, d) for d in drafts for uav in self._uavs if isinstance(d[uav], Guess)]
-        refined = self._map(refine, [(fleet.among(uav, d), d[uav].controls) for uav, d in places])
+        refined = self._map(refine, [(fleet.among(uav, d), d[uav].controls, schedule) for uav, d in places])
         for (uav, draft), solution in zip(places, refined, strict=True):
             if solution:
                 draft[uav] = solution
@@ -139,8 +147,7 @@ class Optimizer:
         if all(self._solutions):
             drafts.append(self._assign(self._solutions))
         for draft in sorted(drafts, key=fleet.cost_of):
-            sound = all(isinstance(flight, Solution) for flight in draft)
-            if not self._best or (sound and fleet.cost_of(draft) < self._cost):
+            if not self._best or all(isinstance(flight, Solution) for flight in draft):
                 self._settle(draft)
 
     def _may_hold_up_the_fleet(self, uav: int) -> bool:
@@ -163,16 +170,30 @@ class Optimizer:
         )
         problem = replace(problem, tracks=tuple(tracks))
         if not self._best:
-            hoped = hoped_information(problem)
-            return problem, Beam(width, self._seed(), None if hoped is None else hoped / count)
-        duration_s = end_of(self._best) - self._start_s
-        if problem.time_weight > 0:
-            # The bound falls no faster than 1 / time, so time is half of the least cost or less.
-            duration_s = max(duration_s, self._cost / problem.time_weight / 2)
-        latest_s = self._start_s + duration_s * self._random.uniform(1.1, 1.6) + 3 * problem.step_s
-        problem = replace(problem, end_by_s=min(problem.end_by_s, latest_s))
+            return problem, Beam(width, self._seed(), hoped_information(problem))
+        problem = replace(problem, end_by_s=self._latest_s(uav, 1.1, 1.6))
         hoped = self._hope(self.fleet.information(self._best).mean(axis=0))
         return problem, Beam(width, self._seed(), hoped, problem.end_by_s)
+
+    def _focused_search(self, uav: int, width: int, left_to_others: Array) -> tuple[Problem, Beam]:
+        """Return a search in which a UAV leaves a share of the work on each vessel to others."""
+        fleet, count = self.fleet, len(self._uavs)
+        total = fleet.information(self._best).sum(axis=0)
+        problem = replace(
+            fleet.problems[uav],
+            others=fleet.cost.bound.scaled(total, left_to_others * (1 - 1 / count)),
+            end_by_s=self._latest_s(uav, 1.0, 1.3),
+        )
+        return problem, Beam(width, self._seed(), self._hope(total / count), problem.end_by_s)
+
+    def _latest_s(self, uav: int, least: float, most: float) -> float:
+        """Return how late to search, as a random multiple of the likely duration."""
+        problem, duration_s = self.fleet.problems[uav], end_of(self._best) - self._start_s
+        if problem.time_weight > 0:
+            # The bound falls roughly as 1 / time, so time is half of the least cost or more.
+            duration_s = max(duration_s, self._cost / problem.time_weight / 2)
+        duration_s *= self._random.uniform(least, most)
+        return min(problem.end_by_s, self._start_s + duration_s + 3 * problem.step_s)
 
     def _hope(self, information: Array) -> Array:
         """Return information per axis of about the same size as this."""
@@ -203,6 +224,8 @@ class Optimizer:
     def _settle(self, draft: Assignment) -> None:
         """Make an assignment valid: each UAV in turn gives way to those before it. Offer it."""
         fleet, flights, solutions = self.fleet, list(draft), []
+        if fleet.cost_of(draft) >= self._cost:
+            return
         claimed: list[Trajectory | None] = [fleet.take_off(uav) for uav in self._uavs]
         for uav, flight in enumerate(draft):
             found = flight if isinstance(flight, Solution) else None
@@ -263,45 +286,38 @@ class Optimizer:
         return max(step_s, (end_of(self._best) - self._start_s) / 30)
 
     def _shake(self, tries: int) -> None:
-        """Refine every flight afresh for other common ends, which also moves its frames."""
-        sizes = self._random.uniform(0.3, 1.5, tries) * (1 + np.arange(tries) // 2)
-        self._stretch((self._stride_s * sizes * (-1) ** np.arange(tries)).tolist(), FROM_AFAR)
+        """Refine every flight afresh for other common ends: further on, if the last change paid."""
+        sizes, turn = self._random.uniform(0.3, 1.5, tries), np.arange(tries)
+        shifts = sizes * (1 + turn // 2) * (-1) ** turn
+        if self._trend:
+            shifts = self._trend * (sizes + turn)
+        moved_s = self._stretch(self._stride_s * shifts, FROM_AFAR)
+        self._trend = int(np.sign(moved_s)) * (abs(moved_s) > 0.5 * self._stride_s)
 
     def _finish(self) -> None:
         """Refine with a sharp edge. For a required accuracy, close in on the earliest end too."""
-        self._stretch([0.0], FROM_NEAR)
+        tasks = [(self._in_traffic(uav), own.controls, FROM_NEAR) for uav, own in enumerate(self._best)]
+        self._adopt([self._map(refine, tasks)])
         if self.fleet.problems[0].required_m is not None:
             shift_s = self._stride_s
             while shift_s > 0.1 * self._stride_s:
-                before, end_s = self._cost, end_of(self._best)
-                self._stretch([-shift_s, shift_s], FROM_NEAR)
-                moved = self._cost < before and abs(end_of(self._best) - end_s) > shift_s / 2
-                shift_s *= 1.5 if moved else 0.4
+                moved_s = self._stretch(np.array([-shift_s, shift_s]), FROM_NEAR)
+                shift_s *= 1.5 if abs(moved_s) > shift_s / 2 else 0.4
 
-    def _stretch(self, shifts_s: list[float], schedule: Schedule) -> None:
-        """Refine the best flights, each stretched so that the last ends this much later."""
-        best, start_s = self._best, self._start_s
-        duration_s, most_s = end_of(best) - start_s, self.fleet.problems[0].end_by_s - start_s
-        scales = [min(max(1 + shift / duration_s, 0.5), most_s / duration_s) for shift in shifts_s]
-        tasks = [
-            (
-                self._in_traffic(uav, start_s + scale * duration_s),
-                own.controls.stretched(start_s + scale * (own.end_s - start_s)),
-                schedule,
-            )
-            for scale in scales
-            for uav, own in enumerate(best)
-        ]
-        results = iter(self._map(refine, tasks))
-        for _ in scales:
-            together, solutions = best, [next(results) for _ in self._uavs]
-            for uav, solution in enumerate(solutions):
-                together = self._swapped(together, uav, solution)
-            self._offer(together)
+    def _stretch(self, shifts_s: Array, schedule: Schedule) -> float:
+        """Try the best flights with ends this much later. Return by how much the end has moved."""
+        end_s = end_of(self._best)
+        duration_s, most_s = end_s - self._start_s, self.fleet.problems[0].end_by_s - self._start_s
+        scales = np.unique(np.clip(1 + shifts_s / duration_s, 0.5, most_s / duration_s))
+        self._adopt(self._map(Fleet.stretched, [(self.fleet, self._best, s, schedule) for s in scales]))
+        return end_of(self._best) - end_s
+
+    def _adopt(self, attempts: list[list[Solution | None]]) -> None:
+        """Offer new flights together, one at a time, and mixed with all the earlier ones."""
+        for solutions in attempts:
+            if all(solutions):
+                self._settle(list(filter(None, solutions)))
             for uav, solution in enumerate(solutions):
                 self._try(uav, solution)
-        if (
-            len(best) > 1
-            and self.fleet.cost_of(draft := self._assign(self._solutions)) < self._cost
-        ):
-            self._settle(draft)
+        if len(self._best) > 1:
+            self._settle(self._assign(self._solutions))

@@ -174,12 +174,12 @@ class _Search:
         for index, ends in enumerate(zip([before, *poses], poses, strict=False), chord):
             alive &= self._within_limits(index, *ends)
         kept = np.flatnonzero(alive)
-        poses = [each.take(kept, axis=1) for each in (before, ramped, poses[-1])]
+        poses = [each.take(kept, axis=1) for each in (before, ramped, *poses[-1:] * step.is_long)]
         watched = flights.watched.take(parent[kept], axis=1)
         if self.problem.camera.gimbal and vessels_m.size:
-            branching.point_gimbal(poses[2], watched, vessels_m, step.span_s)
+            branching.point_gimbal(poses[-1], watched, vessels_m, step.span_s)
         return _Flights(
-            poses[0], poses[1], poses[2], watched, parent[kept], to_go_s[kept], off_course[kept]
+            poses[0], poses[1], poses[-1], watched, parent[kept], to_go_s[kept], off_course[kept]
         )
 
     def _within_limits(self, chord: int, first: Array, last: Array) -> Mask | bool:
@@ -204,7 +204,7 @@ class _Search:
             pose, share = flights.pose, (t_s - step.start_s) / step.span_s
             if share < 0.999:
                 pose = self.branching.at(flights.before, flights.ramped, step, t_s).copy()
-                pose[4:] += share * (flights.pose[4:] - pose[4:])
+                pose[4:] = (1 - share) * flights.before[4:] + share * flights.pose[4:]
             self._add_frame(flights, pose, bounds, step, t_s, count)
 
     def _add_frame(

@@ -12,10 +12,12 @@ def best_of_each_cell(
 
     Cells are hashed, so a few of them are shared.
     """
-    cell = np.floor(x_m / cell_m).astype(np.int64) * 73856093
-    cell += np.floor(y_m / cell_m).astype(np.int64) * 19349663
-    cell += np.floor(yaw_rad * (sectors / (2 * np.pi))).astype(np.int64) % sectors
-    slots = 4 * len(order) + 1
-    first = np.full(slots, len(order))
-    np.minimum.at(first, cell[order] % slots, np.arange(len(order)))
-    return order[np.sort(first[first < len(order)])]
+    turns = yaw_rad / (2 * np.pi)
+    cell = ((turns - np.floor(turns)) * sectors).astype(np.int32)
+    cell += np.floor(x_m / cell_m).astype(np.int32) * 73856093
+    cell += np.floor(y_m / cell_m).astype(np.int32) * 19349663
+    slots = 4 << len(order).bit_length()
+    slot, rank = (cell & (slots - 1))[order], np.arange(len(order), dtype=np.int32)
+    first = np.full(slots, len(order), np.int32)
+    np.minimum.at(first, slot, rank)
+    return order[first[slot] == rank]

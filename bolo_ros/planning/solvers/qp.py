@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bolo_ros.model.arrays import Array
-from bolo_ros.planning.stage import call
+from bolo_ros.planning.stage import Call
 
 UNBOUNDED = 1e20
 
@@ -45,12 +45,13 @@ def solve_quadratic(
     matrix, sides = np.zeros((size, count)), np.outer([-UNBOUNDED, UNBOUNDED], np.ones(count))
     matrix[:, : len(rows)], sides[:, : len(rows)] = rows.T, limits
     step, cost, multipliers = np.zeros(size), np.zeros(1), np.zeros(count)
-    inputs = [hessian, gradient, matrix, *sides, *bounds]
+    inputs = [np.ascontiguousarray(each) for each in (hessian, gradient, matrix, *sides, *bounds)]
+    solver = _solver(size, count, threading.get_ident())
     try:
-        done = call(_solver(size, count), inputs, [step, cost, multipliers])
+        solver(inputs, [step, cost, multipliers])
     except RuntimeError:  # CasADi refuses a model that is not finite
         return None
-    if not (done.stats()["success"] and np.isfinite(step).all()):
+    if not (solver.buffer.stats()["success"] and np.isfinite(step).all()):
         return None
     return np.clip(step, *bounds), multipliers[: len(rows)]
 
@@ -60,7 +61,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@lru_cache(128)
-def _solver(size: int, rows: int) -> casadi.Function:
+@lru_cache(256)
+def _solver(size: int, rows: int, thread: int) -> Call:
     shapes = {"h": casadi.Sparsity.dense(size, size), "a": casadi.Sparsity.dense(rows, size)}
-    return casadi.conic("step", "daqp", shapes, {"error_on_fail": False})
+    return Call(casadi.conic("step", "daqp", shapes, {"error_on_fail": False}))

@@ -57,6 +57,8 @@ class Schedule:
 
 #: Wide sigmoids pull in frames from afar; narrow ones only adjust those that a flight has.
 FROM_AFAR, FROM_NEAR = Schedule((0.13, 0.035), 5, 76), Schedule((0.03, 0.008), 6, 120)
+#: Enough to compare one guess with another.
+ROUGHLY = Schedule((0.09,), 4, 44)
 
 
 def refine(
