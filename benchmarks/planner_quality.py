@@ -1,20 +1,20 @@
 """How good the plans are: on the shipped scenarios, on random ones, and for a wrong cue.
 
-python benchmarks/planner_quality.py [--random 100] [--referee FILE] [--keep DIR]
+python benchmarks/planner_quality.py [shipped] [random] [cue] [promise] [--count 100]
+
+Costs and broken limits are those of the referees in test/referees.
 """
 
 import argparse
-import json
-import subprocess
 import sys
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
-from planner_scenarios import BEST_KNOWN, random_scenario, shipped
+from planner_scenarios import BEST_KNOWN, RELEASED, random_field_scenario, random_scenario, shipped
 
 from bolo_ros.cli.overrides import override
 from bolo_ros.logs.tables import write_plan
@@ -23,62 +23,84 @@ from bolo_ros.planning.planner import plan
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.montecarlo import run_campaign
 
-_LONG_EFFORT = 20
+sys.path.append(str(Path(__file__).parents[1] / "test" / "referees"))
+referee, field_referee = map(import_module, ("referee", "field_referee"))
 
 
-def outcome(scenario: Scenario, referee: Path | None, method: str = "bernstein") -> dict[str, Any]:
-    """Plan in one process. The cost and the broken limits are the referee's, if there is one."""
+def outcome(scenario: Scenario, method: str = "bernstein") -> dict[str, Any]:
+    """Plan in one process, and return the referees' verdict beside the plan's own cost."""
     began = time.process_time()
     try:
         made = plan(scenario, method, workers=1)
     except InfeasibleError as error:
         return {"cost": np.inf, "broken": [str(error)], "cpu_s": time.process_time() - began}
-    found = {"cost": made.cost, "broken": made.broken, "cpu_s": time.process_time() - began}
-    if referee:
-        with tempfile.TemporaryDirectory() as folder:
-            files = Path(folder, "scenario.yaml"), Path(folder, "plan.csv")
-            files[0].write_text(
-                yaml.safe_dump(scenario.model_dump(mode="json", exclude_unset=True))
-            )
-            write_plan(files[1], made.trajectories)
-            verdict = subprocess.run([sys.executable, referee, *files], capture_output=True).stdout
-        found.update(json.loads(verdict))
-    return found
+    found = {"own_cost": made.cost, "cpu_s": time.process_time() - began}
+    with tempfile.TemporaryDirectory() as folder:
+        write_plan(Path(folder, "plan.csv"), made.trajectories)
+        plans = referee.read_plan(Path(folder, "plan.csv"))
+    keys = scenario.model_dump(exclude_none=True)
+    found |= referee.judge(keys, plans)
+    if any(prior.process_noise_m2ps for prior in scenario.priors):  # neither referee has that
+        return found | {"cost": made.cost}
+    errs = any(scenario.navigation_of(uav).errors for uav in scenario.uavs)
+    moves = any(prior.moves for prior in scenario.priors)
+    return found | field_referee.judge(keys, plans) if errs or moves else found
 
 
-def shipped_table(referee: Path | None) -> None:
-    """Print each shipped scenario's cost beside the best known and the racetrack's."""
-    print("| Scenario | Cost | Best known | Ratio | Racetrack | Broken |\n" + "| --- " * 6 + "|")
-    for name, known in BEST_KNOWN.items():
-        ours, track = (outcome(shipped(name), referee, m) for m in ("bernstein", "racetrack"))
-        costs = (
-            f"{ours['cost']:.4f} | {known:.4f} | {ours['cost'] / known:.3f} | {track['cost']:.4f}"
-        )
-        print(f"| {name} | {costs} | {ours['broken'] + track['broken'] or 'none'} |", flush=True)
-
-
-def random_table(seeds: range, referee: Path | None, keep: Path | None) -> None:
-    """Print how default plans compare with a long search that has another seed."""
-
-    def kept(seed: int, effort: int) -> dict[str, Any]:
-        file = keep and keep / f"{seed}-{effort}.json"
-        if file and file.exists():
-            return json.loads(file.read_text())
-        scenario = override(random_scenario(seed), "planner", effort=effort, seed=effort - 1)
-        found = outcome(scenario, referee)
-        if file:
-            file.write_text(json.dumps(found))
-        return found
-
-    usual, long = zip(*((kept(seed, 1), kept(seed, _LONG_EFFORT)) for seed in seeds), strict=True)
-    ratios = np.array([a["cost"] / b["cost"] for a, b in zip(usual, long, strict=True)])
-    usual_s, long_s = (np.mean([each["cpu_s"] for each in runs]) for runs in (usual, long))
+def shipped_table() -> None:
+    """Print each shipped scenario's cost beside the release's, the best known and the racetrack's."""
     print(
-        f"\nOf {len(seeds)} random scenarios, {sum(not each['broken'] for each in usual)} have a "
-        f"valid plan, and {np.sum(ratios <= 1.03)} come within 3% of the long search. The ratio's "
-        f"median is {np.median(ratios):.3f} and its worst {ratios.max():.3f}. The searches take "
-        f"{usual_s:.1f} s and {long_s:.1f} s of CPU on average."
+        "| Scenario | Cost | 0.1.0 | Best known | Racetrack | CPU, s | Broken |\n"
+        + "| --- " * 7
+        + "|"
     )
+    for name in RELEASED | BEST_KNOWN:
+        ours, track = (outcome(shipped(name), method) for method in ("bernstein", "racetrack"))
+        others = f"{RELEASED.get(name, '')} | {BEST_KNOWN.get(name, '')} | {track['cost']:.4f}"
+        broken = ours["broken"] + [f"racetrack, {fault}" for fault in track["broken"]] or "none"
+        print(
+            f"| {name} | {ours['cost']:.4f} | {others} | {ours['cpu_s']:.1f} | {broken} |",
+            flush=True,
+        )
+
+
+def random_table(seeds: range, ideal: bool, effort: float, long_effort: float | None) -> None:
+    """Print how many plans are valid, and how they compare with a long search of another seed."""
+    valid, seconds, differences, ratios = 0, [], [], []
+    for seed in seeds:
+        scenario = (random_scenario if ideal else random_field_scenario)(seed)
+        found = outcome(override(scenario, "planner", effort=effort))
+        seconds.append(found["cpu_s"])
+        print(seed, f"{found['cost']:.3f}, {seconds[-1]:.1f} s", *found["broken"], file=sys.stderr)
+        if not found["broken"]:
+            valid += 1
+            differences.append(abs(found["own_cost"] / found["cost"] - 1))
+        if long_effort:
+            long = outcome(override(scenario, "planner", effort=long_effort, seed=1))
+            ratios.append(found["cost"] / long["cost"])
+    print(
+        f"\nOf {len(seeds)} random scenarios, {valid} have a valid plan, in {np.mean(seconds):.1f} s "
+        f"of CPU on average. Its cost is within {max(differences):.2%} of the referee's."
+    )
+    if ratios:
+        print(f"Beside the long search: median {np.median(ratios):.3f}, worst {max(ratios):.3f}.")
+
+
+def promise_table(runs: int) -> None:
+    """Print a required accuracy beside the error of closed-loop flights with the truth drawn."""
+    print("\n| Scenario | Required, m | Bound, m | Flight, s | RMSE, m |\n" + "| --- " * 5 + "|")
+    for name, required_m in (("fixed_1", 1.0), ("dead_reckoning", 4.0), ("under_way", 3.5)):
+        scenario = override(shipped(name), "mission", required_accuracy_m=required_m)
+        made = plan(scenario, workers=1)
+        flown = run_campaign(scenario, made.trajectories, runs, workers=1)
+        errors = flown.means_m - flown.truth_m
+        errors = errors[:, 0] - errors[:, -1] * (scenario.mission.objective == "relative")
+        bound_m = made.error_budget[scenario.targets[0].name].bound_m
+        rmse_m = np.sqrt(np.mean(np.sum(errors**2, axis=1)))
+        print(
+            f"| {name} | {required_m} | {bound_m:.2f} | {made.time_s:.0f} | {rmse_m:.2f} |",
+            flush=True,
+        )
 
 
 def cue_table(runs: int) -> None:
@@ -111,20 +133,23 @@ def cue_table(runs: int) -> None:
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--random", type=int, default=100, help="scenarios, about a minute each")
-    parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--runs", type=int, default=1000, help="Monte Carlo runs for each lens")
-    parser.add_argument("--referee", type=Path, help="a script that judges SCENARIO PLAN.csv")
-    parser.add_argument("--keep", type=Path, help="a folder of results, to resume from")
+    parser.add_argument("tables", nargs="*", default=["shipped", "random", "cue", "promise"])
+    parser.add_argument("--count", type=int, default=100, help="of random scenarios")
+    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--ideal", action="store_true", help="without errors and motion")
+    parser.add_argument("--effort", type=float, default=1.0, help="for the random scenarios")
+    parser.add_argument("--long-effort", type=float, help="of a second search to compare with")
+    parser.add_argument("--runs", type=int, default=200, help="Monte Carlo runs for each row")
     options = parser.parse_args()
-    if options.keep:
-        options.keep.mkdir(parents=True, exist_ok=True)
-    shipped_table(options.referee)
-    if options.runs:
-        cue_table(options.runs)
-    if options.random:
-        seeds = range(options.first_seed, options.first_seed + options.random)
-        random_table(seeds, options.referee, options.keep)
+    seeds = range(options.first_seed, options.first_seed + options.count)
+    tables = {
+        "shipped": shipped_table,
+        "random": lambda: random_table(seeds, options.ideal, options.effort, options.long_effort),
+        "cue": lambda: cue_table(options.runs),
+        "promise": lambda: promise_table(options.runs),
+    }
+    for name in options.tables:
+        tables[name]()
 
 
 if __name__ == "__main__":

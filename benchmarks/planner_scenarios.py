@@ -13,7 +13,21 @@ from bolo_ros.scenario.scenario import Scenario
 
 Keys = dict[str, Any]
 
-#: The least costs that random starts of one degree-24 polynomial found, in 30 to 140 s each.
+#: The costs of release 0.1.0's plans, by the referee that takes poses as exact.
+RELEASED = {
+    "fixed_1": 0.5419,
+    "fixed_2": 0.4794,
+    "fixed_3": 0.4448,
+    "fixed_4": 0.4220,
+    "fixed_5": 0.3983,
+    "gimbal": 0.4961,
+    "retask": 0.6124,
+    "mixed": 0.8749,
+    "far": 6.0062,
+    "harbour": 1.4373,
+}
+#: The least costs that other methods found. For exact poses, these were random starts of one
+#: degree-24 polynomial, in 30 to 140 s each. For the last three, CMA-ES on 15 knots of roll.
 BEST_KNOWN = {
     "fixed_1": 0.5575,
     "fixed_2": 0.4884,
@@ -23,6 +37,21 @@ BEST_KNOWN = {
     "gimbal": 0.5135,
     "retask": 0.6420,
     "mixed": 0.9505,
+    "dead_reckoning": 26.85,
+    "adrift": 21.19,
+    "under_way": 23.36,
+}
+#: The range of each pose error's size, from a good autopilot to a cheap one.
+_ERRORS = {
+    "heading_sigma_mrad": (1, 10),
+    "compass_sigma_mrad": (3, 35),
+    "attitude_sigma_mrad": (1, 12),
+    "attitude_time_s": (1, 20),
+    "mount_sigma_mrad": (2, 15),
+    "velocity_sigma_mps": (0.1, 1),
+    "drift_m2ps": (0.01, 1),
+    "height_sigma_m": (0.5, 5),
+    "delay_sigma_s": (0.003, 0.04),
 }
 
 
@@ -97,6 +126,58 @@ def random_scenario(seed: int) -> Scenario:
             for i in range(count)
         ],
     }
+    return Scenario.model_validate(keys)
+
+
+def random_field_scenario(seed: int) -> Scenario:
+    """Return a random scenario in which poses err and vessels move, by either objective.
+
+    Each error is there three times in four. Some UAVs have errors of their own, some vessels wander,
+    and some scenarios have wind. The area grows to hold the USV's course.
+    """
+    keys, random = random_scenario(seed).model_dump(), np.random.default_rng([seed, 1])
+
+    def errors() -> Keys:
+        drawn = {key: math.exp(random.uniform(*np.log(span))) for key, span in _ERRORS.items()}
+        return {key: size for key, size in drawn.items() if random.random() < 0.75}
+
+    def velocity(most_mps: float) -> list[float]:
+        return (random.uniform(0, most_mps) * _towards(random.uniform(0, 2 * np.pi))).tolist()
+
+    keys["navigation"] = errors()
+    for uav in keys["uavs"]:
+        uav["navigation"] = errors() if random.random() < 0.3 else None
+    for vessel, most_mps in ((keys["usv"], 3), *((target, 5) for target in keys["targets"])):
+        vessel["velocity_mps"] = velocity(most_mps * (random.random() < 0.6))
+        vessel["velocity_sigma_mps"] = random.uniform(0, most_mps / 4) * (random.random() < 0.7)
+        vessel["process_noise_m2ps"] = random.uniform(0, 0.5) * (random.random() < 0.1)
+    keys["wind"]["velocity_mps"] = velocity(3 * (random.random() < 0.25))
+    mission = keys["mission"]
+    mission["objective"] = "relative" if random.random() < 0.6 else "map"
+    mission["time_weight"] *= 15
+    for axis, speed_mps in zip(("x_m", "y_m"), keys["usv"]["velocity_mps"], strict=True):
+        (low, high), moved_m = keys["area"][axis], speed_mps * mission["max_time_s"]
+        keys["area"][axis] = low + min(moved_m, 0), high + max(moved_m, 0)
+    return Scenario.model_validate(keys)
+
+
+def with_exact_poses(scenario: Scenario) -> Scenario:
+    """Return the scenario without pose errors or unknown motion."""
+    keys = scenario.model_dump() | {"navigation": {}}
+    for vessel in (keys["usv"], *keys["targets"]):
+        vessel.update(velocity_sigma_mps=0.0, process_noise_m2ps=0.0)
+    for uav in keys["uavs"]:
+        uav["navigation"] = None
+    return Scenario.model_validate(keys)
+
+
+def at_range(scenario: Scenario, range_m: float) -> Scenario:
+    """Return a scenario with its target this far east, and the area and the time to get there."""
+    keys = scenario.model_dump()
+    keys["targets"][0]["position_m"] = (range_m, 0.0)
+    keys["area"]["x_m"] = (keys["area"]["x_m"][0], range_m + 500)
+    keys["mission"]["max_time_s"] += range_m / 8
+    keys["mission"]["time_weight"] *= (500 / range_m) ** 0.5
     return Scenario.model_validate(keys)
 
 

@@ -1,6 +1,6 @@
-"""How long `bolo plan` and a replan take, beside the paper's transcription.
+"""How long `bolo plan` and a replan take, each beside a baseline in the same run.
 
-python benchmarks/planner_speed.py [--no-collocation]
+python benchmarks/planner_speed.py [plans] [fleets] [replans] [derivatives] [collocation]
 """
 
 import argparse
@@ -11,112 +11,171 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import casadi
 import numpy as np
-from planner_scenarios import fleet_of, shipped
+from planner_scenarios import at_range, fleet_of, shipped, with_exact_poses
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.bound import sightings
-from bolo_ros.model.camera import frame_times
+from bolo_ros.model.camera import bearing, frame_times, in_frame
+from bolo_ros.model.information import cued_courses_m
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.parallel import usable_cores
-from bolo_ros.planning.leg import Leg
-from bolo_ros.planning.legs import first_leg
+from bolo_ros.planning.controls import Controls
+from bolo_ros.planning.dynamics import ramp
+from bolo_ros.planning.mesh import mesh_for
+from bolo_ros.planning.nlp import Nlp
 from bolo_ros.planning.planner import plan
-from bolo_ros.planning.replan import replan
+from bolo_ros.planning.problem import Frames, Problem, problem_of
+from bolo_ros.planning.replan import Effort, replan
+from bolo_ros.planning.solvers.condensing import sensitivities
+from bolo_ros.planning.solvers.qp import one_thread
+from bolo_ros.planning.stage import Call
 from bolo_ros.scenario.scenario import Scenario
 
+_HEADER = "\n| Scenario | Wall, s | CPU, s | Memory, MB | Cost | Plan | Wall ratio | CPU ratio |\n"
 
-def run(title: str, scenario: Scenario, method: str = "bernstein", repeats: int = 1) -> float:
-    """Print a row for the whole process, and return its median wall time."""
-    walls = []
+
+def run(
+    title: str, scenario: Scenario, baseline: np.ndarray | None = None, method: str = "bernstein"
+) -> np.ndarray:
+    """Print a row for the whole process and its helpers. Return its wall time and its CPU time."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "scenario.yaml")
         file.write_text(scenario.model_dump_json(exclude_unset=True))
         command = ["-m", "bolo_ros", "plan", str(file), "-o", folder, "--force", "--method", method]
-        for _ in range(repeats):
-            began, quiet = time.perf_counter(), subprocess.DEVNULL
-            process = subprocess.Popen([sys.executable, *command], stdout=quiet, stderr=quiet)
-            *_, usage = os.wait4(process.pid, 0)
-            walls.append(time.perf_counter() - began)
+        began, quiet = time.perf_counter(), subprocess.DEVNULL
+        process = subprocess.Popen([sys.executable, *command], stdout=quiet, stderr=quiet)
+        *_, usage = os.wait4(process.pid, 0)
+        times_s = np.array([time.perf_counter() - began, usage.ru_utime + usage.ru_stime])
         summary = json.loads(Path(folder, "summary.json").read_text())
-    wall, cpu = statistics.median(walls), usage.ru_utime + usage.ru_stime
-    # The system reports the largest process, so this is an upper bound on their sum.
-    megabytes = usage.ru_maxrss / 1024 * (usable_cores() if method == "bernstein" else 1)
     verdict = "breaks limits" if summary["broken"] else "valid"
     if strays := summary.get("stray_m"):
         verdict += f"; strays up to {max(strays.values()):.0f} m"
-    cells = (title, method, f"{wall:.2f}", f"{cpu:.2f}", f"{megabytes:.0f}")
-    print(f"| {' | '.join(cells)} | {summary.get('cost', np.nan):.4f} | {verdict} |", flush=True)
-    return wall
+    ratios = ["", ""] if baseline is None else [f"{ratio:.1f}" for ratio in times_s / baseline]
+    cells = [title, *(f"{each:.2f}" for each in times_s), f"{usage.ru_maxrss / 1024:.0f}"]
+    cells += [f"{summary.get('cost', np.nan):.4f}", verdict, *ratios]
+    print(f"| {' | '.join(cells)} |", flush=True)
+    return times_s
 
 
-def legs_in_flight(scenario: Scenario, flown: Trajectory) -> Iterator[Leg]:
-    """Yield legs from along a flight, with what it has seen and the target found off its cue."""
-    first, random = first_leg(scenario, scenario.uavs[0]), np.random.default_rng(0)
-    for now_s in np.linspace(0.05, 0.7, 20) * flown.end_s:
+def plans() -> None:
+    """Print long missions beside a short one, and plans with errors beside those without."""
+    print(_HEADER + "| --- " * 8 + "|")
+    short = run("fixed_2", shipped("fixed_2"))
+    for name in ("far", "harbour"):
+        run(name, shipped(name), short)
+    for name in ("dead_reckoning", "adrift", "under_way"):
+        run(name, shipped(name), run(f"{name}, exact poses", with_exact_poses(shipped(name))))
+
+
+def fleets() -> None:
+    """Print fifty UAVs beside five."""
+    print(_HEADER + "| --- " * 8 + "|")
+    five = run("fixed_5", shipped("fixed_5"))
+    run("50 UAVs", fleet_of(shipped("fixed_1"), 50), five)
+    run("50 UAVs at 10 heights", fleet_of(shipped("fixed_1"), 50, levels=10), five)
+
+
+def collocation() -> None:
+    """Print the paper's transcription beside the planner."""
+    print(_HEADER + "| --- " * 8 + "|")
+    for name in ("fixed_1", "fixed_5"):
+        run(f"{name}, collocation", shipped(name), run(name, shipped(name)), "collocation")
+
+
+def problems_in_flight(scenario: Scenario, flown: Trajectory) -> Iterator[Problem]:
+    """Yield problems from along a flight, with what it has seen and the target off its cue."""
+    first, random = problem_of(scenario, scenario.uavs[0]), np.random.default_rng(0)
+    for now_s in np.linspace(0.05, 0.8, 12) * flown.end_s:
         start = State(*map(float, flown.sample(round(now_s, 1))))
         frames = flown.sample(frame_times(first.camera.rate_hz, 0.0, start.t_s))
-        aims = [
-            replace(
-                aim,
-                information=aim.information
-                + sightings(first.camera, frames, *aim.points_m[0])[1].sum(0),
+        column, vessels_m = frames.at(np.s_[:, None]), cued_courses_m(scenario.priors, frames.t_s)
+        angles = bearing(column.axes(), column.offset_to(*vessels_m.transpose(2, 0, 1)))
+        seen = Frames(frames, in_frame(*angles, first.camera.half_fov_rad))
+        target, usv = first.tracks
+        place_m = target.prior.position_m + random.normal(0, target.prior.sigma_m, 2)
+        zone = replace(first.keep_outs[0], centre_m=tuple(place_m))
+        if zone.clearance(start.x_m, start.y_m, start.t_s) > 1.2 * first.airframe.turn_radius_m:
+            tracks = target.at(place_m, np.array(zone.velocity_mps), 0.0), usv
+            yield replace(first, start=start, tracks=tracks, keep_outs=(zone,), flown=seen)
+
+
+def replans() -> None:
+    """Print a replan with its search, for a target that is near and one that is far."""
+    print("\n| Scenario | Range, m | Flight, s | Median CPU, s | Longest, s | Valid | Ratio |")
+    print("| --- " * 7 + "|")
+    for name in ("fixed_1", "dead_reckoning"):
+        medians_s = []
+        for range_m in (500, 5000):
+            scenario = at_range(shipped(name), range_m).changed("planner", effort=0.3)
+            (flown,) = plan(scenario, workers=1).trajectories.values()
+            times_s, found = [], 0
+            for problem in problems_in_flight(scenario, flown):
+                began = time.process_time()
+                found += replan(problem, flown, Effort.QUICK) is not None
+                times_s.append(time.process_time() - began)
+            medians_s.append(statistics.median(times_s))
+            seconds = f"{flown.end_s:.0f} | {medians_s[-1]:.3f} | {max(times_s):.3f}"
+            ratio = medians_s[-1] / medians_s[0]
+            print(
+                f"| {name} | {range_m} | {seconds} | {found}/{len(times_s)} | {ratio:.2f} |",
+                flush=True,
             )
-            for aim in first.aims
-        ]
-        place = aims[0].points_m + random.normal(0, scenario.targets[0].sigma_m, 2)
-        aims[0] = replace(aims[0], points_m=place)
-        zone = replace(first.keep_outs[0], centre_m=tuple(place[0]))
-        if zone.clearance(start.x_m, start.y_m) > 1.2 * first.airframe.turn_radius_m:
-            yield replace(first, start=start, aims=tuple(aims), keep_outs=(zone,))
 
 
-def time_replans(name: str) -> None:
-    """Print the rows for replanning one UAV of a shipped scenario."""
-    scenario = shipped(name)
-    (flown,) = plan(scenario).trajectories.values()
-    legs = list(legs_in_flight(scenario, flown))
-    for search in (False, True):
-        times, found = [], 0
-        for leg in legs:
-            began = time.process_time()
-            found += replan(leg, flown, search) is not None
-            times.append(time.process_time() - began)
-        kind = "warm start and search" if search else "warm start"
-        seconds = f"{statistics.median(times):.3f} | {max(times):.3f}"
-        print(f"| {name} | {kind} | {seconds} | {found}/{len(legs)} |")
+def derivatives() -> None:
+    """Print the path's Jacobian by chaining the stages, beside one CasADi graph of the flight."""
+    scenario, knots_s = shipped("fixed_1"), np.arange(61.0)
+    problem, guess = (
+        problem_of(scenario, scenario.uavs[0]),
+        Controls(knots_s, np.full((3, 61), 0.3)),
+    )
+    nlp = Nlp(problem, guess, mesh_for(problem, guess, 80), (0.0, np.inf))
+    z, began = nlp.unknowns.initial, time.process_time()
+    symbols = casadi.SX.sym("z", len(z))
+    rolls = casadi.sparsify(casadi.DM(nlp.unknowns.basis[0])) @ symbols
+    poses = [casadi.SX.zeros(3)]
+    for k, span_s in enumerate(np.diff(nlp.mesh.nodes_s).tolist()):
+        ahead, left, turned = ramp(rolls[k], rolls[k + 1], span_s, problem.airframe.speed_mps, 1.0)
+        cos, sin = casadi.cos(poses[-1][2]), casadi.sin(poses[-1][2])
+        poses.append(
+            poses[-1] + casadi.vertcat(ahead * cos - left * sin, ahead * sin + left * cos, turned)
+        )
+    graph = casadi.Function("path", [symbols], [casadi.jacobian(casadi.vertcat(*poses), symbols)])
+    built_ms, call, result = (
+        1e3 * (time.process_time() - began),
+        Call(graph),
+        np.empty(graph.nnz_out(0)),
+    )
+    flown = nlp.fly(z)
+    chained_ms, whole_ms = map(
+        _each_ms, (lambda: sensitivities(nlp, *flown), lambda: call([z], [result]))
+    )
+    print(
+        f"\nThe Jacobian of a 60 s path takes {chained_ms:.2f} ms by stages. As one graph it takes "
+        f"{whole_ms:.2f} ms, after {built_ms:.0f} ms to build that for each mesh."
+    )
+
+
+def _each_ms(function: Callable[[], object], count: int = 200) -> float:
+    function()
+    began = time.process_time()
+    for _ in range(count):
+        function()
+    return 1e3 * (time.process_time() - began) / count
 
 
 def main() -> None:
-    """Print both tables."""
+    """Print the tables."""
+    tables = {each.__name__: each for each in (plans, fleets, replans, derivatives, collocation)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-collocation", action="store_true", help="skip the slow baseline")
-    with_collocation = not parser.parse_args().no_collocation
-    one, five = shipped("fixed_1"), shipped("fixed_5")
-    print(
-        "| Scenario | Method | Wall, s | CPU, s | Memory, MB | Cost | Plan |\n" + "| --- " * 7 + "|"
-    )
-    for name in ("fixed_1", "gimbal", "retask", "mixed"):
-        run(name, shipped(name), repeats=3)
-    five_s = run("fixed_5", five, repeats=3)
-    fifty_s = run("50 UAVs", fleet_of(one, 50))
-    run("50 UAVs at 10 heights", fleet_of(one, 50, levels=10))
-    ratios = f"Fifty UAVs take {fifty_s / five_s:.1f} times as long as five."
-    if with_collocation:
-        run("fixed_1", one, "collocation")
-        slowdown = run("fixed_5", five, "collocation") / five_s
-        ratios += f" Collocation takes {slowdown:.1f} times as long on five."
-    print(
-        f"\n{ratios}\n\n| Scenario | Replan | Median CPU, s | Longest, s | Valid |\n"
-        + "| --- " * 5
-        + "|"
-    )
-    for name in ("fixed_1", "gimbal", "retask"):
-        time_replans(name)
+    parser.add_argument("tables", nargs="*", default=list(tables), help=", ".join(tables))
+    with one_thread():
+        for name in parser.parse_args().tables:
+            tables[name]()
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from bolo_ros.model.errors import InfeasibleError
 from bolo_ros.planning.error_budget import CAMERA_NOISE
-from bolo_ros.planning.problem import Problem, problem_of
+from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.result import Plan
 from bolo_ros.planning.solvers.beam_search import Beam, beam_search, round_trip_s
 from bolo_ros.planning.verify import TOLERANCE
@@ -73,7 +73,7 @@ def _faults(scenario: Scenario) -> Iterator[str]:
     )
     if math.dist(tuple(inside), usv.position_m) > usv.comm_range_m:
         yield "no point of the area is within the USV's comm range (usv.comm_range_m)"
-    for zone in problem_of(scenario, scenario.uavs[0]).keep_outs:
+    for zone in scenario.keep_outs:
         if not any(zone.velocity_mps) and zone.clearance(*usv.position_m) < -usv.comm_range_m:
             yield f"all of the USV's comm range lies inside the no-fly zone of {zone.name}"
 

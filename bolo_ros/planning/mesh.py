@@ -17,8 +17,6 @@ from bolo_ros.planning.problem import Problem
 
 #: No piece is longer than this share of the time in which the flight changes there.
 _COARSEST = 0.5
-#: Pieces of half a step are chords themselves, unless the mesh may have more than this many.
-_MOST_UNHALVED = 100
 #: A long piece may turn by this much, which keeps it near its chords.
 _MOST_TURN_RAD = 0.7
 
@@ -43,13 +41,18 @@ class Mesh:
         return float(self.knots_s[-1] - self.knots_s[0]) / (len(self.knots_s) - 1)
 
 
-def mesh_for(problem: Problem, guess: Controls, pieces: int, path: State | None = None) -> Mesh:
-    """Return a mesh of about this many pieces at most, for flights near a guess or its `path`."""
+def mesh_for(
+    problem: Problem, guess: Controls, pieces: int, path: State | None = None, half_steps: int = 0
+) -> Mesh:
+    """Return a mesh of about this many pieces at most, for flights near a guess or its `path`.
+
+    Knots are at least a step apart, unless the flight lasts no more than `half_steps`.
+    """
     start_s, step_s, airframe = problem.start.t_s, problem.step_s, problem.airframe
     duration_s = guess.end_s - start_s
     latest_s = min(problem.end_by_s, guess.end_s + max(3 * step_s, 0.05 * duration_s))
     knots_s = even_knots(start_s, latest_s, step_s)
-    if duration_s <= pieces * step_s / 2:
+    if duration_s <= half_steps * step_s / 2:
         knots_s = even_knots(start_s, knots_s[-1], step_s / 2)
     elif duration_s > pieces * step_s:
         path = path or fly(problem, guess, np.union1d(guess.knots_s, knots_s))
@@ -60,14 +63,11 @@ def mesh_for(problem: Problem, guess: Controls, pieces: int, path: State | None 
     gentle = limit * np.maximum(_MOST_TURN_RAD * problem.turn_time_s, 1.1 * step_s) / longer_s
     tangents = np.minimum(limit, np.maximum(gentle, 1.5 * np.abs(np.tan(guess.at(knots_s)[0]))))
     halves_s = np.interp(np.arange(2 * len(knots_s) - 1) / 2, range(len(knots_s)), knots_s)
-    chords_s = spans_s / 2
-    if spans_s.max() < 0.6 * step_s and pieces <= _MOST_UNHALVED:
-        halves_s, chords_s = knots_s, spans_s
     frames_s, counts = _frames_near(problem, halves_s, latest_s)
     nodes_s = np.r_[start_s, np.unique(np.r_[halves_s[1:], frames_s].round(9))]
     piece = np.searchsorted(knots_s[1:-1], nodes_s[:-1] + 1e-8)
     sags_m = np.asarray(
-        sag_m(np.maximum(tangents[:-1], tangents[1:]), chords_s, airframe.turn_gain)
+        sag_m(np.maximum(tangents[:-1], tangents[1:]), spans_s / 2, airframe.turn_gain)
     )
     sags_m = np.maximum(sags_m[piece], sags_m[np.append(piece[1:], piece[-1])])
     frame_nodes = np.searchsorted(nodes_s, frames_s - 1e-8)

@@ -167,7 +167,6 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
     """Return a UAV's problem at time 0, without the other UAVs' flights."""
     mission, usv = scenario.mission, scenario.usv
     required_m = mission.required_accuracy_m
-    courses = {target.name: target.velocity_mps for target in scenario.targets}
     tracks = [
         Track(prior, float(vessel.weight > 0) if required_m else vessel.weight)
         for prior, vessel in zip(scenario.priors, scenario.vessels.values(), strict=True)
@@ -180,9 +179,7 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
         origin_m=uav.position_m,
         tracks=tuple(map(over_cue, tracks) if scenario.planner.over_cue else tracks),
         area=scenario.area,
-        keep_outs=tuple(
-            replace(z, velocity_mps=courses.get(z.name, (0.0, 0.0))) for z in scenario.keep_outs
-        ),
+        keep_outs=scenario.keep_outs,
         home=KeepOut(USV, usv.position_m, usv.comm_range_m, usv.velocity_mps),
         end_by_s=mission.max_time_s,
         time_weight=1.0 if required_m else mission.time_weight,

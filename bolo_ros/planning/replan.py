@@ -20,7 +20,7 @@ from bolo_ros.planning.solvers.single_uav import best_solution, hop, hoped_infor
 from bolo_ros.scenario.planner_settings import PlannerSettings
 
 _WIDTH, _DEPTH = 300, 30
-_QUICK = Schedule((0.1, 0.03), 4, 60)
+_QUICK = Schedule((0.1, 0.03), 4, 50)
 
 
 class Effort(Enum):

@@ -106,7 +106,7 @@ def test_every_form_of_the_planners_bound_is_the_pcrlb(world, changed, name):
     so_far = Frames(frames.states.at(np.s_[:8]), seen[:8], flown.rates_at(np.arange(1.0, 9.0)))
     later = replace(problem, start=flown.sample(8.0), flown=so_far)
     rest = replace(controls, knots_s=controls.knots_s[16:], angles_rad=controls.angles_rad[:, 16:])
-    nlp = Nlp(later, rest, mesh := mesh_for(later, rest, 80), (8.0, math.inf))
+    nlp = Nlp(later, rest, mesh := mesh_for(later, rest, 80, half_steps=80), (8.0, math.inf))
     nlp.unknowns.controls = lambda _: rest  # the gimbal has more knots here than the NLP gives it
     chosen = np.pad(seen[8:], ((0, len(mesh.frames_s) - 12), (0, 0)))
     iterate = nlp.evaluate(nlp.unknowns.initial, Sightings(nlp.cost.bound, mesh, chosen))

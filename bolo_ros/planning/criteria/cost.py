@@ -50,6 +50,11 @@ class Cost:
             self._required_m2 = by_track[problem.counted] ** 2
             self._weights = self._weights * problem.shortfall_price_s * problem.time_weight
 
+    @property
+    def trades_time(self) -> bool:
+        """Whether the cost is a weighted sum of the traces and the time."""
+        return self._required_m2 is None and self.problem.time_weight > 0
+
     def final_s(self, end_s: Real) -> Real:
         """Return when the last UAV ends, which is when the bound counts."""
         return np.maximum(end_s, self.problem.free_until_s)

@@ -123,7 +123,7 @@ class JointBound(Bound):
                 """By H, tr L J^-1 L' has the derivative -2 H X X', where X = J^-1 L'."""
                 maps = np.zeros((self.groups, len(outputs), self.layout.size))
                 maps[..., self.vessels] = gains @ own
-                adjoint = _covariance_with(posterior, maps)[pattern.singles.T]
+                adjoint = posterior.covariance_with(maps)[pattern.singles.T]
                 pairs = len(point), -1, len(outputs) // 2, 2
                 moved = (rows.transpose(2, 0, 1) @ adjoint).reshape(len(point), 2, *pairs[2:])
                 adjoint = adjoint.reshape(len(point), rows.shape[1], *pairs[2:])
@@ -242,17 +242,3 @@ def _inverse_blocks(outputs: Array, solved: Array) -> Array:
     )
     entries = np.array([yy, -xy, xx]) / np.maximum(xx * yy - xy * xy, 1e-12 * xx * yy + 1e-300)
     return np.moveaxis(entries.reshape(*entries.shape[:-2], -1), -1, 1)
-
-
-def _covariance_with(self: Posterior, maps: Array) -> Array:
-    chain, count = self.chain, maps.shape[1]
-    direct, chained = maps[..., : chain.constant], maps[..., chain.constant :]
-    constants = self.covariance @ (direct - chained @ self._gain[chain.lasts]).transpose(0, 2, 1)
-    if not self._tridiagonal:
-        return constants.reshape(-1, count)
-    varying = -chain.times(self._gain, constants)
-    if chained.any():
-        right = np.zeros_like(varying)
-        right[chain.lasts] = chained.transpose(0, 2, 1)
-        varying += self._tridiagonal.solve(right)
-    return chain.flat(constants, varying).reshape(-1, count)

@@ -10,25 +10,8 @@ import numpy as np
 
 from bolo_ros.model.arrays import Array
 from bolo_ros.planning.criteria.cost import Cost
-from bolo_ros.planning.problem import Problem
 
 _SWEEPS = 3
-
-
-def divisions(problem: Problem, count: int, random: np.random.Generator) -> list[Array]:
-    """Return some ways to divide the work: by vessel, the share that a UAV leaves to the others.
-
-    Each takes on the targets around one of a few that are far apart.
-    """
-    places = np.array([complex(*track.prior.position_m) for track in problem.tracks])
-    targets = [index for index in problem.counted if index < len(places) - 1]
-    apart_m = np.abs(places[targets, None] - places[targets])
-    foci = [int(apart_m[random.integers(len(targets))].argmax())]
-    while len(foci) < count:
-        foci.append(int(apart_m[foci].min(axis=0).argmax()))
-    shares = np.ones((count, len(places)))
-    shares[:, targets] -= 0.97 * np.exp(-((apart_m[foci] / (0.6 * apart_m.max() + 1e-9)) ** 2))
-    return list(shares)
 
 
 def assign(

@@ -23,10 +23,8 @@ class Budget:
     """Assignments that are refined in a round."""
     shakes: tuple[int, ...]
     """After the rounds, how many other end times are tried, again and again."""
-    responses: int
-    """How many of those shakes come after one more round of best responses."""
-    foci: int
-    """Into how many groups a fleet divides the targets, each with a search for every UAV."""
+    regroups: int
+    """How often in a round a fleet divides several targets anew, in place of a free search."""
     emphasis: float
     """The spread of the logarithm of what each search hopes to learn of each vessel."""
 
@@ -36,18 +34,17 @@ class Budget:
         count, first = len(problems), problems[0]
         restarts = max(1, round(effort**0.6))
         depth = effort / restarts
-        assignments, shakes = 7 / count**0.6, [2, 2] if count <= 10 else [2]
+        assignments, shakes = 7 / count**0.6, [2, 2] if count <= 3 else [2]
         if count == 1:  # a gimbal doubles the work of refining
             assignments, shakes = (2, [2, 2]) if first.camera.gimbal else (6, [4, 2])
-        rounds, emphasis, foci = math.ceil(depth - 0.25) or 1, 0.0, 0
+        rounds, emphasis, regroups = math.ceil(depth - 0.25) or 1, 0.0, 0
         targets = sum(index < len(first.tracks) - 1 for index in first.counted)
         if targets > 1 and count == 1:
             # There is an order of visits to find: more searches, and less refining of each.
             restarts, rounds, emphasis = 2 * restarts, 2 * rounds, 0.8
             assignments, shakes = assignments // 2, [2]
         elif targets > 1:
-            foci = min(targets, count, 3)
-            assignments *= min(1.0, 2 * count / (targets + count))
+            regroups, shakes = 1 if depth < 0.5 or targets * count > 12 else 4, [2]
         return cls(
             restarts=restarts,
             rounds=rounds,
@@ -55,7 +52,6 @@ class Budget:
             copies=math.ceil(2 / count),
             assignments=max(1, round(min(depth, 1.0) * assignments)),
             shakes=tuple(shakes * math.ceil(depth - 0.25)),
-            responses=int(foci > 0),
-            foci=foci,
+            regroups=regroups,
             emphasis=emphasis,
         )

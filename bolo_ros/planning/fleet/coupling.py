@@ -14,7 +14,7 @@ from bolo_ros.planning.controls import within_limits
 from bolo_ros.planning.criteria.cost import Cost
 from bolo_ros.planning.problem import Problem, Traffic, problem_of
 from bolo_ros.planning.solvers.beam_search import Guess
-from bolo_ros.planning.solvers.refine import Schedule, Solution, refine
+from bolo_ros.planning.solvers.refine import Solution
 from bolo_ros.scenario.scenario import Scenario
 
 #: A flight for each UAV, in the scenario's order.
@@ -84,21 +84,6 @@ class Fleet:
         problem = self.problems[uav]
         knots_s = problem.start.t_s + np.array([0.0, 1.5 * problem.step_s])
         return within_limits(problem, knots_s, np.zeros((3, 2))).trajectory(problem)
-
-    def stretched(self, flights: Sequence[Solution], scale: float, schedule: Schedule) -> list[Solution | None]:
-        """Refine the flights in turn, stretched in time. Each gives way to those before it."""
-        start_s, latest = self.problems[0].start.t_s, list(flights)
-        end_s = start_s + scale * (end_of(flights) - start_s)
-        claimed: list[Trajectory | None] = [self.take_off(uav) for uav in range(len(flights))]
-        found = []
-        for uav, own in enumerate(flights):
-            problem = replace(self.among(uav, latest, end_s), traffic=self.traffic(uav, claimed))
-            guess = own.controls.stretched(start_s + scale * (own.end_s - start_s))
-            found.append(solution := refine(problem, guess, schedule))
-            if solution:
-                latest[uav], claimed[uav] = solution, solution.trajectory
-                end_s = max(end_s, solution.end_s)
-        return found
 
     def __reduce__(self) -> tuple[type, tuple[list[Problem], Array]]:
         return Fleet, (self.problems, self.apart_m)

@@ -15,12 +15,21 @@ import numpy as np
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.parallel import Workers
-from bolo_ros.planning.fleet.assignment import assign, divisions
+from bolo_ros.planning.fleet.assignment import assign
 from bolo_ros.planning.fleet.budget import Budget
 from bolo_ros.planning.fleet.coupling import Assignment, Fleet, end_of
+from bolo_ros.planning.fleet.in_turn import regrouped, stretched
 from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.solvers.beam_search import Beam, Guess, beam_search
-from bolo_ros.planning.solvers.refine import FROM_AFAR, FROM_NEAR, ROUGHLY, Schedule, Solution, refine
+from bolo_ros.planning.solvers.loops import looping_s
+from bolo_ros.planning.solvers.refine import (
+    FROM_AFAR,
+    FROM_NEAR,
+    ROUGHLY,
+    Schedule,
+    Solution,
+    refine,
+)
 from bolo_ros.planning.solvers.single_uav import (
     alike,
     any_solution,
@@ -31,6 +40,10 @@ from bolo_ros.scenario.planner_settings import PlannerSettings
 
 #: Refining adds about this factor to a guess's information.
 _PROMISE = 1.3
+#: A UAV that stands for its fleet has every target to visit, so the first flights are too long.
+_REGROUP_SCALES = ((0.72, 0.9), (0.88, 1.02), (0.94, 1.1), (0.95, 1.0))
+#: Near the best duration, a bound's trace falls about as this power of it.
+_POWER, _MOST_RESCALES = 3, 3
 #: The first search is narrow, so that there is soon a valid plan.
 _FIRST_WIDTH = 300
 
@@ -56,7 +69,7 @@ class Optimizer:
         self._random = np.random.default_rng(settings.seed)
         self._uavs = range(len(fleet.problems))
         self._start_s = fleet.problems[0].start.t_s
-        self._done, self._stage_share = 0.0, 0.0
+        self._done, self._stage_end = 0.0, 0.0
         self._restart()
 
     def run(self) -> None:
@@ -67,21 +80,25 @@ class Optimizer:
             self._restart,
             partial(self._explore, _FIRST_WIDTH, copies, copies),
         ]
-        attempt += budget.rounds * [
-            partial(self._explore, width, copies, budget.assignments),
-            partial(self._respond, width, copies),
-        ]
+        respond = partial(self._respond, width, copies)
+        wide = [partial(self._explore, width, copies, budget.assignments)]
+        if budget.regroups:
+            scales = _REGROUP_SCALES[: budget.regroups]
+            wide = [*(partial(self._regroup, width // 2, each) for each in scales), respond]
+        attempt += budget.rounds * [*wide, self._unloop, self._rescale, respond]
         for index, tries in enumerate(budget.shakes):
-            attempt += [partial(self._respond, width, copies)] * (0 < index <= budget.responses)
+            attempt += [respond] * (index % 2 and len(self._uavs) > 1)
             attempt.append(partial(self._shake, tries))
         stages = budget.restarts * [*attempt, self._finish]
-        self._stage_share = 1 / len(stages)
         for index, stage in enumerate(stages):
-            if self._best or index % (len(attempt) + 1) < 3:
+            self._stage_end = (index + 1) / len(stages)
+            if index % (len(attempt) + 1) < 2 or self._best:
                 stage()
-            if index >= 2 and not self.winner:  # neither a narrow nor a wide search got home
+            elif index == 2:  # the narrow search did not get home
+                self._explore(width, copies, budget.assignments)
+            if index >= 2 and not self.winner:
                 return
-            self._done = (index + 1) / len(stages)
+            self._done = self._stage_end
             self._tell(self._done)
 
     def _restart(self) -> None:
@@ -91,11 +108,11 @@ class Optimizer:
         self._solutions: list[list[Solution]] = [[] for _ in self._uavs]
 
     def _map(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """Run tasks. A stage has at most two such batches, so each counts for half of it."""
+        """Run tasks. Each batch counts for half of what is left of its stage."""
         before = self._done
 
         def tell(share: float) -> None:
-            self._done = min(before + share * self._stage_share / 2, 1.0)
+            self._done = before + share * (self._stage_end - before) / 2
             self._tell(self._done)
 
         return self._workers.map(function, tasks, tell)
@@ -114,12 +131,7 @@ class Optimizer:
     def _explore(self, width: int, copies: int, assignments: int) -> None:
         """Guess flights of every duration, and refine the most promising assignments of them."""
         fleet, uavs = self.fleet, [uav for uav in self._uavs for _ in range(copies)]
-        if self._best and (foci := self._budget.foci):
-            shares = divisions(fleet.problems[0], foci, self._random)
-            uavs = [uav for uav in self._uavs for _ in shares]
-            tasks = [self._focused_search(u, width // 2, s) for u in self._uavs for s in shares]
-        else:
-            tasks = [self._free_search(uav, width) for uav in uavs]
+        tasks = [self._free_search(uav, width) for uav in uavs]
         for uav in filter(self._may_hold_up_the_fleet, self._uavs):
             problem, beam = self._free_search(uav, width)
             uavs.append(uav)
@@ -139,7 +151,9 @@ class Optimizer:
         schedule = ROUGHLY if len(self._uavs) > 1 else FROM_AFAR
         drafts = [self._draft() for _ in range(assignments)]
         places = [(uav, d) for d in drafts for uav in self._uavs if isinstance(d[uav], Guess)]
-        refined = self._map(refine, [(fleet.among(uav, d), d[uav].controls, schedule) for uav, d in places])
+        refined = self._map(
+            refine, [(fleet.among(uav, d), d[uav].controls, schedule) for uav, d in places]
+        )
         for (uav, draft), solution in zip(places, refined, strict=True):
             if solution:
                 draft[uav] = solution
@@ -171,29 +185,10 @@ class Optimizer:
         problem = replace(problem, tracks=tuple(tracks))
         if not self._best:
             return problem, Beam(width, self._seed(), hoped_information(problem))
-        problem = replace(problem, end_by_s=self._latest_s(uav, 1.1, 1.6))
+        duration_s = self._likely_duration_s * self._random.uniform(1.1, 1.6) + 3 * problem.step_s
+        problem = replace(problem, end_by_s=min(problem.end_by_s, self._start_s + duration_s))
         hoped = self._hope(self.fleet.information(self._best).mean(axis=0))
         return problem, Beam(width, self._seed(), hoped, problem.end_by_s)
-
-    def _focused_search(self, uav: int, width: int, left_to_others: Array) -> tuple[Problem, Beam]:
-        """Return a search in which a UAV leaves a share of the work on each vessel to others."""
-        fleet, count = self.fleet, len(self._uavs)
-        total = fleet.information(self._best).sum(axis=0)
-        problem = replace(
-            fleet.problems[uav],
-            others=fleet.cost.bound.scaled(total, left_to_others * (1 - 1 / count)),
-            end_by_s=self._latest_s(uav, 1.0, 1.3),
-        )
-        return problem, Beam(width, self._seed(), self._hope(total / count), problem.end_by_s)
-
-    def _latest_s(self, uav: int, least: float, most: float) -> float:
-        """Return how late to search, as a random multiple of the likely duration."""
-        problem, duration_s = self.fleet.problems[uav], end_of(self._best) - self._start_s
-        if problem.time_weight > 0:
-            # The bound falls roughly as 1 / time, so time is half of the least cost or more.
-            duration_s = max(duration_s, self._cost / problem.time_weight / 2)
-        duration_s *= self._random.uniform(least, most)
-        return min(problem.end_by_s, self._start_s + duration_s + 3 * problem.step_s)
 
     def _hope(self, information: Array) -> Array:
         """Return information per axis of about the same size as this."""
@@ -279,24 +274,67 @@ class Optimizer:
         for uav, solution in zip(uavs, self._map(best_solution, tasks), strict=True):
             self._try(uav, solution)
 
+    def _regroup(self, width: int, scales: tuple[float, ...]) -> None:
+        """Divide the targets anew, for flights that last these multiples of the likely time."""
+        most_s = self.fleet.problems[0].end_by_s - self._start_s
+        durations_s = np.minimum(np.multiply(scales, self._likely_duration_s), most_s)
+        tasks = [
+            (self.fleet, self._best, scale, width, self._seed())
+            for scale in durations_s / (end_of(self._best) - self._start_s)
+        ]
+        self._adopt(self._map(regrouped, tasks))
+
+    @property
+    def _likely_duration_s(self) -> float:
+        """The bound falls about as 1 / time or faster, so time is half of the least cost or more."""
+        time_weight = self.fleet.problems[0].time_weight
+        least_s = self._cost / time_weight / 2 if time_weight else np.inf
+        return max(end_of(self._best) - self._start_s, least_s)
+
     @property
     def _stride_s(self) -> float:
         """A small change of the end: a step, or more in a long flight."""
         step_s = min(problem.step_s for problem in self.fleet.problems)
         return max(step_s, (end_of(self._best) - self._start_s) / 30)
 
+    def _unloop(self) -> None:
+        """Try the best flights without their loops, in less time and in the same."""
+        flights = zip(self.fleet.problems, self._best, strict=True)
+        if saved_s := max(looping_s(problem, own.controls) for problem, own in flights):
+            scales = 1 - saved_s / (end_of(self._best) - self._start_s), 1.0
+            tasks = [(self.fleet, self._best, scale, ROUGHLY, True) for scale in scales]
+            self._adopt(self._map(stretched, tasks))
+
+    def _rescale(self) -> None:
+        """Try the duration that would be best if the bound fell as a power of it, while that pays."""
+        time_weight = self.fleet.problems[0].time_weight
+        for _ in range(
+            _MOST_RESCALES if len(self._uavs) > 1 and self.fleet.cost.trades_time else 0
+        ):
+            duration_s = end_of(self._best) - self._start_s
+            ratio = self._cost / (time_weight * duration_s) - 1
+            scale = np.clip((_POWER * ratio) ** (1 / (_POWER + 1)), 0.7, 1.3)
+            shift_s = duration_s * (scale - 1)
+            if abs(shift_s) < self._stride_s:
+                return
+            moved_s = self._stretch(shift_s * np.array([0.45, 1.0]), ROUGHLY)
+            if moved_s / shift_s < 0.7:
+                return
+
     def _shake(self, tries: int) -> None:
         """Refine every flight afresh for other common ends: further on, if the last change paid."""
         sizes, turn = self._random.uniform(0.3, 1.5, tries), np.arange(tries)
-        shifts = sizes * (1 + turn // 2) * (-1) ** turn
+        shifts = sizes * (1 + turn // 2) * -((-1) ** turn)
         if self._trend:
-            shifts = self._trend * (sizes + turn)
+            shifts = self._trend * (sizes + 1.5 * turn)
         moved_s = self._stretch(self._stride_s * shifts, FROM_AFAR)
         self._trend = int(np.sign(moved_s)) * (abs(moved_s) > 0.5 * self._stride_s)
 
     def _finish(self) -> None:
         """Refine with a sharp edge. For a required accuracy, close in on the earliest end too."""
-        tasks = [(self._in_traffic(uav), own.controls, FROM_NEAR) for uav, own in enumerate(self._best)]
+        tasks = [
+            (self._in_traffic(uav), own.controls, FROM_NEAR) for uav, own in enumerate(self._best)
+        ]
         self._adopt([self._map(refine, tasks)])
         if self.fleet.problems[0].required_m is not None:
             shift_s = self._stride_s
@@ -309,7 +347,7 @@ class Optimizer:
         end_s = end_of(self._best)
         duration_s, most_s = end_s - self._start_s, self.fleet.problems[0].end_by_s - self._start_s
         scales = np.unique(np.clip(1 + shifts_s / duration_s, 0.5, most_s / duration_s))
-        self._adopt(self._map(Fleet.stretched, [(self.fleet, self._best, s, schedule) for s in scales]))
+        self._adopt(self._map(stretched, [(self.fleet, self._best, s, schedule) for s in scales]))
         return end_of(self._best) - end_s
 
     def _adopt(self, attempts: list[list[Solution | None]]) -> None:

@@ -174,12 +174,13 @@ class _Search:
         for index, ends in enumerate(zip([before, *poses], poses, strict=False), chord):
             alive &= self._within_limits(index, *ends)
         kept = np.flatnonzero(alive)
-        poses = [each.take(kept, axis=1) for each in (before, ramped, *poses[-1:] * step.is_long)]
+        before, ramped = before.take(kept, axis=1), ramped.take(kept, axis=1)
+        pose = poses[-1].take(kept, axis=1) if step.is_long else ramped
         watched = flights.watched.take(parent[kept], axis=1)
         if self.problem.camera.gimbal and vessels_m.size:
-            branching.point_gimbal(poses[-1], watched, vessels_m, step.span_s)
+            branching.point_gimbal(pose, watched, vessels_m, step.span_s)
         return _Flights(
-            poses[0], poses[1], poses[-1], watched, parent[kept], to_go_s[kept], off_course[kept]
+            before, ramped, pose, watched, parent[kept], to_go_s[kept], off_course[kept]
         )
 
     def _within_limits(self, chord: int, first: Array, last: Array) -> Mask | bool:

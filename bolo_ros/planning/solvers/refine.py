@@ -23,6 +23,8 @@ from bolo_ros.planning.solvers.sqp import Sqp, is_feasible
 
 #: A flight that turns too much for a mesh of this many unknowns is solved in windows.
 _WINDOW_UNKNOWNS = 220
+#: A distant vessel stays near one edge for long, where a wider sigmoid would count it as seen.
+_DISTANT_BLUR_RAD = 0.045
 #: A flight's frames are thinned to this many for its cost.
 _MOST_FRAMES = 400
 
@@ -53,12 +55,14 @@ class Schedule:
     """The most that each of those stages takes."""
     pieces: int
     """Of the mesh."""
+    half_steps: int = 0
+    """A flight that lasts no longer has a knot every half step."""
 
 
 #: Wide sigmoids pull in frames from afar; narrow ones only adjust those that a flight has.
-FROM_AFAR, FROM_NEAR = Schedule((0.13, 0.035), 5, 76), Schedule((0.03, 0.008), 6, 120)
+FROM_AFAR, FROM_NEAR = Schedule((0.13, 0.035), 5, 100, 72), Schedule((0.03, 0.008), 6, 120, 120)
 #: Enough to compare one guess with another.
-ROUGHLY = Schedule((0.09,), 4, 44)
+ROUGHLY = Schedule((0.12, 0.03), 3, 80)
 
 
 def refine(
@@ -68,7 +72,7 @@ def refine(
 
     `path`, from the problem's origin, is what the guess is meant to fly, if it may not.
     """
-    mesh = mesh_for(problem, guess, schedule.pieces, path)
+    mesh = mesh_for(problem, guess, schedule.pieces, path, schedule.half_steps)
     if path is None:
         path = fly(problem, guess, np.union1d(guess.knots_s[1:].round(9), mesh.nodes_s))
     windows = _windows(problem, mesh)
@@ -153,6 +157,8 @@ def _solved(nlp: Nlp, z: Array, schedule: Schedule) -> Array:
     """Sharpen the field of view in stages, then hold on to the sightings that it has gained."""
     sqp, problem = Sqp(nlp, z), nlp.problem
     narrowness, blur_rad = min(1.0, min(problem.half_view_rad) / 0.25), 0.0
+    if nlp.mesh.piece_s > 1.5 * problem.step_s:
+        narrowness = min(narrowness, _DISTANT_BLUR_RAD / schedule.blurs_rad[0])
     for blur_rad in np.multiply(schedule.blurs_rad, narrowness).tolist():
         near = _sightings(nlp, sqp.z, 0.25 + 4 * blur_rad, np.inf, blur_rad)
         sqp.descend(near, schedule.iterations, 3e-4)
