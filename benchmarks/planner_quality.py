@@ -48,7 +48,7 @@ def outcome(scenario: Scenario, method: str = "bernstein") -> dict[str, Any]:
 
 
 def shipped_table() -> None:
-    """Print each shipped scenario's cost beside the release's, the best known and the racetrack's."""
+    """Print each shipped scenario's cost beside the release's, the best known, a racetrack's."""
     print(
         "| Scenario | Cost | 0.1.0 | Best known | Racetrack | CPU, s | Broken |\n"
         + "| --- " * 7
@@ -79,7 +79,7 @@ def random_table(seeds: range, ideal: bool, effort: float, long_effort: float | 
             long = outcome(override(scenario, "planner", effort=long_effort, seed=1))
             ratios.append(found["cost"] / long["cost"])
     print(
-        f"\nOf {len(seeds)} random scenarios, {valid} have a valid plan, in {np.mean(seconds):.1f} s "
+        f"\nOf {len(seeds)} random scenarios, {valid} are valid, in {np.mean(seconds):.1f} s "
         f"of CPU on average. Its cost is within {max(differences):.2%} of the referee's."
     )
     if ratios:

@@ -132,7 +132,7 @@ def random_scenario(seed: int) -> Scenario:
 def random_field_scenario(seed: int) -> Scenario:
     """Return a random scenario in which poses err and vessels move, by either objective.
 
-    Each error is there three times in four. Some UAVs have errors of their own, some vessels wander,
+    Each error is there three times in four. Some UAVs have their own errors, some vessels wander,
     and some scenarios have wind. The area grows to hold the USV's course.
     """
     keys, random = random_scenario(seed).model_dump(), np.random.default_rng([seed, 1])

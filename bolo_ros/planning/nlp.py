@@ -129,7 +129,7 @@ class Nlp:
 
     def _chords_that_count(self, t_f: float) -> Array:
         nodes_s = self.mesh.nodes_s
-        return (nodes_s[1:] > self.window_s[0]) & (nodes_s[:-1] < t_f)
+        return (nodes_s[1:] > self.window_s[0]) & (nodes_s[:-1] < min(t_f, self.window_s[1]))
 
 
 def chords_of(path: State) -> tuple[Array, Array, Array, Array, Array, Array]:

@@ -19,8 +19,9 @@ from bolo_ros.planning.solvers.refine import Schedule, Solution, refine
 from bolo_ros.planning.solvers.single_uav import best_solution, hop, hoped_information
 from bolo_ros.scenario.planner_settings import PlannerSettings
 
-_WIDTH, _DEPTH = 300, 30
-_QUICK = Schedule((0.1, 0.03), 4, 50)
+#: A long step costs about twice as much as a short one, so a far horizon gets fewer.
+_WIDTH, _DEPTH, _FAR_DEPTH = 300, 30, 17
+_QUICK = Schedule((0.1, 0.03), 4, 36)
 
 
 class Effort(Enum):
@@ -87,9 +88,10 @@ def _searched(problem: Problem, rival: Solution | None) -> Solution | None:
         worth_s = max(start_s + rival.cost / problem.time_weight, rival.end_s)
         problem = replace(problem, end_by_s=min(problem.end_by_s, worth_s))
         horizon_s = max(rival.end_s + 4 * problem.step_s, (start_s + worth_s) / 2)
+    depth = _DEPTH if horizon_s - start_s < 2 * _DEPTH * problem.step_s else _FAR_DEPTH
     hoped = hoped_information(problem)
     if hoped is None and rival:
         hoped = hoped_information(problem, rival.information / 2)
     return best_solution(
-        problem, Beam(_WIDTH, (0,), hoped, horizon_s, depth=_DEPTH), 1, _QUICK, rival
+        problem, Beam(_WIDTH, (0,), hoped, horizon_s, depth=depth), 1, _QUICK, rival
     )

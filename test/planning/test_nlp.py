@@ -18,7 +18,7 @@ from bolo_ros.planning.result import observers_of
 from bolo_ros.planning.solvers import qp
 from bolo_ros.planning.solvers.beam_search import Beam, beam_search
 from bolo_ros.planning.solvers.condensing import margins_of, quadratic_model
-from bolo_ros.planning.solvers.refine import _windows, frames_of, refine
+from bolo_ros.planning.solvers.refine import ROUGHLY, _windows, frames_of, refine
 from bolo_ros.planning.solvers.single_uav import hoped_information
 
 
@@ -133,8 +133,8 @@ def test_a_flight_that_turns_all_the_time_is_refined_in_windows(scenario):
     mission = scenario("gimbal", mission={"time_weight": 0, "max_time_s": 360}, area=area)
     problem = problem_of(mission, mission.uavs[0])
     guess = beam_search(problem, Beam(80, (0,), hoped_information(problem), depth=360))[-1]
-    assert len(_windows(problem, mesh_for(problem, guess.controls, 76))) > 1
-    solution = refine(problem, guess.controls)
+    assert len(_windows(problem, mesh_for(problem, guess.controls, ROUGHLY.pieces))) > 1
+    solution = refine(problem, guess.controls, ROUGHLY)
     assert solution.end_s > 0.95 * guess.end_s > 300
     assert solution.cost < Cost(problem).of(guess.information, guess.end_s)
 

@@ -43,6 +43,21 @@ def test_an_infeasible_mission_exits_1_with_no_plan(bolo_plan, scenario, tmp_pat
     assert not (tmp_path / "out/plan.csv").exists()
 
 
+def test_an_accuracy_out_of_reach_exits_1_with_the_best_plan_and_its_budget(
+    bolo_plan, scenario, tmp_path
+):
+    file = tmp_path / "dead_reckoning.yaml"
+    file.write_text(scenario("dead_reckoning", mission={"max_time_s": 30}).model_dump_json())
+    done = bolo_plan("--accuracy-m", "1", "--effort", "0.1", "--workers", "1", file=file)
+    found = summary(tmp_path)
+    limiting = next(iter(found["error_budget"]["buoy"]["shares"]))
+    assert done.returncode == 1
+    assert f"{found['relative_bound_m']['buoy']:.3g} m: {limiting} limits it" in done.stderr
+    assert "navigation.compass_sigma_mrad" in done.stdout
+    assert "required_accuracy_m" in found["broken"][0]
+    assert (tmp_path / "out/plan.csv").exists()
+
+
 def test_collocation_is_written_out_and_strays_as_far_as_it_says(
     bolo_plan, scenario, ideal_referee, tmp_path
 ):
@@ -54,7 +69,7 @@ def test_collocation_is_written_out_and_strays_as_far_as_it_says(
     assert summary(tmp_path)["stray_m"]["uav1"] == pytest.approx(float(drift.split()[-1]), abs=1.5)
 
 
-@pytest.mark.parametrize("name", ["retask", "gimbal", "mixed"])
+@pytest.mark.parametrize("name", ["retask", "gimbal", "mixed", "under_way"])
 def test_the_racetrack_is_flyable_and_sees_every_vessel(name, scenario, referee):
     verdict = referee(scenario(name), plan(scenario(name), "racetrack"))
     assert verdict["broken"] == []

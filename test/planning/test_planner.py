@@ -1,4 +1,5 @@
 import math
+import pickle
 import runpy
 import threading
 from pathlib import Path
@@ -10,10 +11,12 @@ from scipy.integrate import solve_ivp
 from bolo_ros.model.airframe import distance_to_reach
 from bolo_ros.model.camera import bearing, frame_times, in_frame, information
 from bolo_ros.model.errors import InfeasibleError, InputError
+from bolo_ros.planning.feasibility import OutOfReach
 from bolo_ros.planning.planner import plan
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/planner_scenarios.py"))
 BEST_KNOWN = BENCHMARK["BEST_KNOWN"]
+FIELD = "dead_reckoning", "adrift", "under_way"
 
 
 def shortest_way_home_s(mission, uav):
@@ -35,7 +38,49 @@ def frames_of(mission, made):
     return camera, flown.sample(frame_times(camera.rate_hz, 0.0, flown.end_s))
 
 
-@pytest.mark.parametrize("name", BEST_KNOWN)
+@pytest.mark.parametrize("name", FIELD)
+def test_with_errors_and_motion_a_short_search_beats_the_best_known(name, quick, referee):
+    mission = quick(name, planner={"effort": 0.3})
+    verdict = referee(mission, made := plan(mission, workers=1), with_errors=True)
+    assert verdict["broken"] == []
+    assert verdict["cost"] < BEST_KNOWN[name]
+    assert made.cost == pytest.approx(verdict["cost"], rel=0.01)
+    assert made.bound_m == pytest.approx(verdict["bound_m"], rel=0.01)
+    assert made.relative_bound_m == pytest.approx(verdict["relative_bound_m"], rel=0.01)
+
+
+def test_a_flight_of_kilometres_has_few_knots_and_passes_the_referee(quick, referee):
+    mission = BENCHMARK["at_range"](quick("fixed_1"), 5000)
+    verdict = referee(mission, made := plan(mission, workers=1))
+    assert verdict["broken"] == []
+    assert verdict["bound_m"]["target"] < 3
+    assert len(made.trajectories["uav1"].knots_s) < 200 < made.time_s
+
+
+def test_an_accuracy_out_of_reach_gives_the_best_and_the_error_that_limits_it(quick):
+    errors = {"heading_sigma_mrad": 17, "mount_sigma_mrad": 10, "drift_m2ps": 0.1}
+    mission = quick(
+        "fixed_1", navigation=errors, mission={"required_accuracy_m": 1, "max_time_s": 50}
+    )
+    with pytest.raises(
+        OutOfReach, match=r"target is 8\.\d+ m: navigation.heading_sigma_mrad"
+    ) as caught:
+        plan(mission, workers=1)
+    # No bearing shows a turn of the whole picture, which moves the target by 17 mrad x 500 m.
+    assert caught.value.best.bound_m["target"] == pytest.approx(8.5, abs=0.25)
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+def test_a_gimbal_leaves_no_vessel_at_an_edge_from_which_it_gains_nothing(quick):
+    mission = quick("gimbal")
+    camera, frames = frames_of(mission, plan(mission, workers=1))
+    alone = holds(camera, frames, 500.0, 0.0) & ~holds(camera, frames, 0.0, 0.0)
+    azimuth, _ = np.degrees(np.abs(bearing(frames.axes(), frames.offset_to(500.0, 0.0))))
+    can_pan = np.abs(frames.pan_rad) < np.radians(85)
+    assert np.median(azimuth[alone & can_pan]) < 25
+
+
+@pytest.mark.parametrize("name", [name for name in BEST_KNOWN if name not in FIELD])
 def test_the_referee_passes_each_plan_and_it_beats_the_best_known(name, scenario, referee):
     made = plan(scenario(name))
     verdict = referee(scenario(name), made)
@@ -52,9 +97,11 @@ def test_a_distant_uav_holds_up_the_fleet_no_longer_than_its_own_way_home_takes(
     assert plan(fleet, workers=1).time_s < 1.05 * shortest_way_home_s(fleet, distant)
 
 
-@pytest.mark.parametrize("seed", [500, 501])
-def test_the_referee_passes_plans_for_random_scenarios(seed, referee):
-    mission = BENCHMARK["random_scenario"](seed)
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("random_scenario", 500), ("random_field_scenario", 501)]
+)
+def test_the_referee_passes_plans_for_random_scenarios(kind, seed, referee):
+    mission = BENCHMARK[kind](seed)
     brief = mission.planner.model_copy(update={"effort": 0.1})
     verdict = referee(mission, plan(mission.model_copy(update={"planner": brief}), workers=1))
     assert verdict["broken"] == []

@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import Fence, KeepOut
 from bolo_ros.planning.planner import plan
-from bolo_ros.planning.problem import problem_of
+from bolo_ros.planning.problem import Frames, problem_of
 from bolo_ros.planning.replan import Effort, replan
 
 
@@ -66,3 +67,30 @@ def test_an_impossible_problem_has_no_trajectory(in_flight):
     assert replan(replace(problem, end_by_s=6.0), flown) is None
     assert replan(replace(problem, end_by_s=1.0), flown) is None
     assert replan(moved(problem, problem.start.x_m + 50, problem.start.y_m), flown) is None
+
+
+def test_a_replan_with_errors_keeps_clear_of_a_growing_zone_and_meets_the_usv(quick):
+    mission = quick("under_way")
+    flown = plan(mission, workers=1).trajectories["uav1"]
+    problem, frames = problem_of(mission, mission.uavs[0]), flown.sample(np.arange(1.0, 6.0))
+    problem = replace(
+        problem,
+        start=State(*map(float, flown.sample(5.4)))._replace(x_m=120.0, y_m=40.0),
+        airframe=problem.airframe.model_copy(update={"turn_gain": 0.8, "max_roll_deg": 40.0}),
+        keep_outs=(KeepOut("ferry", (550.0, -150.0), 130.0, (0.0, 4.0), growth_mps=1.0),),
+        home=KeepOut("usv", (0.0, 0.0), 30.0, (3.0, -2.0)),
+        flown=Frames(frames, np.tile([True, False], (5, 1))),
+    )
+    path = replan(problem, flown).sample_evenly(100)
+    assert (np.abs(path.position - (550 - 150j) - 4j * path.t_s) - 130 - path.t_s).min() >= 0
+    assert abs(path.position[-1] - (3 - 2j) * path.t_s[-1]) <= 30
+    turned = trapezoid(-0.8 * 9.80665 / 25 * np.tan(path.roll_rad), path.t_s)
+    assert path.yaw_rad[-1] - path.yaw_rad[0] == pytest.approx(turned, abs=1e-3)
+
+
+def test_a_thorough_replan_needs_no_warm_start(in_flight):
+    problem, flown = in_flight
+    path = replan(problem, None, Effort.THOROUGH).sample_evenly(20)
+    assert path.at(0) == pytest.approx(problem.start)
+    assert np.hypot(path.x_m - 500, path.y_m).min() < 200
+    assert path.t_s[-1] == pytest.approx(flown.end_s, abs=8)

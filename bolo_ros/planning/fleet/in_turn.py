@@ -25,7 +25,7 @@ def stretched(
     schedule: Schedule,
     unloop: bool = False,
 ) -> list[Solution | None]:
-    """Refine the flights, each of which first lasts `scale` times as long, and may lose its loops."""
+    """Refine the flights, first made `scale` times as long, and perhaps without their loops."""
     start_s = fleet.problems[0].start.t_s
 
     def solve(uav: int, problem: Problem) -> Solution | None:

@@ -286,7 +286,7 @@ class Optimizer:
 
     @property
     def _likely_duration_s(self) -> float:
-        """The bound falls about as 1 / time or faster, so time is half of the least cost or more."""
+        """The bound falls as 1 / time or faster, so time is half of the least cost or more."""
         time_weight = self.fleet.problems[0].time_weight
         least_s = self._cost / time_weight / 2 if time_weight else np.inf
         return max(end_of(self._best) - self._start_s, least_s)
@@ -306,7 +306,7 @@ class Optimizer:
             self._adopt(self._map(stretched, tasks))
 
     def _rescale(self) -> None:
-        """Try the duration that would be best if the bound fell as a power of it, while that pays."""
+        """Try the best duration for a bound that falls as a power of it, while that pays."""
         time_weight = self.fleet.problems[0].time_weight
         for _ in range(
             _MOST_RESCALES if len(self._uavs) > 1 and self.fleet.cost.trades_time else 0

@@ -53,7 +53,7 @@ def steps_for(problem: Problem, start_s: float, horizon_s: float, count: int) ->
     steps: list[Step] = []
     tick = math.floor(start_s / unit_s + 0.05)
     while start_s < problem.end_by_s - 1e-6:
-        tick += round(max(1, slope * len(steps), (start_s - horizon_s) / unit_s / 5))
+        tick += round(max(1, slope * len(steps), (start_s - horizon_s) / unit_s / 3))
         end_s = float(min(tick * unit_s, problem.end_by_s))
         span_s = end_s - start_s
         checks_s = [start_s + span_s / 2, end_s] if span_s > 2.5 * unit_s else [end_s]

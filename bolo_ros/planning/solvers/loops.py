@@ -25,7 +25,7 @@ def looping_s(problem: Problem, controls: Controls) -> float:
 def without_loops(
     problem: Problem, controls: Controls, end_s: float
 ) -> tuple[Controls, State] | None:
-    """Return a guess and its path without the loops, stretched to an end. None if there are none."""
+    """Return a guess and its path without the loops, stretched to an end, if it has any."""
     path, in_loop = _loops(problem, controls)
     if not in_loop.any():
         return None

@@ -68,7 +68,7 @@ ROUGHLY = Schedule((0.12, 0.03), 3, 80)
 def refine(
     problem: Problem, guess: Controls, schedule: Schedule = FROM_AFAR, path: State | None = None
 ) -> Solution | None:
-    """Return the locally best flight near a guess, or None if the result breaks a limit.
+    """Return the locally best flight near a guess, or None if both break a limit.
 
     `path`, from the problem's origin, is what the guess is meant to fly, if it may not.
     """
@@ -86,7 +86,7 @@ def refine(
             nlp = Nlp(problem, nlp.unknowns.flight(z), mesh, window)
             z = nlp.unknowns.initial
         z = _solved(nlp, z, schedule)
-    return certify(problem, nlp.unknowns.flight(z))
+    return certify(problem, nlp.unknowns.flight(z)) or certify(problem, guess)
 
 
 def certify(problem: Problem, controls: Controls) -> Solution | None:

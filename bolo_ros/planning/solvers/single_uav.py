@@ -12,7 +12,8 @@ from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.solvers.beam_search import Beam, beam_search
 from bolo_ros.planning.solvers.refine import FROM_AFAR, Schedule, Solution, certify, refine
 
-_GAIN_OF_REFINING = 1.12
+#: Refining seldom leaves less than these shares of a guess's cost of time, and of its bound.
+_TIME_LEFT, _BOUND_LEFT = 0.97, 0.55
 
 
 def best_solution(
@@ -32,7 +33,8 @@ def best_solution(
     for guess in sorted(costs, key=costs.__getitem__):
         if len(found) == tries or len(tried) > tries + 1:
             break
-        if rival and costs[guess] > _GAIN_OF_REFINING * rival.cost:
+        of_time = cost.of_time(guess.end_s)
+        if rival and _TIME_LEFT * of_time + _BOUND_LEFT * (costs[guess] - of_time) > rival.cost:
             break
         if not any(alike(guess.controls, other, problem.step_s) for other in tried):
             tried.append(guess.controls)

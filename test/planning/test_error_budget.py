@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from bolo_ros.planning.controls import within_limits
+from bolo_ros.planning.criteria.cost import bound_of
+from bolo_ros.planning.fleet.shares import shares_of
+from bolo_ros.planning.problem import problem_of
+from bolo_ros.planning.result import judge
+from bolo_ros.planning.solvers.refine import frames_of
+
+
+def flown(mission):
+    """Return the plan in which every UAV flies straight out, turns about and comes back."""
+    knots = np.arange(37.0)
+    rolls = 0.75 * ((knots > 12) & (knots < 23))
+    problems = [problem_of(mission, uav) for uav in mission.uavs]
+    angles = np.array([rolls, 0 * knots, 0 * knots])
+    return judge(
+        mission, "fixed", {p.uav: within_limits(p, knots, angles).trajectory(p) for p in problems}
+    )
+
+
+def test_a_heading_error_has_the_share_that_its_lever_gives_it(scenario, changed):
+    def vague(**errors):
+        mission = scenario("fixed_1", navigation=errors, usv={"sigma_m": 1e4})
+        return flown(changed(mission, "targets", sigma_m=1e4)).error_budget["target"]
+
+    exact_m, budget = vague().bound_m, vague(heading_sigma_mrad=2)
+    heading = "navigation.heading_sigma_mrad"
+    assert budget.bound_m == pytest.approx(np.hypot(exact_m, 1.0), rel=1e-3)  # 2 mrad x 500 m
+    assert budget.shares[heading] == pytest.approx(1.0 / budget.bound_m**2, rel=1e-3)
+    assert budget.halved_m[heading] == pytest.approx(np.hypot(exact_m, 0.5), rel=1e-3)
+    assert budget.without_m[heading] == pytest.approx(exact_m, rel=1e-3)
+    assert budget.with_another_uav_m == pytest.approx(budget.bound_m / 2**0.5, rel=1e-3)
+
+
+def test_the_budget_names_every_stated_error_and_agrees_with_the_referee(scenario, referee):
+    mission = scenario("adrift")
+    made = flown(mission)
+    (budget,) = made.error_budget.values()
+    assert len(budget.shares) == 11
+    assert list(budget.shares.values()) == sorted(budget.shares.values(), reverse=True)
+    better = referee(
+        scenario("adrift", navigation={"attitude_sigma_mrad": 2}), made, with_errors=True
+    )
+    halved_m = budget.halved_m["navigation.attitude_sigma_mrad"]
+    assert halved_m == pytest.approx(better["relative_bound_m"]["raft"], rel=0.01)
+
+
+def test_the_uavs_shares_add_up_to_the_fleets_cost(scenario):
+    mission = scenario("adrift", planner={"frame_margin_deg": 0})
+    made = flown(mission)
+    shares, total = shares_of(mission, made.trajectories), 0.0
+    for uav in mission.uavs:
+        problem = problem_of(mission, uav)
+        bound = bound_of(problem)
+        own = bound.after(frames_of(problem, made.trajectories[uav.name]), made.time_s).information
+        share = shares[uav.name]
+        total += (
+            share.weights[0] * bound.traces(own, made.time_s)[0] + share.time_weight * made.time_s
+        )
+    assert total == pytest.approx(made.cost, rel=0.01)
