@@ -40,6 +40,8 @@ def main(executable: str) -> None:
     except InputError as error:
         print(f"bolo: {error}", file=sys.stderr)
         status = 2
+    # A second Ctrl-C, which launch passes on, would kill it once Python has dropped its handlers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Most of Python's own ending is a last search for garbage, which launch's 5 s cannot spare.
     gc.freeze()
     sys.exit(status)

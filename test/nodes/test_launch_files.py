@@ -71,7 +71,10 @@ def test_exit_statuses(short, launch, tmp_path):
 def one_uav(short, graph, monkeypatch):
     """A scenario, with the launches in the domain that the test listens in."""
     monkeypatch.setenv("ROS_DOMAIN_ID", graph.environment["ROS_DOMAIN_ID"])
-    return short(uavs=[short().scenario.uavs[0].model_dump()], guidance={"replan": False})
+    scenario = short().scenario
+    # The reserve outlasts a restart, even on a busy machine.
+    mission = scenario.mission.model_dump() | {"reserve_s": 600}
+    return short(uavs=[scenario.uavs[0].model_dump()], mission=mission, guidance={"replan": False})
 
 
 def test_the_same_commands_resume_a_mission_after_each_machine_loses_power(
