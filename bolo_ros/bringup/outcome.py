@@ -33,6 +33,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def failure_of(summary: Mapping[str, Any], cause: str) -> str:
     """Return why a run failed, or "". `cause` tells of a process that ended it, if one did."""
+    if not summary:
+        return cause or "the run was stopped before it wrote anything"
     own = str(summary.get("failure", ""))
     return (cause or own) if summary.get("status") == "stopped" else (own or cause)
 

@@ -5,7 +5,7 @@ import json
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from typing import Any
@@ -28,14 +28,17 @@ def main(executable: str) -> None:
 
     `group` takes one argument before ROS's own: a JSON list of executables and their arguments.
     """
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda caught, _: signals.append(caught))
+    # While modules are imported, which takes seconds on a busy machine, there is nothing to close.
+    _on_signal(lambda _: os._exit(0))
     # The launch files hold Ctrl-C back until here.
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         members = _members(sys.argv[1:2]) if executable == "group" else [(executable, [])]
+        for name, _ in members:
+            import_module(f"bolo_ros.nodes.{name}_node")
+        signals: list[int] = []
+        _on_signal(signals.append)
         status = _spin(members, signals)
     except InputError as error:
         print(f"bolo: {error}", file=sys.stderr)
@@ -45,6 +48,11 @@ def main(executable: str) -> None:
     # Most of Python's own ending is a last search for garbage, which launch's 5 s cannot spare.
     gc.freeze()
     sys.exit(status)
+
+
+def _on_signal(handler: Callable[[int], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda caught, _: handler(caught))
 
 
 def _members(arguments: Sequence[str]) -> list[tuple[str, list[str]]]:
