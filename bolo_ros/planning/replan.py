@@ -9,7 +9,7 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.parallel import Workers
 from bolo_ros.planning import verify
-from bolo_ros.planning.controls import Controls, even_knots, within_limits
+from bolo_ros.planning.controls import even_knots, within_limits
 from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.fleet.optimizer import Optimizer
 from bolo_ros.planning.problem import Problem
@@ -73,7 +73,7 @@ def _refined(problem: Problem, warm_start: Trajectory | None) -> Solution | None
     knots_s = even_knots(problem.start.t_s, end_s, problem.step_s / 2)
     _, x_m, y_m, z_m, yaw, roll, pan, tilt = warm_start.sample(knots_s)
     roll = np.arctan(np.tan(roll) * (warm_start.turn_gain / problem.airframe.turn_gain))
-    guess: Controls = within_limits(problem, knots_s, np.array([roll, pan, tilt])).until(end_s)
+    guess = within_limits(problem, knots_s, np.array([roll, pan, tilt])).until(end_s)
     east_m, north_m = problem.origin_m
     path = State(knots_s, x_m - east_m, y_m - north_m, z_m, yaw, roll, pan, tilt)
     return refine(problem, guess, _QUICK, path)
