@@ -93,6 +93,12 @@ class CentralFit:
         squares = (counts * (self.sigmas_rad / self._stated_rad) ** 2).sum(axis=0)
         return np.asarray(np.sqrt(squares / counts.sum(axis=0)))
 
+    @property
+    def places_m(self) -> Array:
+        """Where each object that was seen is, in the order of `model.seen`, when its cue holds."""
+        cues_m = self.window.model.cues_m[:, :2]
+        return np.asarray(cues_m + self.step.unknowns[: cues_m.size].reshape(-1, 2))
+
     def value_of(self, free: Free) -> tuple[Array, Array]:
         """Return a further unknown's mean and standard deviation, in SI units."""
         place = self.model.places[free]

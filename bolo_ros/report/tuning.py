@@ -67,5 +67,5 @@ def _draw_coverage(panel: Axes, assessment: Assessment) -> None:
         label = f"measured; {held[95]:.0%} in the 95% ellipse"
         panel.step(100 * levels, 100 * held, where="post", color=_MEASURED, label=label)
     panel.plot([0, 100], [0, 100], "--", color=_MODEL, label="honest")
-    subject = "differences between parts of the log" if assessment.rmse_m is None else "the truth"
+    subject = "the parts' differences" if assessment.rmse_m is None else "the truth"
     panel.set(title=f"Coverage of {subject}", xlabel="ellipse, %", ylabel="share inside, %")

@@ -98,8 +98,8 @@ def fit_errors(log: Log, start: Settings, truths_m: Array) -> Iterator[Errors]:
     settings = {uav: with_keys(own, **_PLAIN) for uav, own in start.items()}
     small, sample = (_Sample(log.sample(surveyed, size), settings, truths_m) for size in _SIZES)
     choices, measured = _lasting_errors(small)
-    for keys in choices:
-        yield _fitted(sample, keys, measured)
+    for rank, keys in enumerate(choices):
+        yield _fitted(sample, keys, measured, wary=rank > 0 and not surveyed.any())
 
 
 class _Sample:
@@ -126,22 +126,35 @@ class _Sample:
     def is_stated(self, free: Free) -> bool:
         return free.kind in self.stated[free.members[0]]
 
-    def fit(self, keys: Mapping[str, Any], frees: Sequence[Free]) -> CentralFit:
+    def fit(
+        self, keys: Mapping[str, Any], frees: Sequence[Free], held_m: Array | None = None
+    ) -> CentralFit:
         """Return the fit under these keys, with these constants in place of any stated ones."""
         surveys = self.log.surveys({u: with_keys(self.settings[u], **keys) for u in self.uavs})
         for kind, (uav,), _ in frees:
             others = [error for error in surveys[uav].noise.errors if type(error) is not kind]
             surveys[uav] = surveys[uav].with_errors(others)
-        return fit_to(self.log.priors, self.truths_m, surveys, frees)
+        return fit_to(self.log.priors, self.truths_m if held_m is None else held_m, surveys, frees)
 
 
-def _fitted(sample: _Sample, keys: dict[str, Any], measured: Sequence[Measured]) -> Errors:
-    """Return the noise and the constants that go with these keys for the errors that last."""
+def _fitted(
+    sample: _Sample, keys: dict[str, Any], measured: Sequence[Measured], *, wary: bool
+) -> Errors:
+    """Return the noise and the constants that go with these keys for the errors that last.
+
+    What a model leaves out has great leverage on errors that look like a shift of the objects. So
+    if `wary`, only large errors may move the objects, and the others are fitted with them held.
+    """
     wide = sample.fit(keys, sample.frees)
     found = [free for free in sample.frees if _is_found(wide, free)]
     # The mount stays free, as a part of it may show where the whole does not.
     kept = [f for f in sample.frees if f in found or sample.is_stated(f) or f.kind is Mount]
-    final = sample.fit(keys, kept)
+    held_m = sample.truths_m.copy()
+    if wary:
+        placed = sample.fit(keys, [free for free in found if _is_large(wide, free)])
+        held_m[placed.model.seen] = placed.places_m
+        held_m[~sample.log.still] = np.nan
+    final = sample.fit(keys, kept, held_m)
     if "correlation_time_s" in keys:
         time_s = fit_correlation_time(Residuals.of(final, final.sigmas_rad))
         keys = {**keys, "correlation_time_s": rounded(time_s)}
@@ -154,6 +167,7 @@ def _fitted(sample: _Sample, keys: dict[str, Any], measured: Sequence[Measured])
     for free in sample.frees:
         uav, kind = sample.uavs[free.members[0]], cast(type[PoseError], free.kind)
         value, sigmas = (final if free in kept else wide).value_of(free)
+        sigmas = wide.value_of(free)[1] if wary else sigmas
         shown, key = free in found or sigmas.max() < CONSTANTS[kind].shown, CONSTANTS[kind].key
         if key and kind.size == 1:
             total = getattr(sample.settings[uav], key) + float(value[0])
@@ -176,6 +190,11 @@ def _is_found(fit: CentralFit, free: Free) -> bool:
     (value, sigmas), constant = fit.value_of(free), CONSTANTS[cast(type[PoseError], free.kind)]
     matters = constant.key or np.abs(value).max() > constant.shown / 5
     return bool(matters and ((value / sigmas) ** 2).sum() > _FOUND + 2 * (len(value) - 1))
+
+
+def _is_large(fit: CentralFit, free: Free) -> bool:
+    constant = CONSTANTS[cast(type[PoseError], free.kind)]
+    return bool(np.abs(fit.value_of(free)[0]).max() > min(constant.usual, 2 * constant.shown))
 
 
 def _lasting_errors(sample: _Sample) -> tuple[list[dict[str, Any]], list[Measured]]:
