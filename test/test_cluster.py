@@ -18,7 +18,7 @@ from bolo_ros.simulation import montecarlo
 
 
 def on_loopback(workers):
-    # Dask serves health pages even with no dashboard, on every interface unless it is told.
+    # Dask serves health pages even with no dashboard, on port 8787 unless it is told.
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     return LocalCluster(
         host="127.0.0.1",

@@ -198,7 +198,8 @@ def _off_cue(study: Cameras) -> Html:
     )
     return note(
         "In flight the gimbal points at the current estimate of the vessel that its plan has in "
-        "frame. A fixed camera cannot, so a target that is off its cue may leave its frame. The "
+        "frame; with two in one frame it follows their mean, and may lose one at the edge. A fixed "
+        "camera may lose any vessel that is off its cue. The "
         f"bound at the truth is {loss(study.gimbal)} times that at the cue for the gimbal{fixed}. "
         "A scenario's planner.over_cue makes plans that allow for the cue's spread."
     )
