@@ -134,7 +134,7 @@ class Follower:
         roll = np.arctan(rate / yaw_rate(1.0, airframe.speed_mps, self._turn_gain))
         # A command that ran into the roll limit at speed would make an autopilot overshoot it.
         before = np.clip(self._before_rad, -airframe.max_roll_rad, airframe.max_roll_rad)
-        easing = lag_response(np.minimum(self._lag_s, _EASING_S), STEP_S)
+        easing = lag_response(np.minimum(self._lag_s + self._lag_sigma_s, _EASING_S), STEP_S)
         low, high = (before + easing * (side * airframe.max_roll_rad - before) for side in (-1, 1))
         self._command_rad = np.minimum(np.maximum(roll, low), high)
         return self._command_rad

@@ -19,7 +19,7 @@ from bolo_ros.guidance.replanner import Replanner
 from bolo_ros.guidance.route import STEP_S, Route, step_after, step_before
 from bolo_ros.guidance.situation import Situation
 from bolo_ros.guidance.survey import Survey
-from bolo_ros.guidance.triggers import Assumptions
+from bolo_ros.guidance.triggers import Assumptions, quiet_s
 from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
@@ -81,7 +81,7 @@ class Pilot:
             self._keep_in_step(situation)
         if self.report_s is None:
             self.route = self._survey.revise(self.route, situation)
-            self._schedule_survey(step)
+            self._schedule_survey(step, situation)
             return
         self._homing = self._homing or Homing(situation)
         self.route = self._homing.revise(self.route, situation)
@@ -123,7 +123,7 @@ class Pilot:
             self.route = self.route.delayed(steps)
             self._survey.end_s = min(self._survey.end_s + steps * STEP_S, latest_s)
 
-    def _schedule_survey(self, step: int) -> None:
+    def _schedule_survey(self, step: int, situation: Situation) -> None:
         """Set the next decision, or end the survey."""
         plan, survey, pending = self._plan, self._survey, self._replanner.pending
         end_step, next_step = step_after(survey.end_s), (step // _SURVEY_STEPS + 1) * _SURVEY_STEPS
@@ -137,6 +137,7 @@ class Pilot:
             self._replanner.abandon()
             self.report_s, self.due_step = step * STEP_S, step + 1
         elif plan.scenario.guidance.replan or plan.camera.gimbal or not survey.assumed:
-            self.due_step = min(next_step, end_step)
+            quiet = int(quiet_s(situation, survey.end_s)) if survey.assumed else 0
+            self.due_step = min(next_step + max(quiet - 1, 0) * _SURVEY_STEPS, end_step)
         else:
             self.due_step = end_step

@@ -45,6 +45,7 @@ class Survey:
         self._plan, self._replanner, self._counts = plan, replanner, counts
         self._search = TargetSearch(plan)
         self._asked_s = self._searched_s = -math.inf
+        self._disappointments = 0
         self._latest_s = plan.survey_end_s if plan.cell else plan.scenario.mission.max_time_s
         self.end_s = plan.survey_end_s
         #: What the route was planned for. None on a detour, which only gets somewhere safely.
@@ -173,10 +174,13 @@ class Survey:
         if not unsafe and not turns_too_fast(route, situation, start):
             if rested < _IMPROVE_TURNS:
                 return None
-            if not searching and misses_sightings(route, situation, assumed):
+            # A detector that misses much would otherwise call for one replan after another.
+            patient = rested < _IMPROVE_TURNS * 2**self._disappointments
+            if not (patient or searching) and misses_sightings(route, situation, assumed):
+                self._disappointments += 1
                 return Effort.QUICK
             rest = route.between(start.t_s, self.end_s)
-            if not situation.has_strayed(route) and not is_stale(rest, situation, assumed):
+            if not is_stale(rest, situation, assumed):
                 return None
         return Effort.QUICK if has_changed_much(situation, assumed) else Effort.LOCAL
 

@@ -19,6 +19,10 @@ _WARNING_TURNS, URGENT_TURNS = 4.5, 2.2
 _STALE_SHARE = 0.04
 #: It is stale too once the tightest turn has shrunk to this share of the one that it allowed for.
 _TIGHTER_SHARE = 0.85
+#: Where the survey ends matters from this many turn times before.
+_HOME_TURNS = 12.0
+#: Decisions are at most this share of the survey's rest apart, and this many turn times.
+_QUIET_SHARE, _QUIET_TURNS = 0.02, 3.0
 #: A change is large from this share of a turn's radius.
 _LARGE_SHARE = 0.5
 #: The share of a vessel's planned sightings that may be missed, and how many frames tell that.
@@ -72,6 +76,18 @@ def intrusion_m(route: Route, situation: Situation, start: State, urgent: bool) 
     return limits.relaxed(envelope, start, situation.home(HOME_SHARE)).depth_m(ahead, wide_m)
 
 
+def quiet_s(situation: Situation, end_s: float) -> float:
+    """Return how long a UAV can do without a decision: long only in open water on a long flight."""
+    state, envelope = situation.state, situation.envelope
+    most_s = _QUIET_SHARE * (end_s - state.t_s)
+    if most_s < 2 or situation.plan.camera.gimbal:
+        return 0.0
+    clear_m = float(situation.limits.clearance_m(state.t_s, np.array(state.position)))
+    top_speed_mps = envelope.airframe.speed_mps + abs(envelope.wind_mps)
+    clear_s = clear_m / top_speed_mps - _WARNING_TURNS * envelope.turn_time_s
+    return min(most_s, clear_s, _QUIET_TURNS * envelope.turn_time_s)
+
+
 def turns_too_fast(route: Route, situation: Situation, start: State) -> bool:
     """Tell whether the route soon asks for a turn that the aircraft is known not to make."""
     envelope = situation.envelope
@@ -102,7 +118,8 @@ def is_stale(rest: State, situation: Situation, assumed: Assumptions) -> bool:
     ranges_m = np.abs(rest.position[:, None] - belief.positions_at(rest.t_s))
     noticeable_m = _STALE_SHARE * np.hypot(ranges_m[0], plan.uav.altitude_m)
     usv_m = max(plan.scenario.usv.comm_range_m / 3, noticeable_m[-1])
-    if moved_m[-1] > usv_m and not plan.cell:
+    nearly_home = rest.t_s[-1] - rest.t_s[0] < _HOME_TURNS * situation.envelope.turn_time_s
+    if moved_m[-1] > usv_m and nearly_home and not plan.cell:
         return True
     # A target matters while the UAV closes on it, or stays within a turning circle of its closest.
     near = ranges_m[-1] - ranges_m[0] < 2 * situation.envelope.radius_m
