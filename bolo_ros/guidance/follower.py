@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bolo_ros.guidance.identification import FlightModel, RollLag, SteadyWind, TurnGain
-from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, X, Y, step_before
+from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, X, Y
 from bolo_ros.model.airframe import State, lag_response, propagate, roll_change, yaw_rate
 from bolo_ros.model.arrays import Array, Complex, Mask, Real
 from bolo_ros.scenario.airframe import Airframe
@@ -23,8 +23,8 @@ _VELOCITY_TIME_S = 0.5
 _SMOOTHING_S, _WINDOW = 1.0, np.linspace(-0.5, 0.5, 7)[:, None]
 #: The longest time constant with which a command closes on the roll limit.
 _EASING_S = 0.25
-#: Steps between two updates of what has been learnt.
-_REFRESH_STEPS = 2
+#: It also stays short by this share of what the roll has yet to cover, in case commands bunch up.
+_OVERSHOOT = 0.2
 #: The steepest approach to the route.
 _APPROACH_RAD = 1.0
 #: After a longer gap in the odometry, nothing is learnt from the step.
@@ -102,8 +102,7 @@ class Follower:
             self._lag.restart()
         else:
             self._lag.update(last, state, gap_s, command_rad)
-        if step_before(state.t_s[0]) % _REFRESH_STEPS == 0:
-            self._refresh()
+        self._refresh()
         # A complementary filter: the bank predicts the velocity, and the positions correct it.
         tan_roll = (np.tan(last.roll_rad) + np.tan(state.roll_rad)) / 2
         turn = gap_s * yaw_rate(tan_roll, self._airframe.speed_mps, self._turn_gain)
@@ -135,9 +134,16 @@ class Follower:
         # A command that ran into the roll limit at speed would make an autopilot overshoot it.
         before = np.clip(self._before_rad, -airframe.max_roll_rad, airframe.max_roll_rad)
         easing = lag_response(np.minimum(self._lag_s + self._lag_sigma_s, _EASING_S), STEP_S)
-        low, high = (before + easing * (side * airframe.max_roll_rad - before) for side in (-1, 1))
-        self._command_rad = np.minimum(np.maximum(roll, low), high)
-        return self._command_rad
+        for side in (-1, 1):
+            limit = side * airframe.max_roll_rad
+            to_go = np.maximum(
+                side * (limit - before), _OVERSHOOT * side * (limit - state.roll_rad)
+            )
+            roll = side * np.minimum(
+                side * roll, airframe.max_roll_rad - (1 - easing) * to_go.clip(0)
+            )
+        self._command_rad = roll
+        return roll
 
     def predict(self, state: State) -> State:
         """Return the state one step on, under the latest command."""

@@ -155,4 +155,5 @@ class SteadyWind:
     def estimate(self) -> Complex:
         """Return the wind, east + i north."""
         time_s, east_m, north_m = self.sums
-        return self._stated_mps + (east_m + 1j * north_m) / (time_s + self._prior_s)
+        surplus_mps = (east_m + 1j * north_m) / (time_s + self._prior_s)
+        return np.asarray(self._stated_mps + surplus_mps, complex)

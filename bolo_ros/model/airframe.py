@@ -1,29 +1,34 @@
 """Bank-to-turn flight at constant airspeed and height."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Complex, Real, Value, Vector
+from bolo_ros.model.arrays import Array, Complex, Real, Vector
 from bolo_ros.model.frames import Axes, camera_axes
 
 GRAVITY_MPS2 = 9.80665
+
+#: A float in a state at one instant, and an array in one at many. A named tuple cannot be generic
+#: before Python 3.11, so the type checker cannot be told which.
+_Field: TypeAlias = Any
+_Like = TypeVar("_Like", bound=Real)
 
 
 class State(NamedTuple):
     """A UAV and its camera at one instant, or at many if the fields are arrays."""
 
-    t_s: Value
-    x_m: Value
-    y_m: Value
-    z_m: Value
-    yaw_rad: Value
-    roll_rad: Value
-    pan_rad: Value
-    tilt_rad: Value
+    t_s: _Field
+    x_m: _Field
+    y_m: _Field
+    z_m: _Field
+    yaw_rad: _Field
+    roll_rad: _Field
+    pan_rad: _Field
+    tilt_rad: _Field
 
     @property
-    def position(self) -> Value:
+    def position(self) -> _Field:
         """The horizontal position as x + iy."""
         return self.x_m + 1j * self.y_m
 
@@ -31,21 +36,21 @@ class State(NamedTuple):
         """Return the columns of map_R_camera."""
         return camera_axes(self.yaw_rad, self.roll_rad, self.pan_rad, self.tilt_rad)
 
-    def offset_to(self, x_m: Value, y_m: Value) -> Vector:
+    def offset_to(self, x_m: Real, y_m: Real) -> Vector:
         """Return the vector from the camera to a point at sea level."""
         return x_m - self.x_m, y_m - self.y_m, -self.z_m
 
-    def at(self, index: Value) -> "State":
+    def at(self, index: Any) -> "State":
         """Index every field."""
         return State(*(field[index] for field in self))
 
 
-def yaw_rate(tan_roll: Value, speed_mps: Value, turn_gain: Value = 1.0) -> Value:
+def yaw_rate(tan_roll: _Like, speed_mps: Real, turn_gain: Real = 1.0) -> _Like:
     """Return -gain (g / V) tan(roll): positive roll is right wing down, and turns clockwise.
 
     The paper's coordinated turn (1) has a gain of 1. An aircraft that slips has less.
     """
-    return -GRAVITY_MPS2 * turn_gain / speed_mps * tan_roll
+    return cast(_Like, -GRAVITY_MPS2 * turn_gain / speed_mps * tan_roll)
 
 
 def lag_response(lag_s: Real, step_s: float) -> Real:
@@ -59,17 +64,17 @@ def roll_change(error_rad: Real, lag_s: Real, rate_radps: float, step_s: float) 
     return np.minimum(np.maximum(change_rad, -reach_rad), reach_rad)
 
 
-def ground_velocity(yaw: Value, speed_mps: Value, wind_mps: Value) -> tuple[Value, Value]:
+def ground_velocity(yaw: Real, speed_mps: Real, wind_mps: tuple[Real, Real]) -> tuple[Array, Array]:
     """Return the velocity over the sea: airspeed along the heading, plus the wind (x, y)."""
     return speed_mps * np.cos(yaw) + wind_mps[0], speed_mps * np.sin(yaw) + wind_mps[1]
 
 
-def turn_radius(speed_mps: Value, roll_rad: Value) -> Value:
+def turn_radius(speed_mps: float, roll_rad: float) -> float:
     """Return the radius of a steady turn in still air."""
     return speed_mps**2 / (GRAVITY_MPS2 * np.tan(roll_rad))
 
 
-def distance_to_reach(east_m: Value, north_m: Value, yaw: Value, radius_m: Value) -> Value:
+def distance_to_reach(east_m: Real, north_m: Real, yaw: Real, radius_m: float) -> Array:
     """Return the length of the shortest turn-then-straight path to a point at this offset.
 
     A point inside one turning circle is reached by going round the other way.

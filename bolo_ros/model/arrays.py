@@ -13,8 +13,5 @@ Complex: TypeAlias = NDArray[np.complex128]
 Real: TypeAlias = float | Array
 Mask: TypeAlias = NDArray[np.bool_]
 
-#: A float, a NumPy array or a CasADi symbol. An equation written for it serves all three.
-Value: TypeAlias = Any
-
 #: The x, y and z components of a vector, or of a batch of vectors.
 Vector: TypeAlias = tuple[Real, Real, Real]
