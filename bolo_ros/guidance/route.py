@@ -15,6 +15,8 @@ from bolo_ros.model.trajectory import Trajectory
 STEP_S = 0.1
 #: The rows of a route's table: the fields of `State`, the velocity over the sea and the yaw rate.
 TIME, X, Y, Z, YAW, ROLL, PAN, TILT, EAST_MPS, NORTH_MPS, YAW_RATE = range(11)
+#: A trajectory that starts this far from the route, a second on, gets a straight lead-in.
+_JUMP_M, _LEAD_IN_STEPS = 10.0, 20
 
 
 def step_before(t_s: float) -> int:
@@ -91,8 +93,16 @@ class Route:
     def _splice(self, trajectory: Trajectory) -> None:
         kept = (each for each in self.trajectories if each.start_s < trajectory.start_s - 1e-9)
         handover = step_after(trajectory.start_s)
-        first = min(self._first_step, handover)
-        self._table = np.hstack([self.steps(first, handover - first), _tabulate(trajectory)])
+        table, lead_in = _tabulate(trajectory), np.empty((YAW_RATE + 1, 0))
+        jump = table[:, 0] - self.steps(handover, 1)[:, 0]
+        if math.hypot(jump[X], jump[Y]) + math.hypot(jump[EAST_MPS], jump[NORTH_MPS]) > _JUMP_M:
+            # The follower looks a little way back, and must not find the other path there.
+            lead_in = np.repeat(table[:, :1], _LEAD_IN_STEPS, axis=1)
+            rates = 1.0, table[EAST_MPS, 0], table[NORTH_MPS, 0]
+            lead_in[[TIME, X, Y]] += np.outer(rates, np.arange(-_LEAD_IN_STEPS, 0) * STEP_S)
+        cut = handover - lead_in.shape[1]
+        first = min(self._first_step, cut)
+        self._table = np.hstack([self.steps(first, cut - first), lead_in, table])
         self.trajectories, self._first_step = (*kept, trajectory), first
 
 

@@ -107,8 +107,10 @@ def test_it_learns_from_the_loiter_commands_nothing_before_time_0_and_then_joins
     rig.statuses.clear()
     assert rig.status(phase="waiting", ready=True).turn_gain == pytest.approx(0.75, abs=0.02)
     assert not rig.commands
-    rig.fly(0, 1)
-    assert rig.status(phase="joining").mission_id == rig.mission.id
+    rig.sense(0.02)  # between two steps, as a real autopilot's stamps are
+    joining = rig.status(phase="joining")
+    assert joining.mission_id == rig.mission.id
+    assert joining.tracking_error_m < 1  # The distance from the plan's start is no straying.
 
 
 def test_it_stops_at_its_own_acknowledgement_and_stays_silent_after_a_restart(rig, graph):
