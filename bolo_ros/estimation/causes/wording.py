@@ -132,7 +132,7 @@ def _of_vessels(case: Case, trial: Trial, mistake: Mistake) -> Explanation:
     sizes = {free.members[0]: float(np.hypot(*values[free][0])) for free in _significant(values)}
     named = {case.priors[index].name: size for index, size in sizes.items()}
     if mistake.kind == "cue":
-        each = [f"the cue of {name} is about {size:.3g} m off" for name, size in named.items()]
+        each = [f"the cue of {name} is about {size:,.0f} m off" for name, size in named.items()]
         words = f"{_listed(each)}; correct the cue, or widen its sigma_m"
         return Explanation((), words, (), objects=frozenset(sizes))
     each = [f"{name} is moving, at about {size:.2g} m/s" for name, size in named.items()]
