@@ -64,12 +64,12 @@ def shipped_table() -> None:
         )
 
 
-def random_table(seeds: range, ideal: bool, effort: float, long_effort: float | None) -> None:
+def random_table(seeds: range, ideal: bool, first: bool, long_effort: float | None) -> None:
     """Print how many plans are valid, and how they compare with a long search of another seed."""
     valid, seconds, differences, ratios = 0, [], [], []
     for seed in seeds:
         scenario = (random_scenario if ideal else random_field_scenario)(seed)
-        found = outcome(override(scenario, "planner", effort=effort))
+        found = outcome(override(scenario, "planner", time_limit_s=1e-3 if first else None))
         seconds.append(found["cpu_s"])
         print(seed, f"{found['cost']:.3f}, {seconds[-1]:.1f} s", *found["broken"], file=sys.stderr)
         if not found["broken"]:
@@ -137,14 +137,16 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=100, help="of random scenarios")
     parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--ideal", action="store_true", help="without errors and motion")
-    parser.add_argument("--effort", type=float, default=1.0, help="for the random scenarios")
+    parser.add_argument("--first-valid", action="store_true", help="stop at the first valid plan")
     parser.add_argument("--long-effort", type=float, help="of a second search to compare with")
     parser.add_argument("--runs", type=int, default=200, help="Monte Carlo runs for each row")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.count)
     tables = {
         "shipped": shipped_table,
-        "random": lambda: random_table(seeds, options.ideal, options.effort, options.long_effort),
+        "random": lambda: random_table(
+            seeds, options.ideal, options.first_valid, options.long_effort
+        ),
         "cue": lambda: cue_table(options.runs),
         "promise": lambda: promise_table(options.runs),
     }

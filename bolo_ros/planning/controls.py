@@ -84,8 +84,8 @@ class Controls:
         tan_roll[:, [0, -1]] = np.tan(roll)
         start, airframe = problem.start, problem.airframe
         pose = (float(start.x_m), float(start.y_m), float(start.z_m)), float(start.yaw_rad)
-        air = airframe.speed_mps, problem.wind_mps, airframe.turn_gain
-        return Trajectory(problem.uav, knots, tan_roll, pan, tilt, *pose, *air)
+        speed_mps, wind_mps, gain = airframe.speed_mps, problem.wind_mps, airframe.turn_gain
+        return Trajectory(problem.uav, knots, tan_roll, pan, tilt, *pose, speed_mps, wind_mps, gain)
 
 
 def within_limits(problem: Problem, knots_s: Array, wanted_rad: Array) -> Controls:
@@ -106,7 +106,7 @@ def slew(problem: Problem, attitude: Array, sight: Vector, span_s: float) -> tup
 
     `attitude` holds yaw and roll at the end of the span, and pan and tilt at its start.
     """
-    (yaw, roll, pan, tilt), zero = attitude, attitude.dtype.type(0)
+    (yaw, roll, pan, tilt), zero = attitude, np.zeros((), attitude.dtype)
     low, high, rates = (limit.tolist() for limit in actuator_limits(problem))
     x, y, z = into(camera_axes(yaw, roll, zero, zero), sight)
     middle, reach = (low[1] + high[1]) / 2, rates[1] * span_s

@@ -1,5 +1,6 @@
 """The kinematics (1) along ramps of roll, by Gauss-Lobatto quadrature."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -53,7 +54,7 @@ def fly(problem: Problem, controls: Controls, times_s: Array) -> State:
     return State(times_s, position.real, position.imag, height, yaw, roll, pan, tilt)
 
 
-def _weighted(weights: list[float], values: list[Real]) -> Real:
+def _weighted(weights: list[float], values: Sequence[Real]) -> Real:
     total = weights[0] * values[0]
     for weight, value in zip(weights[1:], values[1:], strict=True):
         total = total + weight * value

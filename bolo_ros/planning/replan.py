@@ -42,9 +42,10 @@ def replan(
     """
     if problem.end_by_s < problem.start.t_s + 0.01 or not _starts_clear(problem):
         return None
-    if problem.others is None and any(len(track.offsets_m) > 1 for track in problem.tracks):
+    lost = any(len(track.offsets_m) > 1 for track in problem.tracks)
+    if lost and problem.others is None and effort is not Effort.THOROUGH:
         # Finding a lost vessel outweighs any pose error, and hypotheses multiply the work.
-        problem = problem.with_exact_poses() if effort is not Effort.THOROUGH else problem
+        problem = problem.with_exact_poses()
     with one_thread():
         found = [_refined(problem, warm_start)]
         if effort is Effort.THOROUGH:

@@ -11,7 +11,7 @@ from bolo_ros.planning.solvers.refine import frames_of
 
 def flown(mission):
     """Return the plan in which every UAV flies straight out, turns about and comes back."""
-    knots = np.arange(37.0)
+    knots = np.r_[0, np.arange(36) + 0.5]  # a rate that jumps at a frame has no one value there
     rolls = 0.75 * ((knots > 12) & (knots < 23))
     problems = [problem_of(mission, uav) for uav in mission.uavs]
     angles = np.array([rolls, 0 * knots, 0 * knots])

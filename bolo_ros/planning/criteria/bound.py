@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array, Indices, Real
 from bolo_ros.model.camera import bearing, in_frame
 from bolo_ros.planning.criteria.measurement import Air, jacobian
@@ -128,9 +129,7 @@ class Bound:
             columns = 2 + sum(error.size for error in problem.errors)
             return np.zeros(0), np.zeros(0, int), np.zeros((0, 2, columns))
         t_s, x_m, y_m, *rest = np.broadcast_arrays(*frames.states)
-        states = frames.states._make(
-            [t_s, x_m - problem.origin_m[0], y_m - problem.origin_m[1], *rest]
-        )
+        states = State._make([t_s, x_m - problem.origin_m[0], y_m - problem.origin_m[1], *rest])
         if frames.seen is None:
             column = states.at(np.s_[:, None])
             places_m = self._at_0_m[:, None] + self._velocities_mps[:, None] * column.t_s

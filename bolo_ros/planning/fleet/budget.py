@@ -35,8 +35,8 @@ class Budget:
         restarts = max(1, round(effort**0.6))
         depth = effort / restarts
         assignments, shakes = 7 / count**0.6, [2, 2] if count <= 3 else [2]
-        if count == 1:  # a gimbal doubles the work of refining
-            assignments, shakes = (2, [2, 2]) if first.camera.gimbal else (6, [4, 2])
+        if count == 1:  # a gimbal adds to the work of refining
+            assignments, shakes = (4, [4, 2]) if first.camera.gimbal else (6, [4, 2])
         rounds, emphasis, regroups = math.ceil(depth - 0.25) or 1, 0.0, 0
         targets = sum(index < len(first.tracks) - 1 for index in first.counted)
         if targets > 1 and count == 1:
