@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array
+from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.planning.constraints.area import InsideArea
 from bolo_ros.planning.constraints.comm_range import EndsInRange
 from bolo_ros.planning.constraints.fence import InsideFence
@@ -94,8 +94,8 @@ class Nlp:
         inputs = self.frames(controls, path, sightings)
         edges_rad, whitened = sightings.measure(inputs)
         traces = sightings.fim(whitened, float(self.cost.final_s(t_f)))
-        cost = self.cost.of_traces(self.cost.bound.averaging @ traces.values_m2)
-        cost = float(cost + self.cost.of_time(t_f)) + 1e-12
+        of_bound = self.cost.of_traces(self.cost.bound.averaging @ traces.values_m2)
+        cost = float(of_bound + self.cost.of_time(t_f)) + 1e-12
         off_centre = (angles_of(edges_rad) ** 2 @ self.centring_weights(sightings)).sum()
 
         chords, applies = chords_of(path), self._chords_that_count(t_f)
@@ -127,7 +127,7 @@ class Nlp:
             return np.zeros(2)
         return CENTRING / len(sightings.frame) / np.square(self.problem.half_view_rad)
 
-    def _chords_that_count(self, t_f: float) -> Array:
+    def _chords_that_count(self, t_f: float) -> Mask:
         nodes_s = self.mesh.nodes_s
         return (nodes_s[1:] > self.window_s[0]) & (nodes_s[:-1] < min(t_f, self.window_s[1]))
 

@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import casadi
 import numpy as np
@@ -27,6 +27,9 @@ from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.result import Plan, judge
 from bolo_ros.scenario.scenario import Scenario
+
+#: A CasADi expression, which the model's equations take in place of a number.
+Symbol: TypeAlias = Any
 
 DEGREE = 30
 #: The relaxation (42) of each equation of motion, in m/s or rad/s.
@@ -58,7 +61,7 @@ def collocate(scenario: Scenario, keep_going: Callable[[], bool]) -> Plan:
     cost = scenario.mission.time_weight * duration
     traces = []
     for prior in scenario.priors:
-        known = casadi.DM([1, 0, 1]) / prior.sigma_m**2
+        known: Symbol = casadi.DM([1, 0, 1]) / prior.sigma_m**2
         for problem, path in zip(fleet.problems, paths, strict=True):
             known += _information(problem, path, prior, duration)
         traces.append(trace_of_inverse(known))
@@ -76,7 +79,7 @@ def _solve(
     fleet: Fleet,
     opti: casadi.Opti,
     paths: list[State],
-    duration: casadi.MX,
+    duration: Symbol,
     keep_going: Callable[[], bool],
 ) -> Plan:
     errors: list[BaseException] = []
@@ -118,7 +121,7 @@ def _solve(
     return replace(plan, broken=strayed + plan.broken, drawn=drawn, notes={**plan.notes, **notes})
 
 
-def _add_uav(opti: casadi.Opti, scenario: Scenario, problem: Problem, duration: casadi.MX) -> State:
+def _add_uav(opti: casadi.Opti, scenario: Scenario, problem: Problem, duration: Symbol) -> State:
     """Add one UAV's control points, dynamics and limits, and return the control points."""
 
     def unknown(
@@ -178,7 +181,7 @@ def _first_guess(scenario: Scenario, problem: Problem) -> tuple[Complex, Array]:
     return place, np.unwrap(np.r_[problem.start.yaw_rad, np.angle(np.diff(place))])
 
 
-def _information(problem: Problem, points: State, prior: Prior, duration: casadi.MX) -> casadi.MX:
+def _information(problem: Problem, points: State, prior: Prior, duration: Symbol) -> casadi.MX:
     """Sum the information at the time nodes, each weighed by its sigmoids and its frames."""
     path = State(_NODES, *(casadi.DM(_AT_NODES[1:]) @ field for field in points[1:]))
     axes, offset = (

@@ -111,7 +111,9 @@ def _fly(problem: Problem, targets: list[Target]) -> list[Controls]:
     watched = np.array(
         [*(complex(*t.position_m) for t in targets), complex(*problem.home.centre_m)]
     )
-    drifts = np.array([complex(*each.velocity_mps) for each in [*targets, problem.home]])
+    drifts = np.array(
+        [*(complex(*t.velocity_mps) for t in targets), complex(*problem.home.velocity_mps)]
+    )
     knots = np.minimum(even_knots(0.0, problem.end_by_s, problem.step_s / 2), problem.end_by_s)
     place = np.full(count, complex(problem.start.x_m, problem.start.y_m))
     yaw = np.full(count, problem.start.yaw_rad)

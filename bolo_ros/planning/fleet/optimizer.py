@@ -80,14 +80,15 @@ class Optimizer:
             self._restart,
             partial(self._explore, _FIRST_WIDTH, copies, copies),
         ]
-        respond = partial(self._respond, width, copies)
-        wide = [partial(self._explore, width, copies, budget.assignments)]
+        respond: Callable[[], None] = partial(self._respond, width, copies)
+        wide: list[Callable[[], None]] = [partial(self._explore, width, copies, budget.assignments)]
         if budget.regroups:
             scales = _REGROUP_SCALES[: budget.regroups]
             wide = [*(partial(self._regroup, width // 2, each) for each in scales), respond]
-        attempt += budget.rounds * [*wide, self._unloop, self._rescale, respond]
+        for _ in range(budget.rounds):
+            attempt.extend([*wide, self._unloop, self._rescale, respond])
         for index, tries in enumerate(budget.shakes):
-            attempt += [respond] * (index % 2 and len(self._uavs) > 1)
+            attempt += [respond] if index % 2 and len(self._uavs) > 1 else []
             attempt.append(partial(self._shake, tries))
         stages = budget.restarts * [*attempt, self._finish]
         for index, stage in enumerate(stages):

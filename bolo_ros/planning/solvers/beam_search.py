@@ -75,7 +75,7 @@ class _Flights(NamedTuple):
     off_course_rad: Array
 
     def take(self, index: Indices) -> "_Flights":
-        return self._make(field.take(index, axis=-1) for field in self)
+        return _Flights._make(field.take(index, axis=-1) for field in self)
 
 
 class _Arrival(NamedTuple):
@@ -141,7 +141,8 @@ class _Search:
     def run(self) -> list[Guess]:
         problem, pose, one = self.problem, self.root.astype(SINGLE)[:, None], np.zeros(1, int)
         flights = _Flights(pose, pose, pose, np.zeros((2, 1), int), one, pose[0], pose[0])
-        bounds, scores, latest_s = self.bound.recursion(), np.zeros(1), problem.end_by_s
+        bounds, latest_s = self.bound.recursion(), problem.end_by_s
+        scores: Array = np.zeros(1)
         for step in self.steps:
             self.history.append((flights.pose[3:].copy(), flights.parent))
             flights = self._branch(flights, step, latest_s)

@@ -27,7 +27,7 @@ class Sqp:
     def __init__(self, nlp: Nlp, z: Array) -> None:
         self.nlp, self.z, self._damping = nlp, z, 0.5
         self._path_rows = path_rows(nlp)
-        self.multipliers = np.zeros(self._path_rows)
+        self.multipliers: Array = np.zeros(self._path_rows)
         steps = (z[-1] - nlp.problem.start.t_s) / nlp.problem.step_s
         self._penalty = _PENALTY_PER_M2 / max(1.0, steps / _USUAL_STEPS) ** 2
 
