@@ -28,7 +28,16 @@ from bolo_ros.model.trajectory import Trajectory
 #: Steps between decisions in the survey and on the way home, and between checks on a late replan.
 _SURVEY_STEPS, _HOMING_STEPS, _LATE_STEPS = 10, 25, 2
 #: What a survey keeps across a restart.
-_SAVED = ("end_s", "assumed", "sweeps", "waypoint", "margin_shares", "time_share")
+_SAVED = (
+    "end_s",
+    "assumed",
+    "sweeps",
+    "waypoint",
+    "margin_shares",
+    "time_share",
+    "falls_short",
+    "disappointments",
+)
 _LOG = logging.getLogger(__name__)
 
 

@@ -45,7 +45,8 @@ class Survey:
         self._plan, self._replanner, self._counts = plan, replanner, counts
         self._search = TargetSearch(plan)
         self._asked_s = self._searched_s = -math.inf
-        self._disappointments = 0
+        #: How many replans missed sightings have called for.
+        self.disappointments = 0
         self._latest_s = plan.survey_end_s if plan.cell else plan.scenario.mission.max_time_s
         self.end_s = plan.survey_end_s
         #: What the route was planned for. None on a detour, which only gets somewhere safely.
@@ -58,7 +59,7 @@ class Survey:
         self.margin_shares = np.ones(len(plan.scenario.targets))
         #: The share of the price of time that replans pay. It falls while they miss the accuracy
         #: that the fleet's plan promised, so that they fly on for it.
-        self.time_share, self._falls_short = 1.0, False
+        self.time_share, self.falls_short = 1.0, False
 
     def revise(self, route: Route, situation: Situation) -> Route:
         """Return the route to fly from now on, and begin a replan if there is a reason to."""
@@ -78,12 +79,12 @@ class Survey:
         self.end_s, self.assumed = survey.end_s, Assumptions.of(request.situation)
         self.sweeps, self.waypoint = bool(request.places), None
         self._relax_if_blind(request, survey)
-        self._falls_short = (
+        self.falls_short = (
             solution.shortfall > _SHORTFALL
             and self.time_share > _LEAST_TIME_SHARE
             and not (self._plan.cell or self._plan.scenario.mission.required_accuracy_m)
         )
-        if self._falls_short or solution.shortfall < 1:
+        if self.falls_short or solution.shortfall < 1:
             self.time_share = min(max(self.time_share / solution.shortfall, _LEAST_TIME_SHARE), 1)
         return route.then(*solution.trajectories)
 
@@ -164,7 +165,7 @@ class Survey:
         rested /= 2 ** min(self._replanner.failures, 4)
         ending = self.end_s - start.t_s < _ENDING_TURNS * turn_s
         found = self._searched_s == self._asked_s > -math.inf and not searching
-        if found or not assumed or (self._falls_short and (ending or rested >= _IMPROVE_TURNS)):
+        if found or not assumed or (self.falls_short and (ending or rested >= _IMPROVE_TURNS)):
             last_chance = ending and not self._replanner.failures
             in_time = self._latest_s - start.t_s >= _ENDING_TURNS * turn_s
             return Effort.QUICK if in_time and (rested >= _DANGER_TURNS or last_chance) else None
@@ -175,9 +176,9 @@ class Survey:
             if rested < _IMPROVE_TURNS:
                 return None
             # A detector that misses much would otherwise call for one replan after another.
-            patient = rested < _IMPROVE_TURNS * 2**self._disappointments
+            patient = rested < _IMPROVE_TURNS * 2**self.disappointments
             if not (patient or searching) and misses_sightings(route, situation, assumed):
-                self._disappointments += 1
+                self.disappointments += 1
                 return Effort.QUICK
             rest = route.between(start.t_s, self.end_s)
             if not is_stale(rest, situation, assumed):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.guidance.belief import in_view
 from bolo_ros.guidance.deconfliction.timetable import plan_returns
 from bolo_ros.guidance.follower import Follower
 from bolo_ros.guidance.loop import GuidanceLoop
@@ -55,6 +56,7 @@ class Flight:
         self.scenario, self.executor, self.errors, self.states = on_board, executor, [], []
         self.plan = uav_plans(on_board, plan, plan_returns(on_board, plan))["uav1"]
         self.vehicle = Vehicle(world or on_board, (world or on_board).uavs[0], 1, [0])
+        self.sightings = np.ones(2, int)
         self.start_guidance()
 
     def start_guidance(self):
@@ -64,12 +66,18 @@ class Flight:
 
     def fly(self, seconds, target=(500, 0), usv=(0, 0)):
         covariances_m2 = np.tile(0.01 * np.eye(2), (2, 1, 1))
-        means_m, sightings = np.array([target, usv], float), np.full(2, 1)
-        estimate = Estimate.of_still(("target", "usv"), means_m, covariances_m2, sightings)
+        means_m, camera = np.array([target, usv], float), self.plan.camera
         for _ in range(round(10 * seconds)):
-            self.states.append(np.ravel(self.vehicle.true))
-            believed = self.vehicle.believed
-            self.vehicle.step(self.loop.command(believed, lambda _: [estimate], np.ones(1, bool)))
+            true = self.vehicle.true
+            if len(self.states) % 10 == 0:  # The shipped cameras expose a frame each second.
+                self.sightings = self.sightings + in_view(camera, true, means_m @ [1, 1j])[0]
+            self.states.append(np.ravel(true))
+            estimate = Estimate.of_still(("target", "usv"), means_m, covariances_m2, self.sightings)
+            given = [estimate._replace(t_s=true.t_s[0])]
+            command = self.loop.command(
+                self.vehicle.believed, lambda _, e=given: e, np.ones(1, bool)
+            )
+            self.vehicle.step(command)
             if isinstance(self.executor, Slow):
                 self.executor.tick()
         return State(*np.transpose(self.states))

@@ -40,7 +40,7 @@ class Rig:
             mission={"max_time_s": 4, "reserve_s": 2, "min_separation_m": 10},
         )
         self.graph, self.scenario = graph, self.fleet.scenario
-        self.mission = new_mission(self.scenario, START_NS)
+        self.mission = new_mission(self.scenario, START_NS, serial=True)
         self.vehicle = Vehicle(self.scenario, self.scenario.uavs[0], 0)
         self.commands, self.statuses, self.survey_ends = (
             graph.listen(topic.of("uav1"))
