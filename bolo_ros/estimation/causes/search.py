@@ -24,6 +24,7 @@ from bolo_ros.model.pose_errors import (
     PoseError,
     Velocity,
 )
+from bolo_ros.model.vessel_motion import ConstantVelocity
 
 #: A suspect is ruled out by one that costs this much less: odds of about 400 to 1.
 _MARGIN = 12.0
@@ -34,6 +35,8 @@ _AS_STATED = 1.5
 _GROSS, _POOREST_RAD = 2.5, 0.06
 #: Either way it must leave each UAV this share of its bearings.
 _LEAST_USED = 0.6
+#: No wind is so wrong, and no vessel so fast. Such a velocity only mimics a turned or mirrored map.
+_FASTEST_MPS: dict[type, float] = {Velocity: 12.0, ConstantVelocity: 25.0}
 
 
 def _ordinary(scale: float) -> tuple[PoseError, ...]:
@@ -133,13 +136,19 @@ def _trials(case: Case, known: Trial) -> list[Trial]:
     trials: list[Trial] = []
     least = known.stated.cost
     for mistake in mistakes(case, known.suspect, np.argsort(-_misfits_rad(known.stated)).tolist()):
-        if fit := case.fit(suspect := (*known.suspect, mistake), to_beat=least + 2 * _MARGIN):
+        fit = case.fit(suspect := (*known.suspect, mistake), to_beat=least + 2 * _MARGIN)
+        if fit and _is_plausible(fit):
             trials.append(Trial(suspect, fit, fit))
             least = min(least, fit.cost)
     if least > known.stated.cost - _MARGIN:
         return []
     best, *others = _distinct(trials)
     return [best.with_errors(case, _ORDINARY[:1], best.cost), *others]
+
+
+def _is_plausible(fit: CentralFit) -> bool:
+    speeds_mps = ((free, np.linalg.norm(fit.value_of(free)[0])) for free in fit.model.places)
+    return all(speed <= _FASTEST_MPS.get(free.kind, np.inf) for free, speed in speeds_mps)
 
 
 def _leaders(case: Case, trials: Sequence[Trial], without: Trial) -> list[Trial]:
