@@ -37,6 +37,7 @@ _SAVED = (
     "time_share",
     "falls_short",
     "disappointments",
+    "expected_shortfall",
 )
 _LOG = logging.getLogger(__name__)
 

@@ -1,6 +1,6 @@
 """One replan: the problem that the UAV's estimate calls for, and a safe path on from its end."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,11 +15,14 @@ from bolo_ros.guidance.situation import Situation
 from bolo_ros.guidance.uav_plan import HOME_SHARE, weighted_bound_m2
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut
-from bolo_ros.model.arrays import Array, Complex
+from bolo_ros.model.arrays import Array, Complex, Indices
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.problem import Frames, Problem
 from bolo_ros.planning.replan import Effort, replan
+
+#: A time, and how often each vessel had been seen by then.
+Tally = tuple[float, Indices]
 
 
 class Solution(NamedTuple):
@@ -43,6 +46,7 @@ class Request:
     effort: Effort
     #: The share of the scenario's price of time that it pays.
     time_share: float
+    tallies: Sequence[Tally]
 
 
 def solve(request: Request) -> Solution | None:
@@ -73,6 +77,16 @@ def solve(request: Request) -> Solution | None:
     if not request.places and not situation.expected_margins_m[unseen].any() and plan.promised_m2:
         shortfall = weighted_bound_m2(problem, survey) / plan.promised_m2
     return Solution((survey, path.trajectory), shortfall)
+
+
+def shortfall_so_far(situation: Situation, route: Route, tallies: Sequence[Tally]) -> float:
+    """Return the weighted bound from the frames that have been flown, over the promised one."""
+    request = Request(situation, route, situation.start_on(route), {}, Effort.LOCAL, 1.0, tallies)
+    problem, promised_m2 = (
+        _problem(request, situation.limits, _home(situation)),
+        situation.plan.promised_m2,
+    )
+    return weighted_bound_m2(problem) / promised_m2 if promised_m2 else 1.0
 
 
 def _home(situation: Situation) -> KeepOut:
@@ -114,19 +128,22 @@ def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
 def _flown(request: Request) -> Frames | None:
     """Return the frames before the start that hold a vessel, as the route has them.
 
-    The estimate tells only how many did. Those are taken to be the ones that pointed most nearly
-    at it, so that a frame which showed nothing is not counted on.
+    The estimates tell only how many did between two decisions. Those are taken to be the ones that
+    pointed most nearly at it, so that a frame which showed nothing is not counted on.
     """
     route, situation = request.route, request.situation
     belief, camera = situation.belief, situation.plan.camera
     times_s = frame_times(camera.rate_hz, 0.0, request.start.t_s)
     outwards = off_axis(camera, route.at(times_s), belief.positions_at(times_s))
-    past, seen = times_s <= situation.reported_s, (outwards <= 1) & (belief.sightings > 0)
-    seen[past] = outwards[past].argsort(axis=0).argsort(axis=0) < belief.sightings
+    seen, first, before = (outwards <= 1) & (belief.sightings > 0), 0, 0 * belief.sightings
+    for until_s, sightings in request.tallies:
+        span = slice(first, int(np.searchsorted(times_s, until_s, side="right")))
+        seen[span] = outwards[span].argsort(axis=0).argsort(axis=0) < sightings - before
+        first, before = span.stop, before + seen[span].sum(axis=0)
     if not (useful := seen.any(axis=1)).any():
         return None
-    before, frames = (route.at(times_s[useful] - lag_s) for lag_s in (STEP_S, 0.0))
-    rates_radps = (np.array(frames[5:]) - before[5:]) / STEP_S
+    early, frames = (route.at(times_s[useful] - lag_s) for lag_s in (STEP_S, 0.0))
+    rates_radps = (np.array(frames[5:]) - early[5:]) / STEP_S
     return Frames(frames._replace(t_s=times_s[useful]), seen[useful], rates_radps)
 
 

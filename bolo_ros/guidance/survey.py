@@ -10,7 +10,7 @@ from bolo_ros.guidance.homing import path_home, path_over
 from bolo_ros.guidance.limits import SLACK_M, circle
 from bolo_ros.guidance.path_search import Path
 from bolo_ros.guidance.replanner import Replanner
-from bolo_ros.guidance.replanning import Request, Solution
+from bolo_ros.guidance.replanning import Request, Solution, Tally, shortfall_so_far
 from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.situation import Situation
 from bolo_ros.guidance.target_search import TargetSearch
@@ -36,6 +36,8 @@ _ENDING_TURNS = 1.4
 #: A replan falls short with a trace this many times the promised one. Time never gets cheaper
 #: than this share of its price.
 _SHORTFALL, _LEAST_TIME_SHARE = 1.45, 0.25
+#: The same for a survey that ends, where an accuracy is required.
+_REQUIRED_SHORTFALL = 1.1
 
 
 class Survey:
@@ -44,6 +46,7 @@ class Survey:
     def __init__(self, plan: UavPlan, replanner: Replanner, counts: Counter[str]) -> None:
         self._plan, self._replanner, self._counts = plan, replanner, counts
         self._search = TargetSearch(plan)
+        self._tallies: list[Tally] = []
         self._asked_s = self._searched_s = -math.inf
         #: How many replans missed sightings have called for.
         self.disappointments = 0
@@ -60,9 +63,12 @@ class Survey:
         #: The share of the price of time that replans pay. It falls while they miss the accuracy
         #: that the fleet's plan promised, so that they fly on for it.
         self.time_share, self.falls_short = 1.0, False
+        #: The shortfall that the present survey was expected to end with.
+        self.expected_shortfall = 1.0
 
     def revise(self, route: Route, situation: Situation) -> Route:
         """Return the route to fly from now on, and begin a replan if there is a reason to."""
+        self._tallies.append((situation.reported_s, situation.belief.sightings))
         if collected := self._replanner.collect(situation):
             route = self._adopt(route, *collected)
         if situation.is_off(route):
@@ -79,6 +85,7 @@ class Survey:
         self.end_s, self.assumed = survey.end_s, Assumptions.of(request.situation)
         self.sweeps, self.waypoint = bool(request.places), None
         self._relax_if_blind(request, survey)
+        self.expected_shortfall = solution.shortfall
         self.falls_short = (
             solution.shortfall > _SHORTFALL
             and self.time_share > _LEAST_TIME_SHARE
@@ -141,15 +148,25 @@ class Survey:
         self._search.update(route, situation)
         over = now_s > self.end_s - 1e-6
         lost, start = self._search.lost(over), situation.start_on(route, self._replanner.lead_s)
+        if over and self.assumed and not (lost or self._plan.cell):
+            self._check_result(route, situation)
         effort = self._effort(route, situation, start, searching=bool(lost))
         if lost and (effort or self._may_search(situation, over)):
             effort, self._searched_s = Effort.QUICK, now_s
         if effort:
             places = {index: self._search.places(index) for index in lost}
             self._replanner.submit(
-                Request(situation, route, start, places, effort, self.time_share)
+                Request(
+                    situation, route, start, places, effort, self.time_share, tuple(self._tallies)
+                )
             )
             self._asked_s = now_s
+
+    def _check_result(self, route: Route, situation: Situation) -> None:
+        """Call for one more replan if frames that the survey counted on have shown nothing."""
+        shortfall = shortfall_so_far(situation, route, self._tallies)
+        allowed = _REQUIRED_SHORTFALL if self._plan.problem.required_m is not None else _SHORTFALL
+        self.falls_short |= shortfall > allowed * max(self.expected_shortfall, 1.0)
 
     def _may_search(self, situation: Situation, over: bool) -> bool:
         now_s, turn_s = situation.state.t_s, situation.envelope.turn_time_s

@@ -30,7 +30,7 @@ class TargetSearch:
 
     def update(self, route: Route, situation: Situation) -> None:
         """Rule out what the frames since the last update have surely covered."""
-        belief, margin_rad = situation.belief, 2 * situation.frame_margin_rad
+        belief, margin_rad = situation.belief, situation.frame_margin_rad / 2
         self._maps = {i: each for i, each in self._maps.items() if not belief.sightings[i]}
         rate_hz = self._camera.rate_hz
         until_s = max(situation.estimated_s, self._time_s)

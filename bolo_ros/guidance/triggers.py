@@ -104,6 +104,7 @@ def misses_sightings(route: Route, situation: Situation, assumed: Assumptions) -
     frames = route.at(times_s[::stride])
     planned = stride * in_view(camera, frames, then.positions_at(frames.t_s)).sum(axis=0)
     missed = (planned - (situation.belief.sightings - then.sightings)) * situation.plan.duties
+    missed[:-1] *= situation.belief.sightings[:-1] > 0  # An unseen target calls for a search.
     return bool(np.any(missed >= np.maximum(_MISSED_SHARE * planned, 2 * max(camera.rate_hz, 1))))
 
 

@@ -68,11 +68,13 @@ class UavPlan:
         return self.cell is not None or not self.scenario.guidance.replan
 
 
-def weighted_bound_m2(problem: Problem, survey: Trajectory) -> float:
-    """Return a problem's cost (32) after a survey, without the time."""
-    bound = bound_of(problem).after(frames_of(problem, survey), survey.end_s)
+def weighted_bound_m2(problem: Problem, survey: Trajectory | None = None) -> float:
+    """Return a problem's cost (32) at its start or after a survey, without the time."""
+    bound = bound_of(problem)
+    if survey:
+        bound = bound.after(frames_of(problem, survey), survey.end_s)
     weights = [problem.tracks[index].weight for index in problem.counted]
-    return float(np.dot(weights, bound.traces(bound.information, survey.end_s)))
+    return float(np.dot(weights, bound.traces(bound.information, bound.t_s)))
 
 
 def uav_plans(
