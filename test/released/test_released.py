@@ -135,7 +135,9 @@ def test_replay_gives_what_it_gave(
     folders = tmp_path, released / f"replay_{name}"
     new, old = (json.loads((folder / "summary.json").read_text()) for folder in folders)
     assert key_paths(old) <= key_paths(new)
-    assert_holds(new, stated({key: old[key] for key in old if key != "objects"}))
+    assert_holds(new, stated({key: old[key] for key in old if key not in ("objects", "warnings")}))
+    # The release had no verdict, and so no advice on a doubt. It warned of nothing else.
+    assert [warning for warning in new["warnings"] if "doubts" not in warning] == old["warnings"]
     check = assert_as_released if name == "ekf" else assert_no_worse_than_released
     check(new["objects"], old["objects"])
     (new_head, *new_rows), (head, *old_rows) = (rows(each / "estimates.csv") for each in folders)
