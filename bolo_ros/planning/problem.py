@@ -11,6 +11,7 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import Fence, KeepOut
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.pose_errors import PoseError
+from bolo_ros.model.state_layout import terms_of
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.scenario.camera import Camera
@@ -19,6 +20,9 @@ from bolo_ros.scenario.scenario import USV, Scenario, Uav
 
 #: Radius in standard deviations, number of points and probability of each ring around a cue.
 _RINGS = ((0.0, 1, 0.35), (1.6, 4, 0.55), (2.8, 8, 0.10))
+#: The share of a required accuracy that is planned for where poses err or vessels may move. The
+#: rest covers the wider margins that the UAVs then keep in flight.
+_PLANNED_SHARE = 0.9
 _STEPS_S = (0.2, 0.4, 1.0, 2.0, 4.0, 10.0)
 
 
@@ -166,7 +170,10 @@ def over_cue(track: Track) -> Track:
 def problem_of(scenario: Scenario, uav: Uav) -> Problem:
     """Return a UAV's problem at time 0, without the other UAVs' flights."""
     mission, usv = scenario.mission, scenario.usv
+    has_errors = any(scenario.navigation_of(each).errors for each in scenario.uavs)
     required_m = mission.required_accuracy_m
+    if required_m and (has_errors or len(terms_of(scenario.priors)) > 1):
+        required_m *= _PLANNED_SHARE
     tracks = [
         Track(prior, float(vessel.weight > 0) if required_m else vessel.weight)
         for prior, vessel in zip(scenario.priors, scenario.vessels.values(), strict=True)
@@ -190,5 +197,5 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
         wind_mps=scenario.wind.velocity_mps,
         frame_margin_rad=math.radians(scenario.planner.frame_margin_deg),
         fleet_size=len(scenario.uavs),
-        fleet_has_errors=any(scenario.navigation_of(each).errors for each in scenario.uavs),
+        fleet_has_errors=has_errors,
     )
