@@ -3,8 +3,8 @@
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario, Uav
 
-#: A hobby autopilot with a magnetic compass and a barometer, and a camera aligned by eye. The angles
-#: are well above what ArduPlane's simulator shows, since its sensors are nearly ideal.
+#: A hobby autopilot with a magnetic compass and a barometer, and a camera aligned by eye. The
+#: angles are well above what ArduPlane's simulator shows, since its sensors are nearly ideal.
 REAL_VEHICLE = {
     "heading_sigma_mrad": 3.0,
     "compass_sigma_mrad": 17.0,

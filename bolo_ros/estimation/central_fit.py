@@ -72,7 +72,8 @@ class CentralFit:
         self.trust = np.ones(len(self.uav))
         self._stated_rad = np.array([survey.noise[:2] for survey in surveys]).T
         #: By UAV: the noise of azimuth and elevation (2, UAVs), and the share of outliers.
-        self.sigmas_rad, self.shares = self._stated_rad, np.full(len(surveys), 0.05)
+        self.sigmas_rad: Array = self._stated_rad
+        self.shares: Array = np.full(len(surveys), 0.05)
         #: By angle and row: the share of the noise's variance that is left in the residual.
         self.kept = np.ones_like(self.window.gains)
         self._unknowns = model.start(places_m)

@@ -304,7 +304,7 @@ def _size(frames: list[_Frame]) -> int:
 def _interpolated(samples: Array, unit: float) -> Array:
     """Return the poses (n, 9) for rows that `Pairing._around` gave, with angles in this unit."""
     body, angles = samples[:, :15], samples.T[15:]
-    pan, tilt = between_angles(angles[1:3], angles[3:5], angles[0])
+    pan, tilt = np.asarray(between_angles(angles[1:3], angles[3:5], angles[0]))
     before = Pose(body[:, 1:4], body[:, 4:8], pan, tilt)
     pose = interpolate(before, Pose(body[:, 8:11], body[:, 11:15], pan, tilt), body[:, 0])
     return np.column_stack([pose.position_m, pose.quaternion, pan / unit, tilt / unit])

@@ -101,7 +101,7 @@ class Homing:
         nearest_m = np.abs(self._map.offsets_m[:, None] - flown).min(axis=1)
         self._in_range |= nearest_m < _SURE_SHARE * self._range_m
         near = np.abs(flown - self._offset_m) <= self._range_m
-        self._passing |= np.count_nonzero(near) > 1
+        self._passing |= bool(np.count_nonzero(near) > 1)
         if self._passing and not near[-1]:
             self._map.update(np.where(self._in_range, _SILENT_PASS, 1.0))
             self._in_range[:] = self._passing = False

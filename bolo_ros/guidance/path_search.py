@@ -71,7 +71,7 @@ class PassOver:
         """Return the time of the shortest path to the centre, were nothing in the way."""
         envelope, offset = self.envelope, centre_of(self.circle, t_s) - position
         drift_mps = envelope.wind_mps - complex(*self.circle.velocity_mps)
-        time_s = np.zeros(position.shape)
+        time_s: Array = np.zeros(position.shape)
         for _ in range(2 if drift_mps else 1):
             to_go = offset - drift_mps * time_s
             path_m = distance_to_reach(to_go.real, to_go.imag, yaw, 1.1 * envelope.radius_m)

@@ -105,8 +105,9 @@ def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
     for index, track in enumerate(problem.tracks):
         course = _pairs(belief.positions[index]), _pairs(belief.velocities[index]), belief.t_s
         offsets_m, probabilities = request.places.get(index, (np.zeros(1, complex), np.ones(1)))
-        places = {"offsets_m": _pairs(offsets_m), "probabilities": probabilities}
-        tracks.append(replace(track.at(*course), **places))
+        tracks.append(
+            replace(track.at(*course), offsets_m=_pairs(offsets_m), probabilities=probabilities)
+        )
     return replace(
         problem,
         airframe=envelope.airframe,

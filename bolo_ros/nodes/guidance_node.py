@@ -182,7 +182,7 @@ class GuidanceNode(BoloNode):
         else:
             command = loop.command(state, lambda _: [self._estimate], _FLYING)
             news = self._announce(loop.pilots[0], odometry.header, self._save)
-            angles = dict(zip(command._fields, np.ravel(command).tolist(), strict=True))
+            angles = dict(zip(command._fields, np.array(command).ravel().tolist(), strict=True))
             self._commands.publish(
                 msg.Command(header=odometry.header, survey_ended=self._announced, **angles)
             )

@@ -84,7 +84,7 @@ class UavLog:
         """Return the poses at these times. Times outside the flight give the nearer end."""
         place = np.interp(t_s, self.times_s, np.arange(len(self.times_s)))
         before, after = (
-            Pose(*(part[index.astype(int)] for part in self.poses))
+            Pose(*(np.asarray(part)[index.astype(int)] for part in self.poses))
             for index in (np.floor(place), np.ceil(place))
         )
         return interpolate(before, after, place % 1)

@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import casadi
 import numpy as np
@@ -149,9 +149,13 @@ def _add_uav(opti: casadi.Opti, scenario: Scenario, problem: Problem, duration: 
     x = unknown(start.x_m, place.real, *problem.area.x_m)
     y = unknown(start.y_m, place.imag, *problem.area.y_m)
     yaw, roll = unknown(start.yaw_rad, heading), unknown(0.0, 0.0, low[0], high[0])
-    for points, velocity in zip((x, y), ground_velocity(yaw, speed, problem.wind_mps), strict=True):
-        obeys(points, velocity)
-    obeys(yaw, yaw_rate(casadi.tan(roll), speed, problem.airframe.turn_gain))
+    # The kinematics (1) are typed for arrays, and take CasADi's symbols as well.
+    rates_of_change = (
+        *ground_velocity(cast(Array, yaw), speed, problem.wind_mps),
+        yaw_rate(cast(Array, casadi.tan(roll)), speed, problem.airframe.turn_gain),
+    )
+    for points, rate in zip((x, y, yaw), rates_of_change, strict=True):
+        obeys(points, cast(casadi.MX, rate))
     opti.subject_to(opti.bounded(-rates[0], slope(roll), rates[0]))
     camera = [casadi.DM.ones(DEGREE + 1) * angle for angle in start_angles(problem)[1:]]
     for axis in (1, 2) if problem.camera.gimbal else ():
