@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.corrections import Corrections, RawBearings
+from bolo_ros.estimation.intake.corrections import Corrections, RawBearings
 from bolo_ros.logs.causes import find_cause
 from bolo_ros.logs.recording import Fed, Recording, Sink
 from bolo_ros.logs.replay import replay

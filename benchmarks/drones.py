@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bolo_ros.estimation.consistency import ELLIPSE_95, nees
-from bolo_ros.estimation.corrections import Corrections, FleetCorrections
+from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
+from bolo_ros.estimation.intake.corrections import Corrections, FleetCorrections
 from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.positions import read_truth
 from bolo_ros.logs.replay import replay

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bolo_ros.estimation.consistency import nees
-from bolo_ros.estimation.fusion import Fusion
-from bolo_ros.estimation.intake import Intake
+from bolo_ros.estimation.fusion.fusion import Fusion
+from bolo_ros.estimation.health.consistency import nees
+from bolo_ros.estimation.intake.intake import Intake
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State
 from bolo_ros.model.camera import frame_times

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bolo_ros.estimation.consistency import ELLIPSE_95, nees
+from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.tuning import Log, Settings, tune
 from bolo_ros.logs.positions import read_truth
 from bolo_ros.logs.replay import choose_settings, open_recording, paired_bearings

@@ -1,7 +1,7 @@
 """The public Python API, which needs no ROS. Every other module may change between releases."""
 
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.fusion.fusion import Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.model.errors import InfeasibleError, InputError
 from bolo_ros.model.vessel_motion import Prior

@@ -24,7 +24,7 @@ uint8 slots
 float32[] ages_s        # By vessel, how long before the report each knot lies.
 float32[] rows          # By group, the upper triangle of [R, r], row by row.
 
-# By vessel, how well its bearings fit: the fields of `Evidence` in estimation/evidence.py.
+# By vessel, how well its bearings fit: the fields of `Evidence` in estimation/health/evidence.py.
 float32[] evidence
 string strained_error   # The pose error that is furthest beyond its stated size,
 float32 strain          # and by how many sigmas.

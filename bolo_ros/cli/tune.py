@@ -101,7 +101,7 @@ def _cannot_show(measured: Sequence["Measured"]) -> dict[str, list[str]]:
 def _figures(assessment: "Assessment") -> dict[str, Any]:
     import numpy as np
 
-    from bolo_ros.estimation.consistency import ELLIPSE_95
+    from bolo_ros.estimation.health.consistency import ELLIPSE_95
 
     squares = assessment.nees
     return {

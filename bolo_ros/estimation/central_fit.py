@@ -157,7 +157,7 @@ class CentralFit:
         steps, variances = varying - decays * np.roll(varying, 1, axis=0), _floored(variances)
         cost = ((residuals_rad * roots) ** 2).sum() + self._noise_cost(sigmas_rad)
         cost += (unknowns**2 / prior + np.log(prior)).sum() + np.linalg.slogdet(matrix)[1]
-        cost += (steps**2 / variances + np.log(variances)).sum() + _log_determinant(posterior)
+        cost += (steps**2 / variances + np.log(variances)).sum() + posterior.log_determinant
         varying = varying * sizes
         return Step(float(cost), unknowns, covariance, varying, residuals_rad, posterior, jacobian)
 
@@ -227,9 +227,3 @@ class CentralFit:
 
 def _floored(variances: Array) -> Array:
     return np.maximum(variances, LEAST_VARIANCE)
-
-
-def _log_determinant(posterior: Posterior) -> float:
-    """Return that of the varying unknowns' information, given the constants."""
-    chain = posterior._tridiagonal
-    return 2 * float(np.log(chain._factor[0]).sum()) if chain else 0.0

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.evidence import Evidence
 from bolo_ros.estimation.filter_model import FilterModel
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.camera import bearing, bearing_gradients
 from bolo_ros.model.frames import axes_of, components, wrap

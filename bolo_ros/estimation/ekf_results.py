@@ -6,9 +6,9 @@ import numpy as np
 
 from bolo_ros.estimation import ekf
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.evidence import Evidence
 from bolo_ros.estimation.filter_model import Belief, Contents, FilterModel, Past
-from bolo_ros.estimation.report import Findings, cholesky_rows
+from bolo_ros.estimation.fusion.report import Findings, cholesky_rows
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bolo_ros.estimation.ekf import invert, predict
-from bolo_ros.estimation.report import Report
+from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.vessel_motion import Prior
 

@@ -19,11 +19,11 @@ from bolo_ros.estimation.filter_model import (
     Start,
     filter_model,
 )
+from bolo_ros.estimation.fusion.report import Findings, Report
+from bolo_ros.estimation.intake.screen import Screen
 from bolo_ros.estimation.migration import first_past
 from bolo_ros.estimation.noise import Noise, noise_of_log, noise_of_uav
 from bolo_ros.estimation.prediction import predict
-from bolo_ros.estimation.report import Findings, Report
-from bolo_ros.estimation.screen import Screen
 from bolo_ros.estimation.smoother import folding, results
 from bolo_ros.estimation.smoother.gauss_newton import solve
 from bolo_ros.estimation.smoother.residuals import Residuals, residuals_of

@@ -8,10 +8,10 @@ import numpy as np
 
 from bolo_ros.estimation import ekf
 from bolo_ros.estimation.ekf_results import past_of
-from bolo_ros.estimation.evidence import Evidence
 from bolo_ros.estimation.filter_model import FilterModel, Past, Start
-from bolo_ros.estimation.fixes import FIX, findings_of
-from bolo_ros.estimation.report import Report
+from bolo_ros.estimation.fusion.fixes import FIX, findings_of
+from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.normal_equations import Information
 from bolo_ros.model.pose_errors import Drift, Mount

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.estimation.estimate import Estimate, NavigationError
-from bolo_ros.estimation.evidence import Evidence
-from bolo_ros.estimation.fixes import FIX, findings_of
-from bolo_ros.estimation.fusion import FusedEstimate
-from bolo_ros.estimation.report import Findings, Report
+from bolo_ros.estimation.fusion.fixes import FIX, findings_of
+from bolo_ros.estimation.fusion.fusion import FusedEstimate
+from bolo_ros.estimation.fusion.report import Findings, Report
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.interfaces.message_fields import estimate_of, mission_time_s
 from bolo_ros.model.arrays import Array
 from bolo_ros.scenario.scenario import USV

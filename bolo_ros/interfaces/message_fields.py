@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.estimation.estimate import Estimate
-from bolo_ros.estimation.pairing import Pairing
+from bolo_ros.estimation.intake.pairing import Pairing
 from bolo_ros.model.trajectory import Trajectory
 
 GIMBAL_JOINTS = ("pan", "tilt")

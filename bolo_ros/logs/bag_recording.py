@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.estimation.corrections import Corrections, FleetCorrections, RawBearings
+from bolo_ros.estimation.intake.corrections import Corrections, FleetCorrections, RawBearings
+from bolo_ros.estimation.intake.pairing import Pairing
+from bolo_ros.estimation.intake.start import StartFinder
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.estimation.pairing import Pairing
-from bolo_ros.estimation.start import StartFinder
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces.topics import (
     BEARINGS,

@@ -5,9 +5,9 @@ import statistics
 from collections import Counter
 from typing import Any
 
-from bolo_ros.estimation.corrections import Corrections
-from bolo_ros.estimation.pairing import Pairing
-from bolo_ros.estimation.stream import SAME_S
+from bolo_ros.estimation.intake.corrections import Corrections
+from bolo_ros.estimation.intake.pairing import Pairing
+from bolo_ros.estimation.intake.stream import SAME_S
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces.message_types import unpack_pose
 from bolo_ros.logs.bag import Bag

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bolo_ros.estimation.corrections import FleetCorrections, RawBearings
-from bolo_ros.estimation.pairing import no_prior
-from bolo_ros.estimation.sieve import Sieve
+from bolo_ros.estimation.intake.corrections import FleetCorrections, RawBearings
+from bolo_ros.estimation.intake.pairing import no_prior
+from bolo_ros.estimation.intake.sieve import Sieve
 from bolo_ros.logs.drone_rows import DRONE_LOG, drone_pixels, drone_poses
 from bolo_ros.logs.positions import MAX_METRES
 from bolo_ros.logs.recording import Fed, Progress, Recording, Sink

@@ -8,8 +8,8 @@ import numpy as np
 from bolo_ros.estimation.causes.case import Case
 from bolo_ros.estimation.causes.search import search
 from bolo_ros.estimation.causes.wording import Cause, cause_of
-from bolo_ros.estimation.corrections import RawBearings
-from bolo_ros.estimation.fusion import FusedEstimate
+from bolo_ros.estimation.fusion.fusion import FusedEstimate
+from bolo_ros.estimation.intake.corrections import RawBearings
 from bolo_ros.estimation.thinning import evenly
 from bolo_ros.logs.recording import Recording
 from bolo_ros.logs.replay import Replay

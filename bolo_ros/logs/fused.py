@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.estimation.fusion import FusedEstimate
+from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.logs.tables import write_estimates
 
 ESTIMATES = "estimates.csv"

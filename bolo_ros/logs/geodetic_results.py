@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.consistency import ELLIPSE_95
+from bolo_ros.estimation.health.consistency import ELLIPSE_95
 from bolo_ros.logs.fused import ESTIMATES
 from bolo_ros.logs.tables import ESTIMATE_COLUMNS, estimate_row, write_table
 from bolo_ros.model.arrays import Array

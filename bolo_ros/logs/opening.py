@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bolo_ros.estimation.corrections import FleetCorrections
+from bolo_ros.estimation.intake.corrections import FleetCorrections
 from bolo_ros.logs.bag import is_bag
 from bolo_ros.logs.bag_recording import BagRecording
 from bolo_ros.logs.bearing_log import BearingLog

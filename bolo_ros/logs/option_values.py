@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from bolo_ros.estimation.corrections import Corrections, FleetCorrections
+from bolo_ros.estimation.intake.corrections import Corrections, FleetCorrections
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
 from bolo_ros.model.text import fold_key, fold_name, parse_finite, quoted

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bolo_ros.estimation.corrections import (
+from bolo_ros.estimation.intake.corrections import (
     GIMBAL_FIELDS,
     Corrections,
     FleetCorrections,

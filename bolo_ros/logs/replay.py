@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.corrections import RawBearings
-from bolo_ros.estimation.fusion import FusedEstimate, Fusion
+from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion
+from bolo_ros.estimation.intake.corrections import RawBearings
+from bolo_ros.estimation.intake.stream import SAME_S
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.estimation.stream import SAME_S
 from bolo_ros.logs.bearing_log import RATE_COLUMNS
 from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.recording import Progress, Recording

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bolo_ros.estimation.corrections import QUATERNION
+from bolo_ros.estimation.intake.corrections import QUATERNION
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.pose import INSTANT_S
 

@@ -176,6 +176,9 @@ class _Tridiagonal:
         solved = cho_solve_banded((self._factor, True), flat, check_finite=False)
         return np.ascontiguousarray(solved).reshape(right.shape)
 
+    def log_determinant(self) -> float:
+        return 2 * float(np.log(self._factor[0]).sum())
+
     def filtered(self, nodes: Indices | slice = slice(None)) -> Array:
         """Return these nodes' blocks once all the nodes before them are eliminated."""
         b = self._links.shape[1]
@@ -226,6 +229,11 @@ class Posterior:
     def varying_mean(self) -> Array:
         """The mean (nodes, b) of the varying unknowns."""
         return self._alone - np.einsum("nab,nb->na", self._gain, self.mean[self.chain.problem])
+
+    @property
+    def log_determinant(self) -> float:
+        """That of the varying unknowns' information given the constants, over all the problems."""
+        return self._tridiagonal.log_determinant() if self._tridiagonal else 0.0
 
     def spread(self, pattern: Pattern, jacobian: Array) -> Array:
         """Return the covariance (2, 2, rows) of what these measurements predict."""

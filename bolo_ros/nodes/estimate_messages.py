@@ -6,9 +6,9 @@ import numpy as np
 
 import bolo_ros.msg as msg
 from bolo_ros.estimation.estimate import Estimate
-from bolo_ros.estimation.fixes import FIX, fixes_of
-from bolo_ros.estimation.fusion import FusedEstimate
-from bolo_ros.estimation.report import Report
+from bolo_ros.estimation.fusion.fixes import FIX, fixes_of
+from bolo_ros.estimation.fusion.fusion import FusedEstimate
+from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.nodes.messages import header
 from bolo_ros.scenario.scenario import USV

@@ -6,10 +6,10 @@ from typing import Any
 import bolo_ros.msg as msg
 from bolo_ros.bringup.identity import MissionIdentity, mission_id
 from bolo_ros.bringup.robot_settings import Joints, Mount
-from bolo_ros.estimation.corrections import Corrections
+from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.intake.corrections import Corrections
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.migration import restore_report
-from bolo_ros.estimation.report import Report
 from bolo_ros.guidance.route import step_before
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import GIMBAL_JOINTS, mission_time_s

@@ -5,7 +5,7 @@ from typing import Any
 
 import bolo_ros.msg as msg
 from bolo_ros.bringup.identity import MissionIdentity, mission_id
-from bolo_ros.estimation.fusion import FusedEstimate, Fusion, Verdict
+from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion, Verdict
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.estimates import report_of

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from bolo_ros.estimation.fusion import FusedEstimate
+from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.interfaces.topics import Topic
 from bolo_ros.nodes.base import BoloNode, Fault
 

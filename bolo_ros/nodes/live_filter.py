@@ -10,11 +10,11 @@ import numpy as np
 from std_msgs.msg import String
 
 from bolo_ros.bringup.robot_settings import Mount
-from bolo_ros.estimation.corrections import Corrections
-from bolo_ros.estimation.fusion import Fusion
-from bolo_ros.estimation.intake import Intake
+from bolo_ros.estimation.fusion.fusion import Fusion
+from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.intake.corrections import Corrections
+from bolo_ros.estimation.intake.intake import Intake
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.estimation.report import Report
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.topics import BEARINGS, GIMBAL, ODOMETRY, Topic

@@ -8,7 +8,7 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from bolo_ros.bringup.robot_settings import Conventions, Mount, Outputs, RobotSettings
-from bolo_ros.estimation.corrections import Corrections
+from bolo_ros.estimation.intake.corrections import Corrections
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.noise import noise_of_log
 from bolo_ros.interfaces import topics

@@ -9,7 +9,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-from bolo_ros.estimation.fusion import FusedEstimate
+from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.topics import Topic
 from bolo_ros.model.arrays import Array

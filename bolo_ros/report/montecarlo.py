@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.consistency import nees
+from bolo_ros.estimation.health.consistency import nees
 from bolo_ros.report.chart import (
     GREY,
     INK,

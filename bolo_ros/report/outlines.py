@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.consistency import ELLIPSE_95
+from bolo_ros.estimation.health.consistency import ELLIPSE_95
 from bolo_ros.model.arrays import Array, Complex
 
 #: A view that reaches the horizon is cut off at this many times the camera's height.

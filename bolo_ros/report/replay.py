@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.fusion import FusedEstimate
+from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.smoother.residuals import Residuals
 from bolo_ros.logs.recording import Recording

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.consistency import ELLIPSE_95, nees
+from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.model.arrays import Array, Complex, Indices, Mask
 from bolo_ros.scenario.scenario import Scenario
 

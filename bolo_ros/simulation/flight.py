@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.fusion.fusion import Fusion
 from bolo_ros.estimation.local_filter import report_many
 from bolo_ros.guidance.follower import Follower
 from bolo_ros.guidance.loop import GuidanceLoop

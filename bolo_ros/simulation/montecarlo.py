@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.fusion.fusion import Fusion
 from bolo_ros.guidance.deconfliction.timetable import plan_returns
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.guidance.uav_plan import UavPlan, uav_plans

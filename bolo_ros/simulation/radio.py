@@ -5,8 +5,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from bolo_ros.estimation.fusion import Fusion
-from bolo_ros.estimation.report import Report
+from bolo_ros.estimation.fusion.fusion import Fusion
+from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.model.arrays import Array, Mask, Real
 from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Purpose, generator

@@ -9,7 +9,7 @@ import yaml
 from bolo_ros.bringup.localize import LocalizeArguments
 from bolo_ros.bringup.robot_file import read_robot_file
 from bolo_ros.bringup.robot_settings import Conventions, RobotSettings
-from bolo_ros.estimation.corrections import Corrections
+from bolo_ros.estimation.intake.corrections import Corrections
 from bolo_ros.logs.parameters import ParameterFile
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.filter_settings import FilterSettings

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.cli.log_options import CORRECTIONS
-from bolo_ros.estimation.corrections import Corrections, FleetCorrections, RawBearings
+from bolo_ros.estimation.intake.corrections import Corrections, FleetCorrections, RawBearings
 from bolo_ros.logs.option_values import parse_corrections
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.vessel_motion import Prior

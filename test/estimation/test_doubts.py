@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.fusion.fusion import Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.filter_settings import FilterSettings

@@ -6,8 +6,8 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.consistency import nees
-from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.fusion.fusion import Fusion
+from bolo_ros.estimation.health.consistency import nees
 from bolo_ros.estimation.local_filter import LocalFilter, estimate_many, report_many
 from bolo_ros.scenario.scenario import Scenario
 

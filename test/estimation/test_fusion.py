@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.estimation.consistency import ELLIPSE_95, nees
-from bolo_ros.estimation.fusion import Fusion, Verdict
+from bolo_ros.estimation.fusion.fusion import Fusion, Verdict
+from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.local_filter import LocalFilter, report_many
-from bolo_ros.estimation.report import Report
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.filter_settings import FilterSettings

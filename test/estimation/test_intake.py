@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.estimation.corrections import Corrections, RawBearings
-from bolo_ros.estimation.intake import Intake
-from bolo_ros.estimation.pairing import Pairing
+from bolo_ros.estimation.intake.corrections import Corrections, RawBearings
+from bolo_ros.estimation.intake.intake import Intake
+from bolo_ros.estimation.intake.pairing import Pairing
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 TARGET_M = np.array([470.0, 40.0, 0.0])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.estimation.consistency import nees
+from bolo_ros.estimation.health.consistency import nees
 from bolo_ros.estimation.local_filter import LocalFilter, estimate_many, report_many
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.vessel_motion import Prior

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
-from bolo_ros.estimation.consistency import ELLIPSE_95, nees
+from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.tuning import Log, tune
 from bolo_ros.model.errors import InputError

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.fusion.fusion import Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_types import typestore, unpack_pose

@@ -5,7 +5,7 @@ import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.fusion.fusion import Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.interfaces.estimates import fused_of, own_estimate_of, report_of
 from bolo_ros.model.airframe import State

@@ -8,7 +8,7 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from bolo_ros import msg
-from bolo_ros.estimation.fusion import Fusion
+from bolo_ros.estimation.fusion.fusion import Fusion
 from bolo_ros.interfaces import topics
 from bolo_ros.nodes import recorder_node
 from bolo_ros.nodes.estimate_messages import fused_message

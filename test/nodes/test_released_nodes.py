@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 from bolo_ros import action, msg
 from bolo_ros.bringup.deployment import Node, unlinked
 from bolo_ros.bringup.supervisor import executables_folder
-from bolo_ros.estimation.intake import Intake
+from bolo_ros.estimation.intake.intake import Intake
 from bolo_ros.interfaces import message_fields, topics
 from bolo_ros.logs.bag import Bag
 from bolo_ros.scenario.file import load_scenario

@@ -9,7 +9,7 @@ import numpy as np
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.central_fit import CentralFit
 from bolo_ros.estimation.central_model import Free, Survey
-from bolo_ros.estimation.corrections import Corrections, RawBearings
+from bolo_ros.estimation.intake.corrections import Corrections, RawBearings
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.rays import Meeting, joined, meet, rough_places_m
 from bolo_ros.model.arrays import Array, Indices

@@ -8,7 +8,7 @@ import numpy as np
 
 from bolo_ros.estimation.causes.case import Case, Mistake, Origin, Scale, Suspect
 from bolo_ros.estimation.central_model import Free
-from bolo_ros.estimation.corrections import GIMBAL_FIELDS, Corrections
+from bolo_ros.estimation.intake.corrections import GIMBAL_FIELDS, Corrections
 from bolo_ros.estimation.rays import misses_rad
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose_errors import Compass, Delay, Heading, Height, Mount, PoseError, Velocity

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.evidence import Evidence
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.window import Geometry, Window
 from bolo_ros.model.arrays import Array, Indices, Mask, Real
 from bolo_ros.model.camera import bearing

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bolo_ros.estimation.evidence import Evidence
 from bolo_ros.estimation.filter_model import Contents, FilterModel, Past
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.gauss_newton import solve
 from bolo_ros.estimation.smoother.residuals import evidence_of
 from bolo_ros.estimation.smoother.window import Window

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.evidence import Evidence
-from bolo_ros.estimation.report import cholesky_rows
+from bolo_ros.estimation.fusion.report import cholesky_rows
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.consensus import count_rivals
 from bolo_ros.estimation.smoother.gauss_newton import Solution
 from bolo_ros.estimation.smoother.window import Window

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.evidence import Evidence
 from bolo_ros.estimation.filter_model import Belief, Contents, FilterModel
-from bolo_ros.estimation.report import Findings, most_knots, triangular, with_noise
+from bolo_ros.estimation.fusion.report import Findings, most_knots, triangular, with_noise
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.gauss_newton import Solution, solve
 from bolo_ros.estimation.smoother.residuals import evidence_of
 from bolo_ros.estimation.smoother.window import Window

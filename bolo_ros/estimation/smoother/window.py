@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.estimation import bearings as column
-from bolo_ros.estimation.evidence import Evidence
 from bolo_ros.estimation.filter_model import Contents, FilterModel, Past
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.camera import bearing, bearing_gradients
 from bolo_ros.model.frames import axes_of, components, vector_of, wrap

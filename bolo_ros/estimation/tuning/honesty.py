@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 
-from bolo_ros.estimation.consistency import ELLIPSE_95, nees
+from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.tuning.log import Log, Settings, rounded
 from bolo_ros.model.arrays import Array
 

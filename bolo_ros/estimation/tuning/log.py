@@ -8,7 +8,7 @@ import numpy as np
 
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.central_model import Survey
-from bolo_ros.estimation.fusion import FusedEstimate, Fusion
+from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.thinning import in_stretches
 from bolo_ros.model.arrays import Mask

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.evidence import Evidence
-from bolo_ros.estimation.report import Report
+from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.normal_equations import inverse
 from bolo_ros.model.pose_errors import Heading

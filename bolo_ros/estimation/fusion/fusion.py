@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.doubts import doubts_of
 from bolo_ros.estimation.federated import federate
-from bolo_ros.estimation.merge import merge
+from bolo_ros.estimation.fusion.merge import merge
+from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.health.doubts import doubts_of
 from bolo_ros.estimation.migration import restore_report
-from bolo_ros.estimation.report import Report
 from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.vessel_motion import Prior

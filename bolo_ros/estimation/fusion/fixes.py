@@ -7,8 +7,14 @@ frame, `age_s` before the report; R = [[r0, r1], [0, r2]] is `root_information`;
 
 import numpy as np
 
-from bolo_ros.estimation.evidence import Evidence
-from bolo_ros.estimation.report import MOST_KNOTS, Findings, cholesky_rows, triangular, with_noise
+from bolo_ros.estimation.fusion.report import (
+    MOST_KNOTS,
+    Findings,
+    cholesky_rows,
+    triangular,
+    with_noise,
+)
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.normal_equations import inverse
 

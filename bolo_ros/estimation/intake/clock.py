@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import Any
 
-from bolo_ros.estimation.stream import SAME_S, Jump
+from bolo_ros.estimation.intake.stream import SAME_S, Jump
 
 #: No gap in a flight's poses lasts this long.
 _DAY_S = 86_400.0

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.corrections import POSITION, RawBearings
+from bolo_ros.estimation.intake.corrections import POSITION, RawBearings
 
 #: A number this large in a bearing is as useless as NaN.
 _LARGEST = 1e12

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from bolo_ros.estimation.corrections import Corrections
+from bolo_ros.estimation.intake.corrections import Corrections
+from bolo_ros.estimation.intake.pairing import Pairing
+from bolo_ros.estimation.intake.start import StartFinder
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.estimation.pairing import Pairing
-from bolo_ros.estimation.start import StartFinder
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
 

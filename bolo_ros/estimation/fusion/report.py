@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.evidence import Evidence
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
 
 #: An object that wanders has its position at this many times, if the report has room.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.stream import SAME_S
+from bolo_ros.estimation.intake.stream import SAME_S
 from bolo_ros.model.arrays import Array
 
 #: After so many poses that are too late, none will come in time.

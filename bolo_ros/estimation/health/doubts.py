@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.evidence import Evidence
-from bolo_ros.estimation.merge import Merged
-from bolo_ros.estimation.report import Report
+from bolo_ros.estimation.fusion.merge import Merged
+from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose_errors import KINDS
 from bolo_ros.model.vessel_motion import Prior

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bolo_ros.estimation.clock import Clock
-from bolo_ros.estimation.corrections import Corrections, RawBearings
-from bolo_ros.estimation.sieve import Sieve
-from bolo_ros.estimation.stream import JUMP_S, SAME_S, Jump, Sample, Stream
+from bolo_ros.estimation.intake.clock import Clock
+from bolo_ros.estimation.intake.corrections import Corrections, RawBearings
+from bolo_ros.estimation.intake.sieve import Sieve
+from bolo_ros.estimation.intake.stream import JUMP_S, SAME_S, Jump, Sample, Stream
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose import INSTANT_S, Pose, between_angles, interpolate
 from bolo_ros.model.text import fold_name, nearest, quoted

@@ -1,0 +1,1 @@
+"""A UAV's report, and the USV's merge of the reports."""

@@ -1,0 +1,1 @@
+"""From streams of poses, gimbal angles and frames to bearings with their poses."""
