@@ -69,13 +69,13 @@ class CentralFit:
         self.window, self._stated_weight = model.window, stated_weight
         #: By row: its UAV, which angles it has, and the probability that it is no outlier.
         self.uav, self.present = self.window.owner, self.window.gains > 0
-        self.trust = np.ones(len(self.uav))
+        self.trust: Array = np.ones(len(self.uav))
         self._stated_rad = np.array([survey.noise[:2] for survey in surveys]).T
         #: By UAV: the noise of azimuth and elevation (2, UAVs), and the share of outliers.
         self.sigmas_rad: Array = self._stated_rad
         self.shares: Array = np.full(len(surveys), 0.05)
         #: By angle and row: the share of the noise's variance that is left in the residual.
-        self.kept = np.ones_like(self.window.gains)
+        self.kept: Array = np.ones_like(self.window.gains)
         self._unknowns = model.start(places_m)
         self._varying = np.zeros((len(self.window.chain.t_s), self.window.chain.varying))
         self._linearize(self._geometry(self._unknowns, self._varying))

@@ -234,7 +234,7 @@ def _noise_keys(fit: CentralFit, uavs: slice) -> dict[str, float]:
     """Return the noise and the share of outliers of some UAVs together."""
     counts, rows = fit.total(fit.trust * fit.present)[:, uavs], np.bincount(fit.uav)[uavs]
     sums = (counts * fit.sigmas_rad[:, uavs] ** 2).sum(axis=1)
-    keys = {"outlier_share": min(np.average(fit.shares[uavs], weights=rows), 0.9)}
+    keys = {"outlier_share": min(float(np.average(fit.shares[uavs], weights=rows)), 0.9)}
     for key, total, count in zip(("sigma_mrad", "elevation_sigma_mrad"), sums, counts, strict=True):
         if count.sum() > 2:
             keys[key] = 1e3 * np.sqrt(total / count.sum())
