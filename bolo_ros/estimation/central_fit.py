@@ -77,7 +77,7 @@ class CentralFit:
         #: By angle and row: the share of the noise's variance that is left in the residual.
         self.kept: Array = np.ones_like(self.window.gains)
         self._unknowns = model.start(places_m)
-        self._varying = np.zeros((len(self.window.chain.t_s), self.window.chain.varying))
+        self._varying: Array = np.zeros((len(self.window.chain.t_s), self.window.chain.varying))
         self._linearize(self._geometry(self._unknowns, self._varying))
         self._weigh_roughly(self._errors_rad)
         self.settle(_ROUGH_STEPS, to_beat)
