@@ -63,7 +63,9 @@ class SectionReader:
         known = next(
             way for n in range(len(location), -1, -1) if (way := location[:n]) in self._nodes
         )
-        raise self._tree.error(self._nodes[known], location, cause)
+        # For a key that takes several kinds of value, pydantic adds the kind that it tried.
+        keys = (key for key in location[len(known) :] if not re.search(r"[-\[]", str(key)))
+        raise self._tree.error(self._nodes[known], (*known, *keys), cause)
 
     def pairs(
         self, node: Node, location: Location, fold: Callable[[str], str]

@@ -175,3 +175,9 @@ def test_any_slip_gives_a_scenario_or_a_message(start, length, typed):
         assert parse_scenario(TEXT[:start] + typed + TEXT[start + length :], "s.yaml").uavs
     except InputError as error:
         assert str(error).startswith("s.yaml")
+
+
+def test_a_key_that_takes_a_number_or_a_range_is_named_alone(root):
+    text = (root / "config" / "scenarios" / "fixed_1.yaml").read_text()
+    with pytest.raises(InputError, match=r"airframes\.small\.true_turn_gain: "):
+        parse_scenario(text.replace("speed_mps:", "true_turn_gain: 9, speed_mps:"))
