@@ -66,7 +66,7 @@ def test_a_lost_uav_is_named_and_fusion_ends_at_its_deadline(
     assert graph.finish() == 0
     assert (summary_of(out)["reported"], summary_of(out)["missing"]) == (["uav1"], ["uav2"])
     assert nodes["fusion"].now_ns > fleet.scenario.mission.deadline_s * 1e9
-    assert graph.diagnostics(nodes["fusion"])[0].message == "ended without uav2"
+    assert "ended without uav2" in graph.diagnostics(nodes["fusion"])[0].message.split("; ")
     alone = numbers(out / "estimates.csv")
     np.testing.assert_allclose(alone, without_ros(fleet.scenario), atol=1e-6)
     both = without_ros(short(guidance=AS_PLANNED).scenario)

@@ -14,6 +14,7 @@ from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.logs.replay import choose_settings, open_recording, replay
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose import pose_of
+from bolo_ros.model.pose_errors import KINDS
 from bolo_ros.nodes.messages import odometry_message, set_pose, time_message
 from bolo_ros.simulation.sea import Sea
 from bolo_ros.simulation.vehicle import Vehicle
@@ -23,7 +24,9 @@ ORIGIN_M = (120, -40, 3)
 
 
 def test_mission_on_best_effort_odometry_with_its_own_origin(short, graph, tmp_path, numbers):
-    fleet, out = short(uavs=[short().scenario.uavs[0].model_dump()]), tmp_path / "out"
+    # This vehicle's poses are exact, which a backend for real ones has to be told.
+    exact = {kind.keys[0].name: 0 for kind in KINDS} | {"offset_sigma_m": 0}
+    fleet, out = short(uavs=[short().scenario.uavs[0].model_dump()], filter=exact), tmp_path / "out"
     common = {"scenario": fleet.file, "use_sim_time": "true"}
     uav = UavArguments.parse(
         common | {"backend": "odometry", "origin_m": "[120, -40, 3]", "seed": "5"}
