@@ -1,6 +1,6 @@
 """How honest `--preset gps_drone` is on real drone logs with surveyed marks.
 
-    python benchmarks/drones.py ../shared/real
+    python benchmarks/drones.py FOLDER
 
 A set is a folder with raw.csv, raw_priors.csv, raw_truth.csv and camera.yaml. Each is also
 replayed as if its altitudes were in a datum 57 m off, with a wide `height_sigma_m`.

@@ -1,7 +1,7 @@
 """Draw the README's picture: the player of a mission's report, stopped in mid-flight.
 
-    bolo mission config/scenarios/fixed_3.yaml -o runs/picture
-    python docs/draw_picture.py runs/picture/report.html 13
+    bolo mission config/scenarios/adrift.yaml -o runs/picture
+    python docs/draw_picture.py runs/picture/report.html 34
 
 It needs chromium on PATH, and the package's `test` extra.
 """
