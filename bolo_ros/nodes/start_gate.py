@@ -9,15 +9,16 @@ from bolo_ros.bringup.deployment import Start
 from bolo_ros.interfaces import topics
 from bolo_ros.nodes.base import BoloNode
 
-#: The nodes that a UAV needs, by a topic that each of them publishes.
-_NEEDED = {"guidance": topics.COMMAND, "estimator": topics.ESTIMATE}
+#: The nodes that a UAV needs, by a topic that each of them publishes. One that came late could miss
+#: the survey, or miss /mission before the UAV is out of reach.
+_NEEDED = {"guidance": topics.COMMAND, "estimator": topics.ESTIMATE, "bearings": topics.BEARINGS}
 
 
 class StartGate:
     """Declares the planner's parameter `start`, and serves /start_mission.
 
-    A UAV is ready when its guidance and estimator run and its vehicle says so on `ready`. For a
-    vehicle that says nothing there, guidance judges by the odometry.
+    A UAV is ready when its guidance, estimator and detector run and its vehicle says so on `ready`.
+    For a vehicle that says nothing there, guidance judges by the odometry.
     """
 
     def __init__(self, node: BoloNode) -> None:

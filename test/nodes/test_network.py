@@ -84,8 +84,10 @@ def test_a_report_waits_for_a_cut_link_and_is_fused_when_it_is_restored(
         for uav in MACHINES[1:]:
             start(cleanup, uav, "UavArguments", namespace=uav, link="direct", seed=3)
         usv = start(cleanup, "usv", "UsvArguments", output=out)
-        wait_for(lambda: said("uav2", "following the plan") and (tmp_path / "uav2").is_dir())
-        wait_for(lambda: list((tmp_path / "uav2").glob("*.json")))
+        wait_for(lambda: said("uav2", "following the plan"))
+        # Each node saves the mission as it hears of it, and needs no link from then on.
+        for node in ("vehicle", "camera", "estimator"):
+            wait_for((tmp_path / "uav2" / f"uav2.{node}.json").exists)
         ip("switch", "link set uav2 nomaster")
         wait_for(lambda: said("uav1", "acknowledged") and said("uav2", "sending the report"))
         assert not said("usv", "report of uav2") and usv.poll() is None

@@ -41,6 +41,9 @@ def test_mission_time_starts_when_every_uav_is_ready(short, graph):
     for uav in ("uav1", "uav2"):
         offer(graph, topics.COMMAND.of(uav))
         offer(graph, topics.ESTIMATE.of(uav))
+    waits_for("uav1 (no bearings), uav2 (no bearings)")
+    for uav in ("uav1", "uav2"):
+        offer(graph, topics.BEARINGS.of(uav))
     # Where a vehicle speaks, its word counts and not that of guidance.
     vehicle = offer(graph, topics.READY.of("uav1"))
     vehicle.publish(Bool(data=False))
