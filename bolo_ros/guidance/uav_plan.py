@@ -51,6 +51,7 @@ class UavPlan:
     def problem(self) -> Problem:
         """Its problem at launch, with the term of the fleet's cost that it can lower alone."""
         problem, share = problem_of(self.scenario, self.uav), self.share
+        problem = replace(problem, centred=bool(self.camera.gimbal))
         if problem.required_m:
             return replace(problem, required_m=share.required_m)
         weighted = zip(problem.tracks, share.weights, strict=True)

@@ -96,6 +96,8 @@ class Problem:
     """The time that is worth an e-fold excess of a trace, at a weight of 1."""
     wind_mps: tuple[float, float] = (0.0, 0.0)
     frame_margin_rad: float = 0.0
+    centred: bool = False
+    """Whether to count each sighting as it will be once guidance has turned the gimbal onto it."""
     fence: Fence | None = None
     traffic: tuple[Traffic, ...] = ()
     flown: Frames | None = None
@@ -169,7 +171,7 @@ def over_cue(track: Track) -> Track:
 
 def problem_of(scenario: Scenario, uav: Uav) -> Problem:
     """Return a UAV's problem at time 0, without the other UAVs' flights."""
-    mission, usv = scenario.mission, scenario.usv
+    mission, usv, camera = scenario.mission, scenario.usv, scenario.camera_of(uav)
     has_errors = any(scenario.navigation_of(each).errors for each in scenario.uavs)
     required_m = mission.required_accuracy_m
     if required_m and (has_errors or len(terms_of(scenario.priors)) > 1):
@@ -181,7 +183,7 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
     return Problem(
         uav=uav.name,
         airframe=scenario.airframe_of(uav),
-        camera=scenario.camera_of(uav),
+        camera=camera,
         start=scenario.start_of(uav),
         origin_m=uav.position_m,
         tracks=tuple(map(over_cue, tracks) if scenario.planner.over_cue else tracks),
@@ -196,6 +198,7 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
         shortfall_price_s=3 * mission.max_time_s,
         wind_mps=scenario.wind.velocity_mps,
         frame_margin_rad=math.radians(scenario.planner.frame_margin_deg),
+        centred=bool(camera.gimbal and (required_m or scenario.planner.centre_gimbal)),
         fleet_size=len(scenario.uavs),
         fleet_has_errors=has_errors,
     )

@@ -14,6 +14,8 @@ class PlannerSettings(Section):
     """How far inside the frame's edge the plan keeps the vessels that it counts on."""
     over_cue: bool = False
     """Minimize the bound expected over each cue's spread, instead of the bound at the cue."""
+    centre_gimbal: bool = False
+    """Count a gimbal's sightings as centred, as they are flown. A required accuracy implies it."""
     effort: Annotated[float, Field(ge=0.1, le=1000)] = 1.0
     """Length of the search, as a multiple of the usual one."""
     time_limit_s: Positive | None = None

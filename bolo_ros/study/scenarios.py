@@ -63,8 +63,12 @@ def random_starts(scenario: Scenario, random: np.random.Generator) -> Iterator[S
 
 
 def one_gimbal(scenario: Scenario) -> Scenario:
-    """Return the scenario with one gimballed UAV: its own first, or else its first UAV refitted."""
-    return _with_fleet(scenario, _carriers(scenario, gimballed=True)[:1])
+    """Return the scenario with one gimballed UAV: its own first, or else its first UAV refitted.
+
+    The study flies plans as made, so the gimbal's must not count on the frame's edge.
+    """
+    alone = _with_fleet(scenario, _carriers(scenario, gimballed=True)[:1])
+    return alone.changed("planner", centre_gimbal=True)
 
 
 def fixed_fleet(scenario: Scenario, size: int) -> Scenario:

@@ -85,7 +85,7 @@ def study_paper(
         tell = _between(progress, begin, middle)
         first = study_retasking(scenario("retask"), starts, each, seed, pool, tell)
         tell = _between(progress, middle, end)
-        second = study_cameras(scenario("gimbal"), [fleets], runs, seed, pool, tell)
+        second = study_cameras(one_gimbal(scenario("gimbal")), [fleets], runs, seed, pool, tell)
         return Study(runs, seed, second, first)
 
     cheap = shipped("dead_reckoning")

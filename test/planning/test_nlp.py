@@ -150,3 +150,18 @@ def test_blas_keeps_to_one_thread_until_the_last_of_two_plans_ends():
             first.__exit__(None, None, None)
             assert threads() == {1}
         assert threads() == before
+
+
+def test_a_centred_sighting_tells_what_it_would_in_the_middle_of_the_frame(world):
+    mission = world("ideal")
+    problem, down = problem_of(mission, mission.uavs[0]), math.atan2(100, 300)
+
+    def information(tilt_rad, centred):
+        state = problem.start._replace(t_s=np.ones(1), x_m=200.0, tilt_rad=tilt_rad)
+        return bound_of(replace(problem, centred=centred)).after(Frames(state), 1.0).information
+
+    middle = information(down, False)
+    assert information(down + 0.7, True) == pytest.approx(middle, rel=1e-9, abs=1e-12)
+    assert information(down + 0.7, False).max() == pytest.approx(
+        middle.max() / math.cos(0.7) ** 2, 1e-3
+    )

@@ -146,9 +146,8 @@ class Bound:
         own = states.at(frame)
         rates = np.zeros(3) if frames.rates_radps is None else frames.rates_radps[:, frame]
         offset_m = own.offset_to(*self.points_m(own.t_s, point))
-        rows = np.array(
-            jacobian(own, own.axes(), list(rates), Air.of(problem), offset_m, problem.errors)
-        )
+        model = problem.errors, problem.centred
+        rows = np.array(jacobian(own, own.axes(), list(rates), Air.of(problem), offset_m, *model))
         return (
             own.t_s,
             point,

@@ -8,7 +8,7 @@ import numpy as np
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
 from bolo_ros.model.arrays import Real, Vector
 from bolo_ros.model.camera import bearing_gradients
-from bolo_ros.model.frames import Axes, camera_axes, cross, mix
+from bolo_ros.model.frames import Axes, camera_axes, cross, dot, mix
 from bolo_ros.model.pose_errors import CameraPose, PoseError
 from bolo_ros.planning.problem import Problem
 
@@ -44,9 +44,18 @@ def jacobian(
     air: Air,
     offset_m: Vector,
     errors: Sequence[PoseError],
+    centred: bool,
 ) -> list[list[Real]]:
-    """Return each angle's derivatives by the vessel's x and y, then by one sigma of each error."""
-    gradients = bearing_gradients(axes, offset_m)
+    """Return each angle's derivatives by the vessel's x and y, then by one sigma of each error.
+
+    Azimuth changes faster than elevation by 1 / cos(elevation), so it tells more near the frame's
+    upper and lower edge. A vessel that will be `centred` in flight is given no credit for that.
+    """
+    azimuth, elevation = bearing_gradients(axes, offset_m)
+    if centred:
+        cos_elevation = np.sqrt(dot(elevation, elevation) / dot(azimuth, azimuth))
+        azimuth = mix(cos_elevation, azimuth, 0.0, elevation)
+    gradients = azimuth, elevation
     rows = [[gradient[0], gradient[1]] for gradient in gradients]
     if errors:
         pose = camera_pose(state, axes, rates_radps, air)

@@ -24,7 +24,7 @@ _INPUTS = 23
 
 
 @lru_cache(64)
-def _stage(errors: tuple[PoseError, ...], steerable: bool, soft: bool) -> Stage:
+def _stage(errors: tuple[PoseError, ...], steerable: bool, centred: bool, soft: bool) -> Stage:
     def sighting(*inputs: Real) -> list[Real]:
         """Return the margins to the frame's edges, and then the whitened Jacobian."""
         x, y, yaw, roll, pan, tilt, *rates, end_s = inputs[: END + 1]
@@ -37,7 +37,7 @@ def _stage(errors: tuple[PoseError, ...], steerable: bool, soft: bool) -> Stage:
             for margin in margins:
                 visibility = visibility * sigmoid(margin, blur_rad)
             scale = scale * np.sqrt(visibility + 1e-30)
-        rows = jacobian(state, axes, rates, Air(*air), offset, errors)
+        rows = jacobian(state, axes, rates, Air(*air), offset, errors, centred)
         return [*margins, *(scale * entry for row in rows for entry in row)]
 
     angles = [ROLL, PAN, TILT] if steerable else [ROLL]
@@ -56,7 +56,7 @@ class Sightings:
         self.frame, self.point = np.nonzero(chosen)
         self.times_s, counts = mesh.frames_s[self.frame], mesh.frame_counts[self.frame]
         self.blur_s = 0.25 * counts / camera.rate_hz
-        self.stage = _stage(problem.errors, bool(camera.gimbal), bool(blur_rad))
+        self.stage = _stage(problem.errors, bool(camera.gimbal), problem.centred, bool(blur_rad))
         self._inputs = np.empty((len(self.frame), _INPUTS))
         places_m, scale = (
             bound.points_m(self.times_s, self.point),

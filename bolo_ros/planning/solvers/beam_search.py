@@ -241,7 +241,8 @@ class _Search:
             rates = list(
                 (pose[3:] - flights.before[3:]).take(flight, axis=1) / (t_s - step.start_s)
             )
-        rows = jacobian(state, (forward, left, up), rates, Air.of(problem), offset, problem.errors)
+        model = problem.errors, problem.centred
+        rows = jacobian(state, (forward, left, up), rates, Air.of(problem), offset, *model)
         bounds.add(t_s, point, flight, np.array(rows) * scale)
 
     def _points_m(self, t_s: float) -> Array:
