@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.arrays import Array, Indices, Real
 
 
 class NavigationError(NamedTuple):
@@ -57,7 +57,8 @@ class Estimate(NamedTuple):
         """The covariance of each object's position minus the UAV's corrected one."""
         return self.from_uav[:, :2, :2]
 
-    def from_uav_ahead_m2(self, ahead_s: float) -> Array:
-        """Return the same for a later time, with no further bearings and no random walks."""
-        ahead = np.hstack([np.eye(2), ahead_s * np.eye(2)])
-        return ahead @ self.from_uav @ ahead.T
+    def from_uav_ahead_m2(self, ahead_s: Real) -> Array:
+        """Return the same at later times (..., objects, 2, 2), with no bearings or random walks."""
+        span_s, joint = np.asarray(ahead_s)[..., None, None, None], self.from_uav
+        cross = joint[:, :2, 2:] + joint[:, 2:, :2]
+        return np.asarray(joint[:, :2, :2] + span_s * (cross + span_s * joint[:, 2:, 2:]))

@@ -51,9 +51,8 @@ class Belief:
         shift_m = complex(*navigation.shift_m[:2]) + drift_mps * age_s
         velocities = estimate.velocities_mps @ _AS_COMPLEX
         positions = estimate.means_m @ _AS_COMPLEX + velocities * age_s + shift_m
-        sigmas_m, later_m = (
-            major_sigma(estimate.from_uav_ahead_m2(age_s + ahead_s)) for ahead_s in (0, _GROWTH_S)
-        )
+        ages_s = np.array([age_s, age_s + _GROWTH_S])
+        sigmas_m, later_m = major_sigma(estimate.from_uav_ahead_m2(ages_s))
         own = np.array([navigation.shift_covariance_m2, navigation.velocity_covariance_m2ps2])
         _, heading_rad = estimate.errors.get(Heading.name, (0, [0.0]))
         return cls(

@@ -98,7 +98,7 @@ class Homing:
         self._map.sigma_m = sigma_m
         path, self._checked_s = route.between(self._checked_s, belief.t_s), belief.t_s
         flown = path.position - belief.positions_at(path.t_s)[:, -1]
-        nearest_m = np.abs(self._map.offsets_m[:, None] - flown).min(axis=1)
+        nearest_m = np.abs(flown[:, None] - self._map.offsets_m).min(axis=0)
         self._in_range |= nearest_m < _SURE_SHARE * self._range_m
         near = np.abs(flown - self._offset_m) <= self._range_m
         self._passing |= bool(np.count_nonzero(near) > 1)

@@ -128,7 +128,8 @@ class RollLag:
         steps, squares = self.sums[0], self.sums[1:]
         noise = _ROLL_NOISE_RAD**2 + _CORRELATED_STEPS * squares.min(axis=0) / np.maximum(steps, 1)
         misfits = self._prior + squares / noise
-        weights = np.exp((misfits.min(axis=0) - misfits) / 2)
+        # The floor avoids underflow, which is slow.
+        weights = np.exp(np.maximum(misfits.min(axis=0) - misfits, -80.0) / 2)
         best_s = self._totals_s[misfits.argmin(axis=0), 0]
         spread = (weights * (self._totals_s - best_s) ** 2).sum(axis=0) / weights.sum(axis=0)
         return best_s, np.sqrt(spread)

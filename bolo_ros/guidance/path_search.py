@@ -144,6 +144,7 @@ def find_path(
     cost, arrival_s = np.zeros(1), np.full(1, np.inf)
     patience_s = 3 * float(goal.cost_to_go(t_s, position, yaw)[0]) + after_s + 25 * turn_s
     horizon_end_s = t_s + min(horizon_s, patience_s)
+    open_water_m = _open_water_m(envelope, limits)
     while True:
         parent = np.arange(len(cost)).repeat(len(choices))
         change = np.minimum(np.maximum(choices - rolls[:, -1:], -reach), reach).ravel()
@@ -151,13 +152,15 @@ def find_path(
         points, yaws = envelope.fly(position[parent], yaw[parent], ramps, step_s * _CHECKS[1])
         times_s, t_s = t_s + step_s * _CHECKS[1:], t_s + step_s
         position, yaw, roll = points[:, -1], yaws[:, -1], ramps[:, -1]
-        rate = _SECONDS_PER_PENALTY * limits.penalty(times_s, points)
-        cost = cost[parent] + (rate + goal.running_cost(times_s, points)).mean(axis=1) * step_s
+        rate, cramped_m = goal.running_cost(times_s, points), np.zeros(len(parent))
+        if limits.cell or limits.clearance_m(t_s, position).min() < open_water_m:
+            rate = rate + _SECONDS_PER_PENALTY * limits.penalty(times_s, points)
+            cramped_m = _lack_of_turning_room_m(envelope, fixed, t_s, position, yaw, roll)
+        cost = cost[parent] + rate.sum(axis=1) * (step_s * _CHECKS[1])
         passes_s = np.where(goal.reached(times_s, points, yaws), times_s, np.inf).min(axis=1)
         arrival_s = np.minimum(arrival_s[parent], passes_s)
         arrived = arrival_s < np.inf
         expected_s = np.where(arrived, arrival_s, t_s + goal.cost_to_go(t_s, position, yaw))
-        cramped_m = _lack_of_turning_room_m(envelope, fixed, t_s, position, yaw, roll)
         rank = expected_s + cost + 8 * np.minimum(cramped_m / airframe.speed_mps, turn_s)
         # Paths that have arrived get cells of their own.
         cells = position.real + _APART_M * arrived, position.imag, yaw, 0.15 * envelope.radius_m
@@ -191,6 +194,17 @@ def continue_safely(
         if tried[-1][1] <= SLACK_M:
             break
     return min(tried, key=lambda pair: pair[1])
+
+
+def _open_water_m(envelope: Envelope, limits: Limits) -> float:
+    """Return the clearance beyond which no limit bears on a piece, or on the turn after it."""
+    airframe = envelope.airframe
+    rolling_s = math.tan(airframe.max_roll_rad) / airframe.max_roll_rate_radps
+    zones_mps = [math.hypot(*zone.velocity_mps) + zone.growth_mps for zone in limits.keep_outs]
+    drift_mps = abs(envelope.wind_mps) + max(zones_mps, default=0.0)
+    turning_m = envelope.radius_m + math.hypot(envelope.radius_m, airframe.speed_mps * rolling_s)
+    piece_m = (airframe.speed_mps + drift_mps) * piece_s(envelope)
+    return max(turning_m + drift_mps * 2 * envelope.turn_time_s, piece_m)
 
 
 def _lack_of_turning_room_m(
