@@ -16,6 +16,7 @@ LIBRARIES = {
     "casadi": ("casadi", "casadi-pip"),
     "rosbags": ("rosbags", "python3-rosbags-pip"),
     "threadpoolctl": ("threadpoolctl", None),
+    "typing_extensions": ("typing-extensions", "python3-typing-extensions"),
     "yaml": ("pyyaml", "python3-yaml"),
     **{
         name: (name, f"python3-{name}")

@@ -71,7 +71,7 @@ class Plane:
         for _ in range(LOOP_MS // TICK_MS):
             self._aircraft.tick(demand)
         if self.time_ms % STEP_MS == 0:
-            pan_rad, tilt_rad = slew_gimbal(self._camera, self.gimbal, self.aim)
+            pan_rad, tilt_rad = map(float, slew_gimbal(self._camera, self.gimbal, self.aim))
             self.gimbal = self.gimbal._replace(pan_rad=pan_rad, tilt_rad=tilt_rad)
             self._gusts.step()
             self._navigation.step()

@@ -6,7 +6,7 @@ import numpy as np
 
 from bolo_ros.estimation import ekf
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.filter_model import Belief, Contents, FilterModel, Past
+from bolo_ros.estimation.filter_model import Belief, Contents, FilterModel, Past, by_filter
 from bolo_ros.estimation.fusion.report import Findings, cholesky_rows
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
@@ -37,8 +37,7 @@ def beliefs(model: FilterModel, contents: Sequence[Contents]) -> list[Belief]:
     covariance[:, :2, :2] = covariances_m2 / sigmas_m[..., None] ** 2
     t_s = since_s + np.repeat([each.start.t_s for each in contents], model.objects)
     fields = mean, covariance, t_s, Evidence(*evidence.T).used
-    by_filter = (each.reshape(len(contents), -1, *each.shape[1:]) for each in fields)
-    return [Belief(*own) for own in zip(*by_filter, strict=True)]
+    return [Belief(*own) for own in by_filter(fields, len(contents))]
 
 
 def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -> list[Findings]:
@@ -52,8 +51,7 @@ def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -
     vector = np.einsum("nab,nb->na", information, x_m)
     rows = cholesky_rows(np.dstack([information - np.eye(2) / now_m2, vector]) * seen)
     fields = (each.astype(np.float32) for each in ((now_s - since_s)[:, None], rows, evidence))
-    by_filter = (each.reshape(len(contents), -1, *each.shape[1:]) for each in fields)
-    return [Findings(*own) for own in zip(*by_filter, strict=True)]
+    return [Findings(ages, root, sums) for ages, root, sums in by_filter(fields, len(contents))]
 
 
 def _run(model: FilterModel, contents: Sequence[Contents]) -> ekf.Tracks:

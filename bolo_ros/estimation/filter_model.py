@@ -1,7 +1,7 @@
 """What a local filter assumes, and what it holds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -94,3 +94,8 @@ class Belief(NamedTuple):
     covariance: Array
     t_s: Array
     sightings: Array
+
+
+def by_filter(fields: Iterable[Array], filters: int) -> Iterator[tuple[Array, ...]]:
+    """Yield each filter's part of arrays that hold the rows of several, one after another."""
+    return zip(*(each.reshape(filters, -1, *each.shape[1:]) for each in fields), strict=True)

@@ -57,7 +57,7 @@ class Envelope:
         rates = yaw_rate(tan_rolls, speed_mps, self.airframe.turn_gain)
         return propagate(position, yaw_rad, rates, step_s, speed_mps, self.wind_mps)
 
-    def trajectory(self, start: State, tan_rolls: Array, step_s: float) -> Trajectory:
+    def trajectory(self, start: State[float], tan_rolls: Array, step_s: float) -> Trajectory:
         """Return that flight as a trajectory, with the camera held as it is at the start."""
         pieces = len(tan_rolls) - 1
         return Trajectory(

@@ -23,7 +23,7 @@ _AFTER_S = 1.5
 _HORIZON_TURNS, _AHEAD_TURNS = 30.0, 8.0
 
 
-def path_over(situation: Situation, start: State, limits: Limits, circle: KeepOut) -> Path:
+def path_over(situation: Situation, start: State[float], limits: Limits, circle: KeepOut) -> Path:
     """Return a path through a moving circle, or its first part if that is far away."""
     envelope, goal = situation.envelope, PassOver(situation.envelope, circle)
     for width in (8, 100):
@@ -34,7 +34,9 @@ def path_over(situation: Situation, start: State, limits: Limits, circle: KeepOu
     return path
 
 
-def path_home(situation: Situation, start: State, limits: Limits, offset_m: complex = 0j) -> Path:
+def path_home(
+    situation: Situation, start: State[float], limits: Limits, offset_m: complex = 0j
+) -> Path:
     """Return a path over the USV, or beside it. With neighbours, it keeps to the timetable."""
     plan, envelope = situation.plan, situation.envelope
     if not plan.cell:
@@ -80,7 +82,7 @@ class Homing:
         if situation.plan.cell:
             return turns_left < 6 or moved_m > AIM_SHARE * self._range_m
         if self._arrival_s > route.end_s:
-            return turns_left < _AHEAD_TURNS or moved_m > 0.1 * abs(aim - situation.state.position)
+            return turns_left < _AHEAD_TURNS or moved_m > 0.1 * abs(aim - situation.state.point)
         rest = route.between(now_s, route.end_s)
         gaps_m = np.abs(rest.position - belief.positions_at(rest.t_s)[:, -1] - self._offset_m)
         # The better the USV is known, the nearer to the edge of its range a pass may be.

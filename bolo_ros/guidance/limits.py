@@ -48,7 +48,7 @@ class Limits:
         return sum(map(penalty, zones_m), _FIRM_WEIGHT * penalty(firm_m))
 
     def relaxed(
-        self, envelope: Envelope, start: State, home: KeepOut, route: Route | None = None
+        self, envelope: Envelope, start: State[float], home: KeepOut, route: Route | None = None
     ) -> "Limits":
         """Return the limits, relaxed just enough that home, and one path from `start`, keep them.
 
@@ -59,13 +59,13 @@ class Limits:
         ahead_s = np.linspace(0, 4 * envelope.radius_m / airframe.speed_mps, 80)
         swing = np.outer([-1, 1], 0.7 * airframe.max_roll_rate_radps * ahead_s)
         rolls = np.clip(start.roll_rad + swing, -airframe.max_roll_rad, airframe.max_roll_rad)
-        turns, _ = envelope.fly(start.position, start.yaw_rad, 0.95 * np.tan(rolls), ahead_s[1])
-        paths, t_s = np.c_[np.full(2, start.position), turns], start.t_s + ahead_s
+        turns, _ = envelope.fly(start.point, start.yaw_rad, 0.95 * np.tan(rolls), ahead_s[1])
+        paths, t_s = np.c_[np.full(2, start.point), turns], start.t_s + ahead_s
         if route:
             ahead = route.at(t_s).position
-            paths = np.vstack([paths, ahead + start.position - ahead[0]])
+            paths = np.vstack([paths, ahead + start.point - ahead[0]])
         path = paths[np.argmin(self.penalty(t_s, paths).sum(axis=1))]
-        home_s = start.t_s + abs(centre_of(home, start.t_s) - start.position) / airframe.speed_mps
+        home_s = start.t_s + abs(centre_of(home, start.t_s) - start.point) / airframe.speed_mps
         points, t_s = np.append(path, centre_of(home, home_s)), np.append(t_s, home_s)
         zones = (
             grown(zone, min(zone.clearance(points.real, points.imag, t_s).min() - 0.2, 0.0))

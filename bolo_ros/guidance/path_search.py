@@ -124,7 +124,7 @@ class Path(NamedTuple):
 
 def find_path(
     envelope: Envelope,
-    start: State,
+    start: State[float],
     limits: Limits,
     goal: Goal,
     width: int,
@@ -139,7 +139,7 @@ def find_path(
     airframe, step_s, turn_s = envelope.airframe, piece_s(envelope), envelope.turn_time_s
     choices = math.tan(airframe.max_roll_rad) * _ROLL_CHOICES
     reach, fixed = airframe.max_roll_rate_radps * step_s, replace(limits, cell=None)
-    t_s, position = float(start.t_s), np.array([complex(start.x_m, start.y_m)])
+    t_s, position = float(start.t_s), np.array([start.point])
     yaw, rolls = np.array([start.yaw_rad], float), np.array([[math.tan(start.roll_rad)]])
     cost, arrival_s = np.zeros(1), np.full(1, np.inf)
     patience_s = 3 * float(goal.cost_to_go(t_s, position, yaw)[0]) + after_s + 25 * turn_s
@@ -152,7 +152,7 @@ def find_path(
         points, yaws = envelope.fly(position[parent], yaw[parent], ramps, step_s * _CHECKS[1])
         times_s, t_s = t_s + step_s * _CHECKS[1:], t_s + step_s
         position, yaw, roll = points[:, -1], yaws[:, -1], ramps[:, -1]
-        rate, cramped_m = goal.running_cost(times_s, points), np.zeros(len(parent))
+        rate, cramped_m = goal.running_cost(times_s, points), np.zeros_like(yaw)
         if limits.cell or limits.clearance_m(t_s, position).min() < open_water_m:
             rate = rate + _SECONDS_PER_PENALTY * limits.penalty(times_s, points)
             cramped_m = _lack_of_turning_room_m(envelope, fixed, t_s, position, yaw, roll)
@@ -178,7 +178,7 @@ def continue_safely(
     envelope: Envelope,
     route: Route,
     not_before_s: float,
-    search: Callable[[State], Path],
+    search: Callable[[State[float]], Path],
     depth_m: Callable[[Route, float], float],
 ) -> tuple[Path, float]:
     """Return a path on from a route's end, and how far it goes beyond a limit.
@@ -189,7 +189,7 @@ def continue_safely(
     tried = []
     starts_s = (max(route.end_s - cut * envelope.turn_time_s, not_before_s) for cut in _CUTS)
     for step in dict.fromkeys(map(step_before, starts_s)):
-        path = search(route.at(step * STEP_S))
+        path = search(route.state_at(step * STEP_S))
         tried.append((path, depth_m(route.then(path.trajectory), step * STEP_S)))
         if tried[-1][1] <= SLACK_M:
             break

@@ -77,7 +77,7 @@ class Pilot:
         return "survey" if self._survey.waypoint is None else "joining"
 
     def decide(
-        self, state: State, velocity_mps: complex, model: FlightModel, estimate: Estimate
+        self, state: State[float], velocity_mps: complex, model: FlightModel, estimate: Estimate
     ) -> None:
         """Revise the route, given the state and the velocity by odometry, and set `due_step`."""
         plan, step = self._plan, step_before(state.t_s)

@@ -40,7 +40,7 @@ class Request:
 
     situation: Situation
     route: Route
-    start: State
+    start: State[float]
     #: For each lost vessel's index, its likeliest offsets from its cue, and their probabilities.
     places: Mapping[int, tuple[Complex, Array]]
     effort: Effort
@@ -94,7 +94,7 @@ def _home(situation: Situation) -> KeepOut:
     plan = situation.plan
     if not plan.cell:
         return situation.home(HOME_SHARE)
-    rejoin = plan.route.at(plan.survey_end_s).position + situation.belief.shift_m
+    rejoin = plan.route.state_at(plan.survey_end_s).point + situation.belief.shift_m
     return circle("timetable", rejoin, 0j, 0.0, situation.envelope.radius_m / 6)
 
 

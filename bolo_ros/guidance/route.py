@@ -87,8 +87,12 @@ class Route:
         return early + np.maximum(column - before, 0) * (late - early)
 
     def at(self, t_s: Real) -> State:
-        """Return the state at any time."""
+        """Return the states at any times."""
         return State(*self.column(t_s)[:EAST_MPS])
+
+    def state_at(self, t_s: float) -> State[float]:
+        """Return the state at one time."""
+        return State(*self.column(t_s)[:EAST_MPS].tolist())
 
     def _splice(self, trajectory: Trajectory) -> None:
         kept = (each for each in self.trajectories if each.start_s < trajectory.start_s - 1e-9)

@@ -33,7 +33,7 @@ class Situation:
     """The UAV's plan, its state and velocity by odometry, its estimate and its envelope."""
 
     plan: UavPlan
-    state: State
+    state: State[float]
     velocity_mps: complex
     belief: Belief
     envelope: Envelope
@@ -59,7 +59,7 @@ class Situation:
         if plan.cell:
             return margins_m
         radii_m = np.array([target.no_fly_radius_m for target in plan.scenario.targets])
-        ranges_m = np.abs(belief.positions[:-1] - self.state.position) + 1e-9
+        ranges_m = np.abs(belief.positions[:-1] - self.state.point) + 1e-9
         turn_m = self.envelope.turn_time_s * self.envelope.airframe.speed_mps
         shrinking = np.minimum((radii_m + _TURN_AWAY_TURNS * turn_m) / ranges_m, 1.0) ** 2
         near = ranges_m < radii_m + _WARNING_SCALE * margins_m + _FAR_TURNS * turn_m
@@ -103,7 +103,7 @@ class Situation:
     def error_from(self, route: Route) -> tuple[complex, float]:
         """Return the position less the route's, and the course less the route's."""
         column = route.column(self.state.t_s).tolist()
-        offset = self.state.position - complex(column[X], column[Y])
+        offset = self.state.point - complex(column[X], column[Y])
         turn = cmath.phase(self.velocity_mps * complex(column[EAST_MPS], -column[NORTH_MPS]))
         # Rounding keeps a live flight and its Monte Carlo run on the same replans.
         return complex(round(offset.real, 2), round(offset.imag, 2)), round(turn, 3)
@@ -118,19 +118,19 @@ class Situation:
         furthest_m = max(_OFF_ROUTE_SHARE * self.envelope.radius_m, 2 * self.envelope.margin_m)
         return abs(offset_m) > furthest_m or abs(turn_rad) > _OFF_COURSE_RAD
 
-    def start_on(self, route: Route, lead_s: float = 0.0) -> State:
+    def start_on(self, route: Route, lead_s: float = 0.0) -> State[float]:
         """Return the state from which a new route takes over, at the first step after the lead."""
         airframe, step = self.envelope.airframe, step_after(self.state.t_s + lead_s)
         column, ahead_s = route.steps(step, 1)[:, 0], step * STEP_S - self.state.t_s
-        then = State(*column[:EAST_MPS].tolist())
+        then = State[float](*column[:EAST_MPS].tolist())
         if self.is_off(route):
-            position = self.state.position + self.velocity_mps * ahead_s
+            position = self.state.point + self.velocity_mps * ahead_s
             yaw, roll = self.state.yaw_rad, self.state.roll_rad
         else:
             offset_m, turn_rad = self.error_from(route)
             turn_rad *= math.exp(-ahead_s / self.envelope.turn_time_s)
             velocity = complex(column[EAST_MPS], column[NORTH_MPS])
-            position = then.position + offset_m + 1j * velocity * turn_rad * ahead_s
+            position = then.point + offset_m + 1j * velocity * turn_rad * ahead_s
             # The heading that holds this course in the wind that has been measured.
             course = cmath.phase(velocity) + turn_rad
             across = (self.envelope.wind_mps * cmath.rect(1, -course)).imag / airframe.speed_mps
@@ -149,6 +149,4 @@ class Situation:
     def limits_with(self, target_margins_m: Array, scale: float = 1.0) -> Limits:
         """Return the limits with these margins round the targets, and with every margin scaled."""
         plan, around = self.plan, (self.belief, self.envelope, target_margins_m)
-        return limits_around(
-            plan.scenario, plan.uav, *around, self.state.position, plan.cell, scale
-        )
+        return limits_around(plan.scenario, plan.uav, *around, self.state.point, plan.cell, scale)

@@ -174,7 +174,7 @@ class Survey:
         return rested and self._latest_s - now_s > 2 * turn_s
 
     def _effort(
-        self, route: Route, situation: Situation, start: State, searching: bool
+        self, route: Route, situation: Situation, start: State[float], searching: bool
     ) -> Effort | None:
         """Return how far to replan, if at all. Each failure in a row doubles the wait."""
         turn_s, assumed = situation.envelope.turn_time_s, self.assumed

@@ -61,7 +61,7 @@ def has_changed_much(situation: Situation, assumed: Assumptions) -> bool:
     return bool(max(changes_m) > _LARGE_SHARE * radius_m)
 
 
-def intrusion_m(route: Route, situation: Situation, start: State, urgent: bool) -> float:
+def intrusion_m(route: Route, situation: Situation, start: State[float], urgent: bool) -> float:
     """Return how far the route soon goes into margins that it could still stay out of.
 
     Where the route turns faster than the aircraft is sure to, it is taken to run wide.
@@ -82,13 +82,13 @@ def quiet_s(situation: Situation, end_s: float) -> float:
     most_s = _QUIET_SHARE * (end_s - state.t_s)
     if most_s < 2 or situation.plan.camera.gimbal:
         return 0.0
-    clear_m = float(situation.limits.clearance_m(state.t_s, np.array(state.position)))
+    clear_m = float(situation.limits.clearance_m(state.t_s, np.array(state.point)))
     top_speed_mps = envelope.airframe.speed_mps + abs(envelope.wind_mps)
     clear_s = clear_m / top_speed_mps - _WARNING_TURNS * envelope.turn_time_s
     return min(most_s, clear_s, _QUIET_TURNS * envelope.turn_time_s)
 
 
-def turns_too_fast(route: Route, situation: Situation, start: State) -> bool:
+def turns_too_fast(route: Route, situation: Situation, start: State[float]) -> bool:
     """Tell whether the route soon asks for a turn that the aircraft is known not to make."""
     envelope = situation.envelope
     ahead = route.between(start.t_s, start.t_s + _WARNING_TURNS * envelope.turn_time_s)

@@ -1,22 +1,21 @@
 """Bank-to-turn flight at constant airspeed and height."""
 
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, Generic, cast
 
 import numpy as np
+from typing_extensions import NamedTuple, TypeVar
 
 from bolo_ros.model.arrays import Array, Complex, Real, Vector
 from bolo_ros.model.frames import Axes, camera_axes
 
 GRAVITY_MPS2 = 9.80665
 
-#: A float in a state at one instant, and an array in one at many. A named tuple cannot be generic
-#: before Python 3.11, so the type checker cannot be told which.
-_Field: TypeAlias = Any
+_Field = TypeVar("_Field", bound=Real, default=Array, covariant=True)
 _Like = TypeVar("_Like", bound=Real)
 
 
-class State(NamedTuple):
-    """A UAV and its camera at one instant, or at many if the fields are arrays."""
+class State(NamedTuple, Generic[_Field]):
+    """A UAV and its camera at many instants or in many flights, or as `State[float]` at one."""
 
     t_s: _Field
     x_m: _Field
@@ -27,10 +26,16 @@ class State(NamedTuple):
     pan_rad: _Field
     tilt_rad: _Field
 
+    # mypy holds callers to the type of `self`, but objects to declaring it in a tuple.
     @property
-    def position(self) -> _Field:
-        """The horizontal position as x + iy."""
-        return self.x_m + 1j * self.y_m
+    def position(self: "State") -> Complex:  # type: ignore[misc]
+        """The horizontal positions as x + iy."""
+        return cast(Complex, self.x_m + 1j * self.y_m)
+
+    @property
+    def point(self: "State[float]") -> complex:  # type: ignore[misc]
+        """The horizontal position at one instant, as x + iy."""
+        return complex(self.x_m, self.y_m)
 
     def axes(self) -> Axes:
         """Return the columns of map_R_camera."""
@@ -40,7 +45,7 @@ class State(NamedTuple):
         """Return the vector from the camera to a point at sea level."""
         return x_m - self.x_m, y_m - self.y_m, -self.z_m
 
-    def at(self, index: Any) -> "State":
+    def at(self: "State", index: Any) -> "State":  # type: ignore[misc]
         """Index every field."""
         return State(*(field[index] for field in self))
 

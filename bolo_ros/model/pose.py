@@ -78,7 +78,7 @@ def camera_rates(
     return (late_m - early_m) * per_s, sines / np.sinc(angle / np.pi)[..., None] * per_s
 
 
-def pose_of(state: State) -> Pose:
+def pose_of(state: State[Real]) -> Pose:
     """Return the pose of a UAV whose attitude is Rz(yaw) Rx(roll)."""
     cos_yaw, sin_yaw = np.cos(state.yaw_rad / 2), np.sin(state.yaw_rad / 2)
     cos_roll, sin_roll = np.cos(state.roll_rad / 2), np.sin(state.roll_rad / 2)

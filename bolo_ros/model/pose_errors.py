@@ -8,6 +8,7 @@ scenario, the simulator, the bound, the planner, the filter and the tuner all ta
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -67,7 +68,7 @@ class Source(Enum):
 
 
 @dataclass(frozen=True)
-class PoseError(Process):
+class PoseError(Process, ABC):
     """A Gaussian error of one UAV. Its components are independent, and share `sigma`, in SI."""
 
     sigma: float
@@ -84,9 +85,9 @@ class PoseError(Process):
         """Return sigma, given the first key's value."""
         return stated * (1e-3 if cls.keys[0].name.endswith("_mrad") else 1.0)
 
+    @abstractmethod
     def twists(self, pose: CameraPose) -> list[Twist]:
         """Return what one SI unit of each component does to a pose, to first order."""
-        raise NotImplementedError
 
     def twist(self, pose: CameraPose, value: Array) -> Twist:
         """Return what a value (size, ...) of the error, in SI units, does to a pose."""

@@ -5,6 +5,7 @@
 A term is one class, which the simulator, the bound, the filter and fusion all take from here.
 """
 
+from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -40,14 +41,14 @@ class Prior(NamedTuple):
         return np.sum(shares, axis=0)
 
 
-class MotionTerm(Process):
+class MotionTerm(Process, ABC):
     """An unknown horizontal vector, which moves the vessel by `lever` times itself."""
 
     name: ClassVar[str]
 
+    @abstractmethod
     def sigma(self, prior: Prior) -> float:
         """Return its standard deviation per axis."""
-        raise NotImplementedError
 
     def lever(self, t_s: Real) -> Real:
         """Return the metres that one unit of it makes at a time."""

@@ -101,7 +101,7 @@ class VehicleNode(BoloNode):
         self._step += 1
         odometry.header.stamp = time_message(self._step * STEP_S, start_ns)
         if self._gimbal:
-            angles = vehicle.true.pan_rad, vehicle.true.tilt_rad
+            angles = float(vehicle.true.pan_rad), float(vehicle.true.tilt_rad)
             self._gimbal.publish(gimbal_message(odometry.header.stamp, *angles))
         _fill(odometry, true_before, vehicle.true, pose_of(vehicle.true))
         self._true.publish(odometry)

@@ -47,7 +47,7 @@ def fly(problem: Problem, controls: Controls, times_s: Array) -> State:
     yaw, position = np.empty(len(times_s)), np.empty(len(times_s), complex)
     yaw[0], yaw[1:] = start.yaw_rad, turned
     yaw = yaw.cumsum()
-    position[0] = start.position - complex(*problem.origin_m)
+    position[0] = start.point - complex(*problem.origin_m)
     position[1:] = (ahead + 1j * left) * np.exp(1j * yaw[:-1])
     position = position.cumsum() + complex(*problem.wind_mps) * (times_s - times_s[0])
     height = np.full_like(yaw, start.z_m)

@@ -76,7 +76,7 @@ class Problem:
     uav: str
     airframe: Airframe
     camera: Camera
-    start: State
+    start: State[float]
     origin_m: tuple[float, float]
     """Where the UAV was at time 0. Dead reckoning, and the solvers' positions, count from here."""
     tracks: tuple[Track, ...]

@@ -174,7 +174,7 @@ class Scenario(Section):
         """Return a UAV's pose errors."""
         return uav.navigation or self.navigation
 
-    def start_of(self, uav: Uav) -> State:
+    def start_of(self, uav: Uav) -> State[float]:
         """Return a UAV's state at time 0: wings level, and a gimbal in the middle of its travel."""
         camera = self.camera_of(uav)
         pan, tilt = sum(camera.pan_range_rad) / 2, sum(camera.tilt_range_rad) / 2

@@ -9,7 +9,7 @@ from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.estimation.local_filter import LocalFilter, estimate_many
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Indices, Mask
+from bolo_ros.model.arrays import Array, Indices, Mask, Real
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.information import Observer, Sightings
 from bolo_ros.model.pose import INSTANT_S, Pose, camera_rates, interpolate, pose_of
@@ -34,7 +34,8 @@ class Sight:
         self._known_delay_s = max(scenario.filter.delay_s, 0.0)
         #: A frame's stamp lies at most this many steps before the step of its exposure.
         self._reach = int((self._known_delay_s - min(self._camera.delay_s.min(), 0)) / STEP_S) + 3
-        self._step, self._true = -1, scenario.start_of(uav)
+        self._step = -1
+        self._true: State[Real] = scenario.start_of(uav)
         #: The poses that navigation published at the latest steps.
         self._believed: list[Pose] = []
         #: Stamp, run, vessel, azimuth and elevation of the bearings that no filter has yet.

@@ -30,7 +30,7 @@ class Vehicle:
         """Fly one step. Each angle moves evenly towards its command, as far as its limits allow."""
         wind_mps, state = self._wind_mps + self._gusts.velocity_mps, self.true
         flown = fly_step(self._airframe, state, command.roll_rad, *self._response, wind_mps)
-        pan_rad, tilt_rad = slew_gimbal(self._camera, state, command)
+        pan_rad, tilt_rad = map(np.asarray, slew_gimbal(self._camera, state, command))
         self._step += 1
         t_s = np.full_like(state.t_s, self._step * STEP_S)
         self.true = flown._replace(t_s=t_s, pan_rad=pan_rad, tilt_rad=tilt_rad)
@@ -52,7 +52,7 @@ def true_response(scenario: Scenario, uav: Uav, seed: int, runs: Runs = 0) -> tu
     return gains, lags_s
 
 
-def slew_gimbal(camera: Camera, state: State, command: Command) -> tuple[Real, Real]:
+def slew_gimbal(camera: Camera, state: State[Real], command: Command) -> tuple[Real, Real]:
     """Return pan and tilt one step later. A fixed camera stays as it is."""
     if not camera.gimbal:
         return state.pan_rad, state.tilt_rad

@@ -5,6 +5,7 @@ suspects, and the pose errors that any cheap autopilot has and that the user may
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,9 @@ _FASTEST_MPS: dict[type, float] = {Velocity: 12.0, ConstantVelocity: 25.0}
 
 def _ordinary(scale: float) -> tuple[PoseError, ...]:
     """Return a cheap autopilot's errors, times a scale."""
-    sizes = {Heading: 0.003, Compass: 0.01, Mount: 0.007, Attitude: 0.006}
-    sizes |= {Height: 1.5, Delay: 0.015, Velocity: 0.3, Drift: 0.3}
-    return tuple(kind(scale * size) for kind, size in sizes.items())
+    turns = Heading(0.003), Compass(0.01), Mount(0.007), Attitude(0.006)
+    errors = *turns, Height(1.5), Delay(0.015), Velocity(0.3), Drift(0.3)
+    return tuple(replace(error, sigma=scale * error.sigma) for error in errors)
 
 
 #: Errors that may go with any suspect, and further ones that compete with it.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.filter_model import Belief, Contents, FilterModel
+from bolo_ros.estimation.filter_model import Belief, Contents, FilterModel, by_filter
 from bolo_ros.estimation.fusion.report import Findings, most_knots, triangular, with_noise
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.gauss_newton import Solution, solve
@@ -25,8 +25,7 @@ def beliefs(model: FilterModel, contents: Sequence[Contents]) -> list[Belief]:
     earlier = Evidence(*window.past.evidence.T).used * ~solution.point.refuted
     t_s, sightings = window.chain.t_s[window.chain.lasts], earlier + window.total(solution.used)
     fields = (*solution.posterior.latest(), t_s, sightings)
-    by_filter = (each.reshape(len(contents), -1, *each.shape[1:]) for each in fields)
-    return [Belief(*own) for own in zip(*by_filter, strict=True)]
+    return [Belief(*own) for own in by_filter(fields, len(contents))]
 
 
 def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -> list[Findings]:
@@ -67,9 +66,8 @@ def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -
         rows = with_noise(rows, gains @ gains.transpose(0, 2, 1))
     ages_s = times_s.repeat(model.objects)[:, None] - knots_s
     fields = (each.astype(np.float32) for each in (ages_s, triangular(rows), evidence))
-    by_filter = (each.reshape(len(contents), -1, *each.shape[1:]) for each in fields)
-    strains = _strains(solution)
-    return [Findings(*own, *strain) for *own, strain in zip(*by_filter, strains, strict=True)]
+    parts = zip(by_filter(fields, len(contents)), _strains(solution), strict=True)
+    return [Findings(ages, root, sums, *strain) for (ages, root, sums), strain in parts]
 
 
 def _knots(solution: Solution, count: int) -> tuple[Array, Indices, Mask]:

@@ -37,7 +37,7 @@ def conservative_limits(scenario: Scenario, uav: Uav) -> Limits:
         scenario.start_of(uav),
     )
     margins_m = target_margins_m(scenario, cued, envelope)
-    limits = limits_around(scenario, uav, cued, envelope, margins_m, start.position)
+    limits = limits_around(scenario, uav, cued, envelope, margins_m, start.point)
     return limits.relaxed(envelope, start, cued.circle(-1, "usv", scenario.usv.comm_range_m))
 
 

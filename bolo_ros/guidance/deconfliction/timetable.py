@@ -82,7 +82,7 @@ def _next_pass(scenario: Scenario, uav: Uav, routes: Mapping[str, Route], start_
     home = Belief.cued(scenario).circle(-1, "usv", AIM_SHARE * scenario.usv.comm_range_m)
     after_s = 6 * envelope.turn_time_s if traffic else 2.0
 
-    def search(start: State, not_before_s: float = 0.0) -> Path:
+    def search(start: State[float], not_before_s: float = 0.0) -> Path:
         goal = PassOver(envelope, home, traffic, not_before_s)
         horizon_s = max(scenario.mission.deadline_s - start.t_s, 0.0) + after_s
         return find_path(envelope, start, limits, goal, _WIDTH, after_s, horizon_s)
@@ -96,5 +96,5 @@ def _next_pass(scenario: Scenario, uav: Uav, routes: Mapping[str, Route], start_
         return float(max(depths))
 
     if len(route.trajectories) > 1:
-        return search(route.at(start_s), start_s + 2 * envelope.turn_time_s)
+        return search(route.state_at(start_s), start_s + 2 * envelope.turn_time_s)
     return continue_safely(envelope, route, STEP_S, search, depth_m)[0]

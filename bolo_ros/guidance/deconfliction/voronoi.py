@@ -44,7 +44,7 @@ class Cell:
             return None
         timetabled = (other.name for other in scenario.uavs if neighbours(scenario, other))
         own = timetable[uav.name].between(0.0, min(timetable[name].end_s for name in timetabled))
-        towards = np.array([timetable[name].at(own.t_s).position for name in apart_m])
+        towards: Complex = np.array([timetable[name].at(own.t_s).position for name in apart_m])
         gaps_m = np.maximum(np.abs(towards - own.position), 1e-9)
         distances_m = (gaps_m - np.array([*apart_m.values()])[:, None]) / 2
         return cls(own.t_s, own.position, (towards - own.position) / gaps_m, distances_m)

@@ -78,7 +78,7 @@ def _solve(
     scenario: Scenario,
     fleet: Fleet,
     opti: casadi.Opti,
-    paths: list[State],
+    paths: list[State[Symbol]],
     duration: Symbol,
     keep_going: Callable[[], bool],
 ) -> Plan:
@@ -90,7 +90,7 @@ def _solve(
                 return
         except BaseException as error:
             errors.append(error)
-        raise KeyboardInterrupt  # the outward to stop IPOPT
+        raise KeyboardInterrupt  # the only way to stop IPOPT
 
     opti.callback(each_iteration)
     with suppress(RuntimeError):  # a solve that fails still leaves its last iterate
@@ -100,7 +100,7 @@ def _solve(
     value, stats = opti.debug.value, opti.debug.stats()
     end_s = float(value(duration))
     at = np.linspace(0, 1, int(end_s * _SAMPLE_RATE_HZ) + 2)
-    drawn, trajectories, strays = {}, {}, {}
+    drawn, trajectories, strays = dict[str, State](), {}, {}
     for problem, path in zip(fleet.problems, paths, strict=True):
         series = (bernstein.basis(DEGREE, at) @ value(field) for field in path[1:])
         own = drawn[problem.uav] = State(at * end_s, *series)
@@ -121,7 +121,9 @@ def _solve(
     return replace(plan, broken=strayed + plan.broken, drawn=drawn, notes={**plan.notes, **notes})
 
 
-def _add_uav(opti: casadi.Opti, scenario: Scenario, problem: Problem, duration: Symbol) -> State:
+def _add_uav(
+    opti: casadi.Opti, scenario: Scenario, problem: Problem, duration: Symbol
+) -> State[Symbol]:
     """Add one UAV's control points, dynamics and limits, and return the control points."""
 
     def unknown(
@@ -169,12 +171,12 @@ def _add_uav(opti: casadi.Opti, scenario: Scenario, problem: Problem, duration: 
     east, north, _ = problem.home.at(duration)
     from_home = (x[-1] - east) ** 2 + (y[-1] - north) ** 2
     opti.subject_to(from_home <= problem.home.radius_m**2)
-    return State(_NODES, x, y, casadi.DM.ones(DEGREE + 1) * start.z_m, yaw, roll, *camera)
+    return State[Symbol](_NODES, x, y, casadi.DM.ones(DEGREE + 1) * start.z_m, yaw, roll, *camera)
 
 
 def _first_guess(scenario: Scenario, problem: Problem) -> tuple[Complex, Array]:
     """Return the places and headings of a loop towards the nearest target and home."""
-    start, home = complex(problem.start.x_m, problem.start.y_m), complex(*problem.home.centre_m)
+    start, home = problem.start.point, complex(*problem.home.centre_m)
     target = min(scenario.targets, key=lambda t: abs(complex(*t.position_m) - start))
     outward = complex(*target.position_m) - (start + home) / 2 + 1e-9
     out = outward * np.clip(1 - 2 * target.no_fly_radius_m / abs(outward), 0.1, 1.0)
@@ -185,9 +187,11 @@ def _first_guess(scenario: Scenario, problem: Problem) -> tuple[Complex, Array]:
     return place, np.unwrap(np.r_[problem.start.yaw_rad, np.angle(np.diff(place))])
 
 
-def _information(problem: Problem, points: State, prior: Prior, duration: Symbol) -> casadi.MX:
+def _information(
+    problem: Problem, points: State[Symbol], prior: Prior, duration: Symbol
+) -> casadi.MX:
     """Sum the information at the time nodes, each weighed by its sigmoids and its frames."""
-    path = State(_NODES, *(casadi.DM(_AT_NODES[1:]) @ field for field in points[1:]))
+    path = State[Symbol](_NODES, *(casadi.DM(_AT_NODES[1:]) @ field for field in points[1:]))
     axes, offset = (
         path.axes(),
         path.offset_to(*prior.position_at(duration * _NODES[1:] if prior.moves else 0.0)),

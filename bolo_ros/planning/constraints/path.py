@@ -4,6 +4,7 @@ A path whose acceleration is at most a stays within a span^2 / 8 of its chords. 
 tightened by that sag, so it holds at all times. Positions count from the problem's origin.
 """
 
+from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -24,7 +25,7 @@ def sag_m(tan_roll: Real, span_s: Real, turn_gain: float) -> Real:
     return GRAVITY_MPS2 * turn_gain * tan_roll * span_s**2 / 8
 
 
-class PathConstraint:
+class PathConstraint(ABC):
     """One kind of limit, with a row for each wall, zone or neighbour."""
 
     #: The margin in metres, given a chord and then one row's parameters for that chord.
@@ -39,9 +40,9 @@ class PathConstraint:
         full_m, at_start_m = sags_m + SPARE_M, np.maximum(self.at_start_m(problem), 0.0)
         self._tightening_m = np.minimum(full_m, at_start_m[:, None] + full_m * fade)
 
+    @abstractmethod
     def parameters(self, problem: Problem, times_s: Array) -> list[Array]:
         """Return each row's parameters (parameters, chords)."""
-        raise NotImplementedError
 
     def at_start_m(self, problem: Problem) -> Array:
         """Return each row's margin at the start."""

@@ -6,6 +6,7 @@ adds up over a fleet (31). A whitened Jacobian has the shape (sightings, 2, colu
 """
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -57,7 +58,7 @@ class Recursion(Protocol):
         """Return one flight's own information."""
 
 
-class Bound:
+class Bound(ABC):
     """What a UAV knows at a time, and how more frames would add to it."""
 
     #: By point, its track and its offset from that track's course.
@@ -95,32 +96,33 @@ class Bound:
         return np.tensordot(self.averaging, trace_of_inverse(self.blocks(information, t_s)), 1)
 
     @property
+    @abstractmethod
     def information(self) -> Array:
         """The UAV's own information, with its share of the prior."""
-        raise NotImplementedError
 
+    @abstractmethod
     def blocks(self, information: Array, t_s: Real) -> Array:
         """Return the inverse of each block (3, blocks, ...), as its xx, xy and yy entries."""
-        raise NotImplementedError
 
     def aged(self, information: Array, span_s: float) -> Array:
         """Return what is left of information after a time without frames."""
         return information
 
+    @abstractmethod
     def scaled(self, information: Array, factors: Array) -> Array:
         """Return information with that on each track multiplied by a factor."""
-        raise NotImplementedError
 
+    @abstractmethod
     def fim(self, times_s: Array, point: Indices) -> Fim:
         """Return the FIM (26) of later sightings, to which it adds the other UAVs'."""
-        raise NotImplementedError
 
+    @abstractmethod
     def recursion(self) -> Recursion:
         """Return the recursion of one flight that goes on from here."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _advance(self, times_s: Array, point: Indices, whitened: Array, t_s: float) -> None:
-        raise NotImplementedError
+        """Take in sightings, and move on to a time."""
 
     def _sightings(self, frames: Frames | None) -> tuple[Array, Indices, Array]:
         """Return the time, the point and the whitened Jacobian of each sighting."""

@@ -27,7 +27,9 @@ class Air(NamedTuple):
         return cls(problem.airframe.speed_mps, problem.airframe.turn_gain, *problem.wind_mps)
 
 
-def camera_pose(state: State, axes: Axes, rates_radps: Sequence[Real], air: Air) -> CameraPose:
+def camera_pose(
+    state: State[Real], axes: Axes, rates_radps: Sequence[Real], air: Air
+) -> CameraPose:
     """Return the pose of a state whose position counts from where dead reckoning began."""
     forward, _, up = camera_axes(state.yaw_rad, state.roll_rad, 0.0, 0.0)
     roll_rate, pan_rate, tilt_rate = rates_radps
@@ -38,7 +40,7 @@ def camera_pose(state: State, axes: Axes, rates_radps: Sequence[Real], air: Air)
 
 
 def jacobian(
-    state: State,
+    state: State[Real],
     axes: Axes,
     rates_radps: Sequence[Real],
     air: Air,

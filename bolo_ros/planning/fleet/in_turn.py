@@ -63,7 +63,7 @@ def regrouped(
 def _left_to_others(problem: Problem, random: np.random.Generator) -> Array:
     """Return by vessel a share that is small near one target, likelier one that lies ahead."""
     places = np.array([complex(*track.prior.position_m) for track in problem.tracks[:-1]])
-    off_nose = np.angle((places - problem.start.position) * np.exp(-1j * problem.start.yaw_rad))
+    off_nose = np.angle((places - problem.start.point) * np.exp(-1j * problem.start.yaw_rad))
     odds = np.exp(2 * np.cos(off_nose)) * [track.weight > 0 for track in problem.tracks[:-1]]
     apart_m = np.abs(places - places[random.choice(len(places), p=odds / odds.sum())])
     return np.append(1 - 0.97 * np.exp(-((apart_m / (0.6 * apart_m.max() + 1e-9)) ** 2)), 1.0)

@@ -96,7 +96,7 @@ def round_trip_s(problem: Problem) -> float:
     """Return when a flight to the furthest vessel, once round it, and home would end."""
     start, home = problem.start, complex(*problem.home.at(problem.start.t_s)[:2])
     places = [complex(*problem.tracks[i].prior.position_at(start.t_s)) for i in problem.counted]
-    length_m = max(abs(place - start.position) + abs(place - home) for place in [home, *places])
+    length_m = max(abs(place - start.point) + abs(place - home) for place in [home, *places])
     return float(
         start.t_s + length_m / problem.airframe.speed_mps + 2 * np.pi * problem.turn_time_s
     )

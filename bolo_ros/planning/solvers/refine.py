@@ -125,7 +125,8 @@ def _fitted(nlp: Nlp, path: State) -> Array:
     unknowns, problem = nlp.unknowns, nlp.problem
     z, radius_m = unknowns.initial, problem.airframe.turn_radius_m
     times_s = np.minimum(nlp.mesh.nodes_s, z[-1])
-    yaw, position = (np.interp(times_s, path.t_s, own) for own in (path.yaw_rad, path.position))
+    yaw = np.interp(times_s, path.t_s, path.yaw_rad)
+    position = np.interp(times_s, path.t_s, path.position)
     yaw -= 2 * np.pi * round((yaw[0] - problem.start.yaw_rad) / (2 * np.pi))
     counts, roll = nlp.mesh.nodes_s <= nlp.window_s[1], slice(unknowns.steering.start, -1)
     for _ in range(2):
