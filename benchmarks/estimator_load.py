@@ -10,6 +10,7 @@ an unknown velocity for each vessel. The last columns judge the final report aga
 import argparse
 import resource
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from bolo_ros.estimation.intake.intake import Intake
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State
 from bolo_ros.model.camera import frame_times
-from bolo_ros.model.pose import interpolate, pose_of
+from bolo_ros.model.pose import Pose, interpolate, pose_of
 from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.simulation.camera import SimulatedCamera
@@ -51,39 +52,41 @@ def circling(t_s: float, scenario: Scenario) -> State:
     return start._replace(t_s=t_s, x_m=x_m, y_m=y_m, yaw_rad=turn + np.pi / 2, roll_rad=roll)
 
 
-def fly(scenario: Scenario, minutes: float, seed: int, estimating: bool) -> list[str]:
-    """Return the table's cells for one flight."""
+def inputs(scenario: Scenario, steps: int, seed: int) -> Iterator[tuple[float, Pose, list[tuple]]]:
+    """Yield each step's time and believed pose, and its frames: a stamp, names and two angles."""
     uav, names = scenario.uavs[0], np.array(list(scenario.vessels))
     sea, navigation = Sea(scenario, seed), DeadReckoning(scenario, uav, seed)
-    camera, intake = SimulatedCamera(scenario, uav, seed), Intake.for_uav(scenario, uav.name)
-    steps, cpu_s, peaks_mb = round(minutes * 60 / STEP_S), 0.0, []
+    camera = SimulatedCamera(scenario, uav, seed)
     for step in range(steps + 1):
         t_s, frames = step * STEP_S, []
         before, now = (circling(t, scenario) for t in (t_s - STEP_S, t_s))
         for frame_s in frame_times(scenario.camera_of(uav).rate_hz, max(before.t_s, 0), t_s):
             pose = interpolate(pose_of(before), pose_of(now), (frame_s - before.t_s) / STEP_S)
-            seen, *angles = camera.expose(
-                pose.position_m, pose.map_R_camera(), sea.positions_m(frame_s)
-            )
-            frames.append(
-                (
-                    frame_s + float(camera.delay_s),
-                    *(each[seen].tolist() for each in (names, *angles)),
-                )
-            )
-        believed, start_s = navigation.pose(now), time.process_time()
+            vessels_m = sea.positions_m(frame_s)
+            seen, *angles = camera.expose(pose.position_m, pose.map_R_camera(), vessels_m)
+            found = (each[seen].tolist() for each in (names, *angles))
+            frames.append((frame_s + float(camera.delay_s), *found))
+        yield t_s, navigation.pose(now), frames
+        navigation.step()
+
+
+def fly(scenario: Scenario, minutes: float, seed: int, estimating: bool) -> list[str]:
+    """Return the table's cells for one flight."""
+    intake = Intake.for_uav(scenario, scenario.uavs[0].name)
+    steps, cpu_s, peaks_mb = round(minutes * 60 / STEP_S), 0.0, []
+    for step, (t_s, believed, frames) in enumerate(inputs(scenario, steps, seed)):
+        start_s = time.process_time()
         paired_s = intake.add_pose(t_s, believed.position_m.tolist(), believed.quaternion.tolist())
         for frame in frames:
             paired_s += intake.add_frame(*frame)
         for frame_s in paired_s if estimating else ():
             intake.filter.estimate(frame_s, paced=True)
         cpu_s += time.process_time() - start_s
-        navigation.step()
         if step in (steps // 6, steps):
             peaks_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
     fusion = Fusion.for_scenario(scenario)
     fusion.add(intake.filter.report(t_s))
-    fused, truth_m = fusion.estimate(), sea.positions_m(t_s)
+    fused, truth_m = fusion.estimate(), Sea(scenario, seed).positions_m(t_s)
     errors_m = (fused.relative_means_m - truth_m + truth_m[-1])[:-1]
     return [
         f"{cpu_s / t_s:.3f}",
