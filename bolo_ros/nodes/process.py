@@ -14,6 +14,7 @@ from bolo_ros.model.errors import InputError
 
 #: Python handles a signal only between callbacks, so the executor must wake at least this often.
 _WAKE_S = 0.1
+_BUSY = ("recorder", "estimator")
 
 
 def create_node(executable: str, **options: Any) -> Any:
@@ -65,7 +66,8 @@ def _members(arguments: Sequence[str]) -> list[tuple[str, list[str]]]:
 def _executor(busy: bool) -> Any:
     """Return the executor. The usual one lists every subscription and service at each wake-up.
 
-    A process with hundreds of them therefore takes the events executor, where rclpy has it.
+    A process that has hundreds of them, or wakes for every frame, therefore takes the events
+    executor, where rclpy has it.
     """
     from rclpy.executors import SingleThreadedExecutor
 
@@ -87,7 +89,7 @@ def _spin(members: Sequence[tuple[str, list[str]]], signals: list[int]) -> int:
         raise InputError(str(error)) from None
     with ExitStack() as cleanup:
         cleanup.callback(rclpy.shutdown)
-        executor = _executor(len(members) > 1 or members[0][0] == "recorder")
+        executor = _executor(len(members) > 1 or members[0][0] in _BUSY)
         nodes = []
         for name, arguments in members:
             if signals:
