@@ -121,6 +121,7 @@ def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
         # With neighbours it must be back in the timetable when its plan would have ended.
         end_by_s=plan.survey_end_s if plan.cell else problem.end_by_s,
         time_weight=0.0 if plan.cell else request.time_share * problem.time_weight,
+        free_until_s=0.0 if plan.cell else plan.share.rendezvous_s,
         wind_mps=(envelope.wind_mps.real, envelope.wind_mps.imag),
         frame_margin_rad=situation.frame_margin_rad,
     )

@@ -12,7 +12,7 @@ from bolo_ros.guidance.route import Route
 from bolo_ros.model.arrays import Mask
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning.criteria.cost import bound_of
+from bolo_ros.planning.criteria.cost import Cost, bound_of
 from bolo_ros.planning.fleet.shares import Share, shares_of
 from bolo_ros.planning.problem import Problem, problem_of
 from bolo_ros.planning.solvers.refine import frames_of
@@ -75,7 +75,7 @@ def weighted_bound_m2(problem: Problem, survey: Trajectory | None = None) -> flo
     if survey:
         bound = bound.after(frames_of(problem, survey), survey.end_s)
     weights = [problem.tracks[index].weight for index in problem.counted]
-    return float(np.dot(weights, bound.traces(bound.information, bound.t_s)))
+    return float(np.dot(weights, Cost(problem).traces(bound.information, bound.t_s)))
 
 
 def uav_plans(

@@ -1,5 +1,6 @@
 """Each UAV's part in a fleet's plan, by which it can replan alone."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from bolo_ros.planning.solvers.refine import frames_of
 from bolo_ros.scenario.scenario import Scenario
 
 _NUDGE = 1e-3
+#: UAVs agree on a common end if waiting for a late one would raise a trace by this factor.
+_AGEING = 1.1
 
 
 class Share(NamedTuple):
@@ -26,6 +29,8 @@ class Share(NamedTuple):
     """The information that the other UAVs plan to gather."""
     required_m: Array | None
     """If an accuracy is required, the UAV's own bound that leaves the fleet's within it."""
+    rendezvous_s: float
+    """When the UAVs that replan all aim to end, or 0 if each may end when it likes."""
 
 
 def shares_of(scenario: Scenario, trajectories: Mapping[str, Trajectory]) -> dict[str, Share]:
@@ -46,6 +51,9 @@ def shares_of(scenario: Scenario, trajectories: Mapping[str, Trajectory]) -> dic
     fleet_m2, required_m = bound.traces(total, end_s), problems[0].required_m
     # The bound falls roughly as 1 / time, so its slope is the weighted bound over the duration.
     time_weight = float(stated @ fleet_m2) / end_s if required_m else scenario.mission.time_weight
+    late_s = _late_end_s(scenario, end_s)
+    late_m2 = bound.traces(bound.aged(total, late_s - end_s), late_s)
+    rendezvous_s = late_s * (len(problems) > 1 and bool(np.any(late_m2 > _AGEING * fleet_m2)))
     shares = {}
     for problem, own in zip(problems, information, strict=True):
         term_m2 = (fleet_m2 - bound.traces(total + _NUDGE * own, end_s)) * (1 + _NUDGE) / _NUDGE
@@ -54,5 +62,19 @@ def shares_of(scenario: Scenario, trajectories: Mapping[str, Trajectory]) -> dic
         if required_m:
             allowed_m = np.full(len(weights), np.inf)
             allowed_m[counted] = required_m * np.sqrt(alone_m2 / fleet_m2)
-        shares[problem.uav] = Share(weights, time_weight / len(problems), total - own, allowed_m)
+        part = weights, time_weight / len(problems), total - own, allowed_m
+        shares[problem.uav] = Share(*part, rendezvous_s)
     return shares
+
+
+def _late_end_s(scenario: Scenario, planned_s: float) -> float:
+    """Return the end of a flight that goes a target's whole margin further, and turns back.
+
+    The fused estimate holds when the last UAV ends, and what the others know of a moving vessel
+    ages until then. They cannot hear each other, so they allow for this much delay.
+    """
+    variance_m2 = max(prior.covariance_m2(planned_s, planned_s) for prior in scenario.priors[:-1])
+    detour_m = 2 * scenario.guidance.margin_sigmas * math.sqrt(variance_m2)
+    airframes = [scenario.airframe_of(uav) for uav in scenario.uavs]
+    delay_s = max((detour_m + math.pi * each.turn_radius_m) / each.speed_mps for each in airframes)
+    return min(planned_s + delay_s, scenario.mission.max_time_s)
