@@ -47,6 +47,8 @@ class Request:
     #: The share of the scenario's price of time that it pays.
     time_share: float
     tallies: Sequence[Tally]
+    #: The time that it may take for nothing, and after which its bound counts.
+    free_s: float = 0.0
 
 
 def solve(request: Request) -> Solution | None:
@@ -108,6 +110,7 @@ def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
         tracks.append(
             replace(track.at(*course), offsets_m=_pairs(offsets_m), probabilities=probabilities)
         )
+    free_until_s = max(plan.share.rendezvous_s, request.start.t_s + request.free_s)
     return replace(
         problem,
         airframe=envelope.airframe,
@@ -121,7 +124,7 @@ def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
         # With neighbours it must be back in the timetable when its plan would have ended.
         end_by_s=plan.survey_end_s if plan.cell else problem.end_by_s,
         time_weight=0.0 if plan.cell else request.time_share * problem.time_weight,
-        free_until_s=0.0 if plan.cell else plan.share.rendezvous_s,
+        free_until_s=0.0 if plan.cell else min(free_until_s, problem.end_by_s),
         wind_mps=(envelope.wind_mps.real, envelope.wind_mps.imag),
         frame_margin_rad=situation.frame_margin_rad,
     )

@@ -85,15 +85,21 @@ class Survey:
         self.end_s, self.assumed = survey.end_s, Assumptions.of(request.situation)
         self.sweeps, self.waypoint = bool(request.places), None
         self._relax_if_blind(request, survey)
-        self.expected_shortfall = solution.shortfall
-        self.falls_short = (
-            solution.shortfall > _SHORTFALL
-            and self.time_share > _LEAST_TIME_SHARE
-            and not (self._plan.cell or self._plan.scenario.mission.required_accuracy_m)
-        )
-        if self.falls_short or solution.shortfall < 1:
-            self.time_share = min(max(self.time_share / solution.shortfall, _LEAST_TIME_SHARE), 1)
+        self._judge(request, solution.shortfall)
         return route.then(*solution.trajectories)
+
+    def _judge(self, request: Request, shortfall: float) -> None:
+        """Note whether a new survey misses the promised accuracy, and what might still mend it."""
+        misses = shortfall > _SHORTFALL and not self._plan.cell
+        if self._plan.problem.required_m is not None:
+            # Only a further lap that falls short too shows that the accuracy is out of reach.
+            self.expected_shortfall = shortfall if request.free_s else 1.0
+            self.falls_short = misses and request.effort is Effort.LOCAL
+            return
+        self.expected_shortfall = shortfall
+        self.falls_short = misses and self.time_share > _LEAST_TIME_SHARE
+        if self.falls_short or shortfall < 1:
+            self.time_share = min(max(self.time_share / shortfall, _LEAST_TIME_SHARE), 1)
 
     def _join(self, route: Route, situation: Situation) -> Route:
         """Make for the far end of what is left of the survey, until a replan takes over."""
@@ -155,11 +161,11 @@ class Survey:
             effort, self._searched_s = Effort.QUICK, now_s
         if effort:
             places = {index: self._search.places(index) for index in lost}
-            self._replanner.submit(
-                Request(
-                    situation, route, start, places, effort, self.time_share, tuple(self._tallies)
-                )
-            )
+            # Short of a required accuracy it flies a lap more, and does not bet on the next frame.
+            lap = over and self.falls_short and self._plan.problem.required_m is not None
+            paid = self.time_share, tuple(self._tallies)
+            free_s = lap * math.tau * situation.envelope.turn_time_s
+            self._replanner.submit(Request(situation, route, start, places, effort, *paid, free_s))
             self._asked_s = now_s
 
     def _check_result(self, route: Route, situation: Situation) -> None:
