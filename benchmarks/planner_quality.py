@@ -26,6 +26,8 @@ from bolo_ros.simulation.montecarlo import run_campaign
 sys.path.append(str(Path(__file__).parents[1] / "test" / "referees"))
 referee, field_referee = map(import_module, ("referee", "field_referee"))
 
+REQUIRED_M = {"fixed_1": 0.5, "gimbal": 0.3, "dead_reckoning": 4, "under_way": 3.5, "adrift": 3.5}
+
 
 def outcome(scenario: Scenario, method: str = "bernstein") -> dict[str, Any]:
     """Plan in one process, and return the referees' verdict beside the plan's own cost."""
@@ -88,19 +90,18 @@ def random_table(seeds: range, ideal: bool, first: bool, long_effort: float | No
 
 def promise_table(runs: int) -> None:
     """Print a required accuracy beside the error of closed-loop flights with the truth drawn."""
-    print("\n| Scenario | Required, m | Bound, m | Flight, s | RMSE, m |\n" + "| --- " * 5 + "|")
-    for name, required_m in (("fixed_1", 1.0), ("dead_reckoning", 4.0), ("under_way", 3.5)):
+    print("\n| Scenario | Required, m | Planned, m | Bound as flown, m | RMSE, m | Flight, s |")
+    print("| --- " * 6 + "|")
+    for name, required_m in REQUIRED_M.items():
         scenario = override(shipped(name), "mission", required_accuracy_m=required_m)
-        made = plan(scenario, workers=1)
-        flown = run_campaign(scenario, made.trajectories, runs, workers=1)
-        errors = flown.means_m - flown.truth_m
-        errors = errors[:, 0] - errors[:, -1] * (scenario.mission.objective == "relative")
-        bound_m = made.error_budget[scenario.targets[0].name].bound_m
-        rmse_m = np.sqrt(np.mean(np.sum(errors**2, axis=1)))
-        print(
-            f"| {name} | {required_m} | {bound_m:.2f} | {made.time_s:.0f} | {rmse_m:.2f} |",
-            flush=True,
-        )
+        made, target = plan(scenario), scenario.targets[0].name
+        figures = run_campaign(scenario, made.trajectories, runs).summary(scenario)
+        own = figures["objects"][target]
+        own = own["relative"] if scenario.mission.objective == "relative" else own
+        sizes_m = made.error_budget[target].bound_m, own["bound_m"], own["rmse_m"]
+        flight = f"{figures['mean_flight_s']:.0f} ({made.time_s:.0f})"
+        cells = name, str(required_m), *(f"{each:.2f}" for each in sizes_m), flight
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def cue_table(runs: int) -> None:
