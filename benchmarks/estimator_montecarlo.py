@@ -3,7 +3,7 @@
     python benchmarks/estimator_montecarlo.py [SCENARIO ...] [--runs 1000] [--case NAME ...]
 
 Each row is what `bolo montecarlo --no-replan` gives for the changed scenario. A cell lists the
-targets and then the USV. The bound takes poses as exact, so navigation errors exceed it.
+targets and then the USV.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """The airspace as one UAV sees it, and how far a path is from respecting it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Limits:
     area: Area
     keep_outs: tuple[KeepOut, ...]
     cell: Fence | None = None
+    #: By zone, the radius that is kept even where the zone covers the way home.
+    least_radii_m: Mapping[str, float] = field(default_factory=dict)
 
     def clearances_m(self, t_s: Real, position: Complex) -> list[Array]:
         """Return the distance inside the area and the cell, and then that outside each zone."""
@@ -54,6 +56,7 @@ class Limits:
 
         An estimate can jump so that a margin already holds the UAV, and no plan could then be
         valid. The path is a hard turn to either side or the present `route`, whichever is best.
+        Home takes only from a zone's margin: a report waits for a zone that lies over the USV.
         """
         airframe = envelope.airframe
         ahead_s = np.linspace(0, 4 * envelope.radius_m / airframe.speed_mps, 80)
@@ -66,15 +69,20 @@ class Limits:
             paths = np.vstack([paths, ahead + start.point - ahead[0]])
         path = paths[np.argmin(self.penalty(t_s, paths).sum(axis=1))]
         home_s = start.t_s + abs(centre_of(home, start.t_s) - start.point) / airframe.speed_mps
-        points, t_s = np.append(path, centre_of(home, home_s)), np.append(t_s, home_s)
-        zones = (
-            grown(zone, min(zone.clearance(points.real, points.imag, t_s).min() - 0.2, 0.0))
-            for zone in self.keep_outs
-        )
+        centre = centre_of(home, home_s)
+
+        def eased(zone: KeepOut) -> KeepOut:
+            of_path_m = zone.clearance(path.real, path.imag, t_s).min()
+            of_home_m = float(zone.clearance(centre.real, centre.imag, home_s))
+            spare_m = zone.radius_m - self.least_radii_m.get(zone.name, 0.0)
+            return grown(zone, min(of_path_m - 0.2, max(of_home_m - 0.2, -spare_m), 0.0))
+
+        points = np.append(path, centre)
         inside_m = self.area.clearance(points.real, points.imag)
         inside_m[-1] += home.radius_m / 2
         area = inset(self.area, min(inside_m.min() - 0.05, 0.0))
-        return Limits(area, tuple(zone for zone in zones if zone.radius_m > 0), self.cell)
+        zones = tuple(zone for zone in map(eased, self.keep_outs) if zone.radius_m > 0)
+        return replace(self, area=area, keep_outs=zones)
 
 
 def penalty(clearance_m: Array) -> Array:

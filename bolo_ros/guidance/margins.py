@@ -59,7 +59,8 @@ def limits_around(
     narrowest_m = min(high - low for low, high in (scenario.area.x_m, scenario.area.y_m))
     edge_m = stray_m + min(drift_m(position), narrowest_m / 4)
     fence = cell.fence(stray_m + drift_m(position), belief.shift_m) if cell else None
-    return Limits(inset(scenario.area, edge_m, belief.shift_m), tuple(zones), fence)
+    least_m = {zone.name: zone.radius_m + stray_m for zone in scenario.keep_outs}
+    return Limits(inset(scenario.area, edge_m, belief.shift_m), tuple(zones), fence, least_m)
 
 
 def dead_reckoning_sigma_m(scenario: Scenario, uav: Uav, t_s: float, distance_m: float) -> float:

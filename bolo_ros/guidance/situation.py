@@ -9,7 +9,7 @@ import numpy as np
 
 from bolo_ros.guidance.belief import Belief
 from bolo_ros.guidance.envelope import Envelope
-from bolo_ros.guidance.limits import Limits
+from bolo_ros.guidance.limits import Limits, centre_of
 from bolo_ros.guidance.margins import limits_around, target_margins_m
 from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, Route, X, Y, step_after
 from bolo_ros.guidance.uav_plan import UavPlan
@@ -22,6 +22,8 @@ from bolo_ros.model.frames import wrap
 _WARNING_SCALE = 0.75
 #: In turn times from a zone: where a UAV has to turn away, and where a target is still far off.
 _TURN_AWAY_TURNS, _FAR_TURNS = 2.5, 2.8
+#: The share of the comm range by which the way home may pass beside the USV, for a zone.
+_ASIDE_SHARE = 0.3
 #: A frame that has shown nothing after this long was empty.
 _LATENCY_S = 2.0
 #: Beyond this share of a turn's radius, or this course error, feedback is not left to recover.
@@ -96,9 +98,20 @@ class Situation:
         return min(planned + envelope.margin_m / range_m, min(plan.camera.half_fov_rad) / 3)
 
     def home(self, range_share: float, offset_m: complex = 0j) -> KeepOut:
-        """Return a circle round the USV, with this share of the radio's range (13)."""
-        radius_m = range_share * self.plan.scenario.usv.comm_range_m
-        return self.belief.circle(-1, "usv", radius_m, offset_m)
+        """Return a circle round the USV, with this share of the radio's range (13).
+
+        It gives way to a zone that will lie over it, as far as it stays within range.
+        """
+        range_m, belief = self.plan.scenario.usv.comm_range_m, self.belief
+        away_s = abs(belief.positions[-1] - self.state.point) / self.envelope.airframe.speed_mps
+        t_s = self.state.t_s + away_s
+        centre, aside_m = belief.positions_at(t_s)[-1] + offset_m, 0j
+        for zone in self.limits.keep_outs:
+            outward = centre - centre_of(zone, t_s) + 1e-9
+            depth_m = min(zone.radius_m - abs(outward), _ASIDE_SHARE * range_m)
+            if depth_m > abs(aside_m):
+                aside_m = depth_m * outward / abs(outward)
+        return belief.circle(-1, "usv", range_share * range_m, offset_m + aside_m)
 
     def error_from(self, route: Route) -> tuple[complex, float]:
         """Return the position less the route's, and the course less the route's."""

@@ -32,6 +32,12 @@ def way_to_origin(start, limits, airframe=SMALL, wind=(0.0, 0.0), width=30, goal
 
 
 @pytest.mark.parametrize("seed", range(12))
+def test_a_zone_over_the_usv_gives_up_its_margin_and_no_more():
+    limits = Limits(OPEN_SEA, (KeepOut("ferry", (60, 0), 130),), least_radii_m={"ferry": 102})
+    (zone,) = limits.relaxed(envelope(), state(-900.0, 0.0, 0.0), HOME).keep_outs
+    assert zone.radius_m == 102
+
+
 def test_a_path_passes_its_goal_within_the_airframes_limits(seed):
     random = np.random.default_rng(seed)
     airframe = Airframe(
