@@ -32,12 +32,6 @@ def way_to_origin(start, limits, airframe=SMALL, wind=(0.0, 0.0), width=30, goal
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_zone_over_the_usv_gives_up_its_margin_and_no_more():
-    limits = Limits(OPEN_SEA, (KeepOut("ferry", (60, 0), 130),), least_radii_m={"ferry": 102})
-    (zone,) = limits.relaxed(envelope(), state(-900.0, 0.0, 0.0), HOME).keep_outs
-    assert zone.radius_m == 102
-
-
 def test_a_path_passes_its_goal_within_the_airframes_limits(seed):
     random = np.random.default_rng(seed)
     airframe = Airframe(
@@ -112,3 +106,9 @@ def test_the_likeliest_place_is_the_cue_until_that_has_been_searched():
     unseen.update((unseen.offsets_m.real > 0).astype(float))
     assert unseen.remaining == pytest.approx(0.5, abs=0.02)
     assert (unseen.likeliest(3, 10.0)[0].real > 0).all()
+
+
+def test_a_zone_over_the_usv_gives_up_its_margin_and_no_more():
+    limits = Limits(OPEN_SEA, (KeepOut("ferry", (60, 0), 130),), least_radii_m={"ferry": 102})
+    (zone,) = limits.relaxed(envelope(), state(-900.0, 0.0, 0.0), HOME).keep_outs
+    assert zone.radius_m == 102
