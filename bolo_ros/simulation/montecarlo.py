@@ -23,7 +23,7 @@ from bolo_ros.simulation.sea import Sea
 #: Runs flown at once. Without replanning the cost is in the steps, which a batch shares.
 _BATCH, _BATCH_WITH_REPLANNING = 500, 10
 #: Fewer, where a batch's tracks would otherwise hold more points than this.
-_BATCH_POINTS = 5e6
+_BATCH_POINTS = 1e7
 _RUNS_WITH_TRACKS = 10
 
 

@@ -110,5 +110,6 @@ def test_the_likeliest_place_is_the_cue_until_that_has_been_searched():
 
 def test_a_zone_over_the_usv_gives_up_its_margin_and_no_more():
     limits = Limits(OPEN_SEA, (KeepOut("ferry", (60, 0), 130),), least_radii_m={"ferry": 102})
-    (zone,) = limits.relaxed(envelope(), state(-900.0, 0.0, 0.0), HOME).keep_outs
+    usv = KeepOut("usv", (0, 0), 30)
+    (zone,) = limits.relaxed(envelope(), state(-900.0, 0.0, 0.0), usv).keep_outs
     assert zone.radius_m == 102
