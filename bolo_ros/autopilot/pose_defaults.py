@@ -24,15 +24,18 @@ def real_vehicle_filter(scenario: Scenario, uav: Uav, tells_gps_loss: bool) -> F
     """Return the scenario's filter, with a default for each error that would be taken as 0.
 
     A key under `filter` always holds, so a 0 there declares a pose exact. A vehicle that cannot
-    tell when it loses GPS is taken to dead-reckon from the start.
+    tell when it loses GPS is taken to dead-reckon from the start, by its compass.
     """
     stated, navigation = scenario.filter, scenario.navigation_of(uav)
+    sizes, given = dict(REAL_VEHICLE), stated.model_fields_set
+    if not (stated.starts_with_gps if "starts_with_gps" in given else tells_gps_loss):
+        sizes["heading_sigma_mrad"] = sizes["compass_sigma_mrad"]
     defaults: dict[str, float | bool] = {
         key: value
-        for key, value in REAL_VEHICLE.items()
+        for key, value in sizes.items()
         if getattr(stated, key) is None and not getattr(navigation, key)
     }
     for key, value in ("offset_sigma_m", _GPS_OFFSET_M), ("starts_with_gps", tells_gps_loss):
-        if key not in stated.model_fields_set:
+        if key not in given:
             defaults[key] = value
     return stated.model_copy(update=defaults)

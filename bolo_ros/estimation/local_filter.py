@@ -30,6 +30,7 @@ from bolo_ros.estimation.smoother.residuals import Residuals, residuals_of
 from bolo_ros.estimation.smoother.window import Window
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.pose_errors import Compass
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
@@ -137,6 +138,15 @@ class LocalFilter:
         self._take_pending()
         if self._gps_lost_s is None:
             self._gps_lost_s, self.solved = t_s, None
+
+    def heading_sigma_rad(self, t_s: float) -> float:
+        """Return the heading error's size by a time.
+
+        A vehicle that has lost GPS dead-reckons by its compass, whose error then turns its path.
+        """
+        reckons = self.settings.starts_with_gps and self._start(t_s).reckoning_s < t_s
+        compass_rad = sum(each.sigma for each in self.noise.errors if isinstance(each, Compass))
+        return math.hypot(self.noise.heading_sigma_rad, reckons * compass_rad)
 
     def add(self, bearings: Bearings) -> None:
         """Take bearings. Their arrays are read later, and must not be changed."""
@@ -292,7 +302,7 @@ def report_many(filters: Sequence[LocalFilter], times_s: Sequence[float] | Array
                 float(stamps_s[i]),
                 start_s,
                 (x_m, y_m),
-                local.noise.heading_sigma_rad,
+                local.heading_sigma_rad(stamps_s[i]),
                 local.noise.azimuth_cost + local.noise.elevation_cost,
                 findings,
             )

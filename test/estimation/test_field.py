@@ -169,6 +169,15 @@ def test_dead_reckoning_begins_when_gps_is_lost(world, drawn):
     assert estimate.navigation.shift_m[:2] == pytest.approx([64, 32], abs=3)
 
 
+def test_once_gps_is_lost_the_compass_error_turns_the_path_too(scenario):
+    stated = {"heading_sigma_mrad": 5, "compass_sigma_mrad": 12, "starts_with_gps": True}
+    local = LocalFilter.for_uav(scenario("fixed_1", filter=stated), "uav1")
+    assert local.report(20.0).heading_sigma_rad == pytest.approx(0.005)
+    local.lose_gps(8.0)
+    sigmas_rad = [local.report(t_s).heading_sigma_rad for t_s in (7.0, 20.0)]
+    assert sigmas_rad == pytest.approx([0.005, 0.013])
+
+
 def test_a_paced_estimate_solves_once_a_period_whenever_it_is_asked(world, drawn):
     keys, flights = world("dead_reckoning", rate_hz=10)
     _, (bearings,) = drawn(keys, flights, 0)
