@@ -398,7 +398,11 @@ def test_under_ros2_launch(graph, tmp_path, monkeypatch):
     try:
         robot = Robot(graph, {})
         assert not robot.call("estimator/report_now").success
-        robot.fly(robot.pixels)
+        rays = list(robot.rays(0.0, np.radians([90, TILT_DEG])))
+        # Best effort loses what is sent before the processes have found each other.
+        graph.until(lambda: robot.odometry(0.0) or robot.pixels(0.0, rays) or robot.estimates)
+        graph.until(lambda: graph.probe.count_publishers(ROBOT_FUSED.of(NAMESPACE).name))
+        robot.fly(robot.pixels, first_s=0.5)
         robot.assert_holds_truth(robot.result())
     finally:
         launch.send_signal(signal.SIGINT)
