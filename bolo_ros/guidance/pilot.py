@@ -104,7 +104,7 @@ class Pilot:
             tracked = (belief.sightings > 0) | (not self._survey.sweeps)
             return aim_points(self._plan.camera, self.route, steps, assumed.belief, belief, tracked)
         # On a detour it watches the nearest vessel, and on the way home the USV.
-        ranges_m = np.abs(belief.positions - self.route.at(belief.t_s).position)
+        ranges_m = np.abs(belief.positions - self.route.state_at(belief.t_s).point)
         index = ranges_m.argmin() if self.report_s is None else -1
         points = belief.positions_at(np.array(steps) * STEP_S)[:, index]
         return np.array([points.real, points.imag, np.zeros(len(steps))])

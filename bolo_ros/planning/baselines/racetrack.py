@@ -115,7 +115,7 @@ def _fly(problem: Problem, targets: list[Target]) -> list[Controls]:
         [*(complex(*t.velocity_mps) for t in targets), complex(*problem.home.velocity_mps)]
     )
     knots = np.minimum(even_knots(0.0, problem.end_by_s, problem.step_s / 2), problem.end_by_s)
-    place = np.full(count, complex(problem.start.x_m, problem.start.y_m))
+    place = np.full(count, problem.start.point)
     yaw = np.full(count, problem.start.yaw_rad)
     angles = [np.repeat(start_angles(problem)[:, None], count, axis=1)]
     stage, flown_m, ends = np.zeros(count, int), np.zeros(count), np.full(count, np.inf)

@@ -56,16 +56,16 @@ def shares_of(scenario: Scenario, trajectories: Mapping[str, Trajectory]) -> dic
     late_s = _late_end_s(scenario, end_s)
     late_m2 = bound.traces(bound.aged(total, late_s - end_s), late_s)
     rendezvous_s = late_s * (len(problems) > 1 and bool(np.any(late_m2 > _AGEING * fleet_m2)))
-    shares, asked_m = {}, scenario.mission.required_accuracy_m or 0.0
+    if required_m and (asked_m := scenario.mission.required_accuracy_m):
+        required_m = np.minimum(required_m, _FLOWN_SHARE * asked_m)
+    shares = {}
     for problem, own in zip(problems, information, strict=True):
         term_m2 = (fleet_m2 - bound.traces(total + _NUDGE * own, end_s)) * (1 + _NUDGE) / _NUDGE
         alone_m2, weights = bound.traces(own, end_s), np.zeros(len(problem.tracks))
         weights[counted], allowed_m = stated * term_m2 / alone_m2, None
         if required_m:
             allowed_m = np.full(len(weights), np.inf)
-            allowed_m[counted] = min(required_m, _FLOWN_SHARE * asked_m) * np.sqrt(
-                alone_m2 / fleet_m2
-            )
+            allowed_m[counted] = required_m * np.sqrt(alone_m2 / fleet_m2)
         part = weights, time_weight / len(problems), total - own, allowed_m
         shares[problem.uav] = Share(*part, rendezvous_s)
     return shares
