@@ -16,6 +16,8 @@ class PlannerSettings(Section):
     """Minimize the bound expected over each cue's spread, instead of the bound at the cue."""
     centre_gimbal: bool = False
     """Count a gimbal's sightings as centred, as they are flown. A required accuracy implies it."""
+    control_degree: Annotated[int, Field(ge=1, le=5)] = 2
+    """Of the splines of roll, pan and tilt. From 2 upwards their rates are continuous."""
     effort: Annotated[float, Field(ge=0.1, le=1000)] = 1.0
     """Length of the search, as a multiple of the usual one."""
     time_limit_s: Positive | None = None

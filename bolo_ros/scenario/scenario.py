@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.airspace import KeepOut
+from bolo_ros.model.airspace import Boundary, KeepOut
 from bolo_ros.model.text import fold_name, nearest
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.airframe import Airframe
@@ -140,6 +140,11 @@ class Scenario(Section):
             )
             for name, vessel in self.vessels.items()
         )
+
+    @property
+    def boundary(self) -> Boundary:
+        """The edge of the area."""
+        return Boundary.rectangle(self.area.x_m, self.area.y_m)
 
     @property
     def fixed_keep_outs(self) -> tuple[KeepOut, ...]:
