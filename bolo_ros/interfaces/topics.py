@@ -27,6 +27,8 @@ class Topic(NamedTuple):
     name: str
     type: str
     qos: Qos
+    #: It keeps coming while all is well, so its silence is worth a warning.
+    steady: bool = False
 
     def of(self, uav: str) -> "Topic":
         """Return one UAV's topic by its full name."""
@@ -43,13 +45,13 @@ TRAJECTORY = Topic("trajectory", "bolo_ros/msg/Trajectory", LATCHED)
 PATH = Topic("path", "nav_msgs/msg/Path", LATCHED)
 
 #: The body in the map, as navigation believes it, and a gimbal's joints `pan` and `tilt`.
-ODOMETRY = Topic("odometry", "nav_msgs/msg/Odometry", STREAM)
-GIMBAL = Topic("gimbal", "sensor_msgs/msg/JointState", STREAM)
-BEARINGS = Topic("bearings", "bolo_ros/msg/Bearings", STREAM)
-ESTIMATE = Topic("estimate", "bolo_ros/msg/Vessels", STREAM)
+ODOMETRY = Topic("odometry", "nav_msgs/msg/Odometry", STREAM, steady=True)
+GIMBAL = Topic("gimbal", "sensor_msgs/msg/JointState", STREAM, steady=True)
+BEARINGS = Topic("bearings", "bolo_ros/msg/Bearings", STREAM, steady=True)
+ESTIMATE = Topic("estimate", "bolo_ros/msg/Vessels", STREAM, steady=True)
 #: The estimator's settings in force, as JSON.
 FILTER_SETTINGS = Topic("filter_settings", "std_msgs/msg/String", LATCHED)
-COMMAND = Topic("command", "bolo_ros/msg/Command", STREAM)
+COMMAND = Topic("command", "bolo_ros/msg/Command", STREAM, steady=True)
 #: The trajectories that a UAV has flown and means to fly, again after each replan.
 ROUTE = Topic("route", "bolo_ros/msg/Plan", STREAM)
 #: One message, stamped with the time at which the report is to hold.
@@ -61,9 +63,9 @@ READY = Topic("ready", "std_msgs/msg/Bool", LATCHED)
 #: One message, stamped with the time at which the vehicle lost GPS.
 DEAD_RECKONING = Topic("dead_reckoning", "std_msgs/msg/Header", LATCHED)
 #: A vehicle that is not ours gives its pose here, relative to its own origin.
-LOCAL_ODOMETRY = Topic("local_position/odom", "nav_msgs/msg/Odometry", SENSOR)
+LOCAL_ODOMETRY = Topic("local_position/odom", "nav_msgs/msg/Odometry", SENSOR, steady=True)
 #: A detector that gives pixels publishes these in place of bearings.
-DETECTIONS = Topic("detections", "bolo_ros/msg/PixelDetections", SENSOR)
+DETECTIONS = Topic("detections", "bolo_ros/msg/PixelDetections", SENSOR, steady=True)
 CAMERA_INFO = Topic("camera_info", "sensor_msgs/msg/CameraInfo", SENSOR)
 
 #: The two ends of the radio. Without the simulated link, the first pair is remapped to the second.
@@ -74,7 +76,7 @@ USV_ACKNOWLEDGEMENTS = Topic("/usv/acknowledgements", "bolo_ros/msg/Acknowledgem
 FUSED = Topic("/usv/estimate", "bolo_ros/msg/FusedEstimate", STREAM)
 
 #: The body as it truly is, and the vessels whenever they have moved.
-TRUE_ODOMETRY = Topic("truth/odometry", "nav_msgs/msg/Odometry", STREAM)
+TRUE_ODOMETRY = Topic("truth/odometry", "nav_msgs/msg/Odometry", STREAM, steady=True)
 TRUE_VESSELS = Topic("/truth/vessels", "bolo_ros/msg/Vessels", STREAM)
 
 #: The turns of one lockstep: who flies, who transmits, who is acknowledged, and what is recorded.

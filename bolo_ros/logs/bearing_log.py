@@ -14,7 +14,6 @@ from bolo_ros.logs.positions import MAX_METRES
 from bolo_ros.logs.recording import Fed, Progress, Recording, Sink
 from bolo_ros.logs.row_store import RowStore
 from bolo_ros.logs.row_times import Span, is_sparse, pose_just_before
-from bolo_ros.logs.table_reader import Block, Layout, read_table
 from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
@@ -24,6 +23,7 @@ from bolo_ros.model.text import fold_key, fold_name, nearest
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
+from bolo_ros.scenario.table_reader import Block, Layout, read_table
 
 MAX_MEGABYTES = 4000
 MAX_UAVS = 200

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bolo_ros.logs.positions import GEODETIC, in_map
-from bolo_ros.logs.table_reader import Block, Layout
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.geodesy import Origin
+from bolo_ros.scenario.table_reader import Block, Layout
 
 _ATTITUDE, _PIXELS = ("yaw_deg", "pitch_deg", "roll_deg"), ("u_px", "v_px")
 DRONE_LOG = Layout(

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.logs.table_reader import Block, Layout, read_table
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
 from bolo_ros.model.text import fold_name
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.scenario import USV
+from bolo_ros.scenario.table_reader import Block, Layout, read_table
 
 MAX_OBJECTS = 1000
 MAX_MEGABYTES = 10

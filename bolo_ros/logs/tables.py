@@ -1,7 +1,6 @@
 """Writing the CSV files: UTF-8, commas, and numbers that read back exactly."""
 
 import csv
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,25 +9,13 @@ import numpy as np
 
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.text import text_cell
 from bolo_ros.model.trajectory import Trajectory
 
 PLAN_RATE_HZ = 50.0
 PLAN_COLUMNS = ("uav", *State._fields)
 ESTIMATE_COLUMNS = ("object", "x_m", "y_m", "var_x_m2", "cov_xy_m2", "var_y_m2")
 TRUTH_COLUMNS = ("object", "x_m", "y_m")
-
-#: How a formula starts. Apostrophes before it count too, so that `plain_name` can undo `text_cell`.
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
-
-
-def text_cell(name: str) -> str:
-    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
-    return "'" + name if _FORMULA.match(name) else name
-
-
-def plain_name(cell: str) -> str:
-    """Return the name that `text_cell` was given."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

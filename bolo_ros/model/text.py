@@ -29,6 +29,8 @@ _NOT_TEXT = {b"PK\x03\x04": "a workbook or a zip archive", b"\x1f\x8b": "compres
 #: beside accented letters. Western names have neither.
 _HIGH, _SIGN = "[\x80-\xffŒœŠšŸŽžƒˆ˜‚„†‡‰‹›•€™]", "[¢-¨¬¯±´¶¸¹¼-¾ˆ˜†‡‰]"
 _GARBLED = re.compile(f"{_HIGH}{{4}}|{_HIGH}{_SIGN}|{_SIGN}{_HIGH}|[ƒ\ufffd]")
+#: How a formula starts. Apostrophes before it count too, so that `plain_name` can undo `text_cell`.
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -119,6 +121,16 @@ def parse_name(text: str) -> str:
     if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
         raise ValueError(f"{quoted(name)} holds a line break or another control character")
     return name
+
+
+def text_cell(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
+    return "'" + name if _FORMULA.match(name) else name
+
+
+def plain_name(cell: str) -> str:
+    """Return the name that `text_cell` was given."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def fold_name(name: str) -> str:

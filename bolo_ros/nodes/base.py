@@ -19,6 +19,7 @@ from bolo_ros.bringup.deployment import Seed, Speed
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.topics import Qos, Topic
 from bolo_ros.model.errors import InputError
+from bolo_ros.nodes.silence import SilenceWatch
 from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.scenario import Scenario, Uav
 
@@ -75,6 +76,7 @@ class BoloNode(Node):
         self._fleet = f"/{self.parameter('fleet_namespace', str, '/', description).strip('/')}"
         self._readiness: Any = None
         self._ready: bool | None = None
+        self._watches: dict[str, SilenceWatch] = {}
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self.every_wall(_DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
 
@@ -164,8 +166,15 @@ class BoloNode(Node):
         return self.create_publisher(message_type(topic), self.name_of(topic), profile)
 
     def subscribe(self, topic: Topic, callback: Callable[[Any], Any], raw: bool = False) -> None:
-        """Call back with each message, or with its bytes if `raw`."""
+        """Call back with each message, or with its bytes if `raw`.
+
+        Once a steady topic falls silent, /diagnostics warns of it. In lockstep, where any node
+        may keep the others waiting, it does not.
+        """
         name, profile = self.name_of(topic), qos_profile(topic.qos)
+        if topic.steady and not self.lockstep:
+            watch = self._watches[self.resolve_topic_name(name)] = SilenceWatch(callback)
+            callback = watch.hear
         self.create_subscription(message_type(topic), name, callback, profile, raw=raw)
 
     def sensor(self, topic: Topic) -> Topic:
@@ -188,13 +197,17 @@ class BoloNode(Node):
         return "", {}
 
     def publish_diagnostics(self) -> None:
-        """Publish what `diagnose` returns."""
+        """Publish what `diagnose` returns, and name the inputs that have fallen silent."""
         trouble, values = self.diagnose()
         level = DiagnosticStatus.ERROR if isinstance(trouble, Fault) else DiagnosticStatus.WARN
+        troubles = [str(trouble)] if trouble else []
+        for name, watch in self._watches.items():
+            if silent_s := watch.silent_s:
+                troubles.append(f"{name} has been silent for {silent_s:.0f} s")
         status = DiagnosticStatus(
-            level=level if trouble else DiagnosticStatus.OK,
+            level=level if troubles else DiagnosticStatus.OK,
             name=self.full_name,
-            message=str(trouble) or "ok",
+            message="; ".join(troubles) or "ok",
             hardware_id=self.get_namespace().strip("/"),
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )

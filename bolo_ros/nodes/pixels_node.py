@@ -18,7 +18,7 @@ from bolo_ros.nodes.messages import bearing_message
 from bolo_ros.nodes.parameters import map_of, section_parameters
 from bolo_ros.nodes.tf_frames import frame_name
 
-BOXES = Topic("detections_2d", "vision_msgs/msg/Detection2DArray", topics.SENSOR)
+BOXES = Topic("detections_2d", "vision_msgs/msg/Detection2DArray", topics.SENSOR, steady=True)
 _HELD_FRAMES = 30
 _OFF_IMAGE = "pixels dropped: off the image"
 

@@ -10,15 +10,17 @@ from scipy.spatial.transform import Rotation
 from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
-from bolo_ros.logs import row_store, table_reader
+from bolo_ros.logs import row_store
 from bolo_ros.logs.bearing_log import RATE_COLUMNS, BearingLog
 from bolo_ros.logs.positions import read_priors, read_truth
 from bolo_ros.logs.replay import paired_bearings
-from bolo_ros.logs.tables import plain_name, text_cell, write_plan, write_truth
+from bolo_ros.logs.tables import write_plan, write_truth
 from bolo_ros.model.airframe import State
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.text import plain_name, text_cell
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario import table_reader
 
 PRIORS = "object,x_m,y_m,z_m,sigma_m\nbøje,11.5,-1.125,0,50\nusv,0,12,0.25,50\n"
 CUES = (Prior("bøje", (11.5, -1.125), 0, 50), Prior("usv", (0, 12), 0.25, 50))

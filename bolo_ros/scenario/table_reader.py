@@ -12,8 +12,6 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from bolo_ros.logs.spreadsheet_rows import Row, is_total, without_units
-from bolo_ros.logs.tables import plain_name
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import (
@@ -23,9 +21,11 @@ from bolo_ros.model.text import (
     open_text,
     parse_name,
     parse_number,
+    plain_name,
     quoted,
     two_readings,
 )
+from bolo_ros.scenario.spreadsheet_rows import Row, is_total, without_units
 
 MAX_TITLE_LINES = 100
 MAX_LINE_LENGTH = 100_000
