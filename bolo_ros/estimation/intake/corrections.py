@@ -77,6 +77,10 @@ class Corrections(NamedTuple):
     tilt_positive: Literal["down", "up"] = "down"
     pan_from: Literal["nose", "east", "north"] = "nose"
     tilt_from: Literal["body", "horizon"] = "body"
+    #: These three are a drone log's, and are undone as it is read.
+    pixel_order: Literal["uv", "vu"] = "uv"
+    pitch_from: Literal["horizon", "nadir"] = "horizon"
+    coordinate_order: Literal["lat-lon", "lon-lat"] = "lat-lon"
     #: Where the poses' (0, 0, 0) lies in the map.
     pose_origin_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
     height_offset_m: float = 0.0
@@ -177,6 +181,8 @@ GIMBAL_FIELDS = (
     "pan_from",
     "tilt_from",
 )
+#: Those that have a meaning only in a drone log.
+DRONE_FIELDS = ("pixel_order", "pitch_from", "coordinate_order")
 
 
 class FleetCorrections(NamedTuple):
