@@ -5,16 +5,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from bolo_ros.model.airspace import Boundary
 from bolo_ros.model.errors import InfeasibleError
 from bolo_ros.planning.error_budget import CAMERA_NOISE
 from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.result import Plan
 from bolo_ros.planning.solvers.beam_search import Beam, beam_search, round_trip_s
 from bolo_ros.planning.verify import TOLERANCE
-from bolo_ros.scenario.mission import Area
 from bolo_ros.scenario.scenario import Scenario
 
-_EVERYWHERE = Area(x_m=(-1e7, 1e7), y_m=(-1e7, 1e7))
+_EVERYWHERE = Boundary.rectangle((-1e7, 1e7), (-1e7, 1e7))
 
 
 class OutOfReach(InfeasibleError):
@@ -47,7 +47,7 @@ def refuse_the_impossible(scenario: Scenario) -> None:
 
 
 def _faults(scenario: Scenario) -> Iterator[str]:
-    usv, area, mission = scenario.usv, scenario.area, scenario.mission
+    usv, area, mission = scenario.usv, scenario.boundary, scenario.mission
     drift = math.dist(scenario.wind.velocity_mps, usv.velocity_mps)
     for uav in scenario.uavs:
         speed = scenario.airframe_of(uav).speed_mps
@@ -67,11 +67,7 @@ def _faults(scenario: Scenario) -> Iterator[str]:
             yield f"{a.name} and {b.name} start closer than mission.min_separation_m"
     if any(usv.velocity_mps):
         return
-    inside = (
-        min(max(at, low), high)
-        for at, (low, high) in zip(usv.position_m, (area.x_m, area.y_m), strict=True)
-    )
-    if math.dist(tuple(inside), usv.position_m) > usv.comm_range_m:
+    if area.clearance(*usv.position_m) < -usv.comm_range_m:
         yield "no point of the area is within the USV's comm range (usv.comm_range_m)"
     for zone in scenario.keep_outs:
         if not any(zone.velocity_mps) and zone.clearance(*usv.position_m) < -usv.comm_range_m:
@@ -90,7 +86,7 @@ def comes_back(problem: Problem) -> bool:
 def diagnose(problem: Problem) -> InfeasibleError:
     """Return the error for a problem with no flight. It names a limit whose lifting gives one."""
     diameter = 2 * problem.airframe.turn_radius_m
-    width = min(high - low for low, high in (problem.area.x_m, problem.area.y_m))
+    width = problem.boundary.width_m
     detour = math.dist(problem.start[1:3], problem.home.centre_m) + 5 * diameter
     detour += math.pi * max((zone.radius_m for zone in problem.keep_outs), default=0.0)
     ample_s = 2 * detour / problem.airframe.speed_mps

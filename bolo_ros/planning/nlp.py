@@ -25,7 +25,7 @@ from bolo_ros.planning.constraints.area import InsideArea
 from bolo_ros.planning.constraints.comm_range import EndsInRange
 from bolo_ros.planning.constraints.fence import InsideFence
 from bolo_ros.planning.constraints.field_of_view import METRES_PER_RAD, SPARE_RAD
-from bolo_ros.planning.constraints.no_fly_zone import OutsideZones
+from bolo_ros.planning.constraints.no_fly_zone import OutsideCircles, OutsidePolygons
 from bolo_ros.planning.constraints.path import PathConstraint
 from bolo_ros.planning.constraints.separation import Separated
 from bolo_ros.planning.controls import Controls
@@ -48,7 +48,11 @@ def path_constraints(problem: Problem, times_s: Array, sags_m: Array) -> dict[st
     """Return by name the limits on position that a problem has."""
     kinds = {
         "area": (InsideArea, True),
-        "no_fly_zones": (OutsideZones, problem.keep_outs),
+        "no_fly_zones": (OutsideCircles, any(not z.corners_m for z in problem.keep_outs)),
+        "polygons": (
+            OutsidePolygons,
+            len(problem.boundary.pockets_m) or any(z.corners_m for z in problem.keep_outs),
+        ),
         "separation": (Separated, problem.traffic),
         "fence": (InsideFence, problem.fence and len(problem.fence.offsets_m)),
     }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.airspace import Fence, KeepOut
+from bolo_ros.model.airspace import Boundary, Fence, KeepOut
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.pose_errors import PoseError
 from bolo_ros.model.state_layout import terms_of
@@ -81,7 +81,7 @@ class Problem:
     """Where the UAV was at time 0. Dead reckoning, and the solvers' positions, count from here."""
     tracks: tuple[Track, ...]
     """The USV's is the last."""
-    area: Area
+    area: Boundary | Area
     keep_outs: tuple[KeepOut, ...]
     home: KeepOut
     """The circle to end inside of."""
@@ -109,6 +109,12 @@ class Problem:
     """The information that the other UAVs add at the end (31)."""
     free_until_s: float = 0.0
     """Time costs nothing before this, because others fly that long."""
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        """The area."""
+        area = self.area
+        return area if isinstance(area, Boundary) else Boundary.rectangle(area.x_m, area.y_m)
 
     @property
     def top_speed_mps(self) -> float:
@@ -187,7 +193,7 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
         start=scenario.start_of(uav),
         origin_m=uav.position_m,
         tracks=tuple(map(over_cue, tracks) if scenario.planner.over_cue else tracks),
-        area=scenario.area,
+        area=scenario.boundary,
         keep_outs=scenario.keep_outs,
         home=KeepOut(USV, usv.position_m, usv.comm_range_m, usv.velocity_mps),
         end_by_s=mission.max_time_s,

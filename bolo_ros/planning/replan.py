@@ -61,7 +61,7 @@ def replan(
 
 def _starts_clear(problem: Problem) -> bool:
     t, x, y = problem.start[:3]
-    margins = [problem.area.clearance(x, y), *(z.clearance(x, y, t) for z in problem.keep_outs)]
+    margins = [each.clearance(x, y, t) for each in (problem.boundary, *problem.keep_outs)]
     if problem.fence is not None and len(problem.fence.offsets_m):
         margins.append(problem.fence.clearance(t, x, y))
     return bool(np.min(margins) >= -verify.TOLERANCE)

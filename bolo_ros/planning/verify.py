@@ -7,14 +7,19 @@ whose acceleration is at most a lies within a dt^2 / 8 of its chords, which boun
 
 from functools import cache
 from math import comb
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bolo_ros.model import bernstein
 from bolo_ros.model.airframe import GRAVITY_MPS2, State
+from bolo_ros.model.airspace import Boundary, KeepOut
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.problem import Problem, Traffic
+
+if TYPE_CHECKING:
+    import shapely
 
 #: A margin above minus this is kept. It admits a start that lies exactly on a limit.
 TOLERANCE = 1e-3
@@ -59,10 +64,9 @@ def broken(found: dict[str, float]) -> list[str]:
 def _path_margins(problem: Problem, path: State, sag: float) -> dict[str, float]:
     """Return the margins on position and time of a path that stays within `sag` of its chords."""
     x, y = path.x_m, path.y_m
-    found = {"area_m": problem.area.clearance(x, y).min() - sag}
+    found = {"area_m": _area_margin(problem.boundary, path) - sag}
     for zone in problem.keep_outs:
-        east, north, radius = np.broadcast_arrays(*zone.at(path.t_s))
-        margin = (_distances(x - east, y - north) - np.maximum(radius[:-1], radius[1:])).min() - sag
+        margin = _zone_margin(zone, path) - sag
         key = f"no_fly_zone[{zone.name}]_m"
         found[key] = min(margin, found.get(key, np.inf))
     if problem.fence is not None and len(problem.fence.offsets_m):
@@ -73,6 +77,37 @@ def _path_margins(problem: Problem, path: State, sag: float) -> dict[str, float]
     found["comm_range_m"] = -problem.home.clearance(x[-1], y[-1], path.t_s[-1])
     found["max_time_s"] = problem.end_by_s - path.t_s[-1]
     return found
+
+
+def _area_margin(area: Boundary, path: State) -> float:
+    """Inside a convex area a chord is nearest to the edge at one of its ends."""
+    inside_m = area.clearance(path.x_m, path.y_m, path.t_s) + area.margin.at(path.t_s)
+    inside_m = np.minimum(inside_m[:-1], inside_m[1:])
+    if len(area.pockets_m):
+        inside_m = np.minimum(inside_m, _to_edge(area.polygon, path.x_m, path.y_m))
+    return float((inside_m - area.margin.most(path.t_s)).min())
+
+
+def _zone_margin(zone: KeepOut, path: State) -> float:
+    east, north, radius_m = zone.at(path.t_s)
+    x, y = path.x_m - east, path.y_m - north
+    if zone.corners_m:
+        outside_m = zone.clearance(path.x_m, path.y_m, path.t_s) + radius_m
+        outside_m = np.minimum.reduce([outside_m[:-1], outside_m[1:], _to_edge(zone.polygon, x, y)])
+    else:
+        outside_m = _distances(x, y)
+    radius_m = zone.radius_m + zone.growth_mps * path.t_s[1:] + zone.margin.most(path.t_s)
+    return float((outside_m - radius_m).min())
+
+
+def _to_edge(polygon: "shapely.Polygon", x_m: Array, y_m: Array) -> Array:
+    """Return each chord's distance from a polygon's edge, or minus its length if it crosses."""
+    import shapely
+
+    points = np.c_[x_m, y_m]
+    lines = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
+    distances_m = shapely.distance(polygon.exterior, lines)
+    return np.where(shapely.crosses(polygon.exterior, lines), -shapely.length(lines), distances_m)
 
 
 def chords(trajectory: Trajectory) -> tuple[State, float]:

@@ -52,10 +52,10 @@ def with_pose_errors(scenario: Scenario, source: Scenario) -> Scenario:
 
 def random_starts(scenario: Scenario, random: np.random.Generator) -> Iterator[Scenario]:
     """Yield the scenario with its one UAV anywhere that it has room to turn, on any heading."""
-    (uav,), area = scenario.uavs, scenario.area
+    (uav,), area = scenario.uavs, scenario.boundary
     room_m = 2 * scenario.airframe_of(uav).turn_radius_m
     while True:
-        x_m, y_m, yaw_deg = (random.uniform(*span) for span in (area.x_m, area.y_m, (-180, 180)))
+        x_m, y_m, yaw_deg = (random.uniform(*span) for span in (*area.extent_m, (-180, 180)))
         rooms_m = [zone.clearance(x_m, y_m) for zone in scenario.keep_outs]
         if min([area.clearance(x_m, y_m), *rooms_m]) >= room_m:
             moved = uav.model_copy(update={"position_m": (x_m, y_m), "yaw_deg": yaw_deg})

@@ -148,8 +148,8 @@ def _add_uav(
         actuator_limits(problem),
     )
     place, heading = _first_guess(scenario, problem)
-    x = unknown(start.x_m, place.real, *problem.area.x_m)
-    y = unknown(start.y_m, place.imag, *problem.area.y_m)
+    x = unknown(start.x_m, place.real, *problem.boundary.extent_m[0])
+    y = unknown(start.y_m, place.imag, *problem.boundary.extent_m[1])
     yaw, roll = unknown(start.yaw_rad, heading), unknown(0.0, 0.0, low[0], high[0])
     # The kinematics (1) are typed for arrays, and take CasADi's symbols as well.
     rates_of_change = (

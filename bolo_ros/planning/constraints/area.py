@@ -1,4 +1,7 @@
-"""The UAV stays inside the area (14), (15)."""
+"""The UAV stays inside the area (14), (15): here, inside its convex hull.
+
+What lies between the hull and an area that is not convex is kept out of as a zone is.
+"""
 
 import numpy as np
 
@@ -20,7 +23,9 @@ class InsideArea(PathConstraint):
     margin = Stage(inside_edge, inputs=9, variables=range(6))
 
     def parameters(self, problem: Problem, times_s: Array) -> list[Array]:
-        """Return each edge's outward normal and its offset."""
-        (west, east), (south, north), (x, y) = problem.area.x_m, problem.area.y_m, problem.origin_m
-        edges = (-1, 0, x - west), (1, 0, east - x), (0, -1, y - south), (0, 1, north - y)
-        return list(np.repeat(np.array(edges)[..., None], len(times_s) - 1, axis=-1))
+        """Return each edge's outward normal, and its offset less the margin of both chords."""
+        area, most_m = problem.boundary, problem.boundary.margin.most(times_s)
+        most_m[:-1] = np.maximum(most_m[:-1], most_m[1:])
+        rows = np.repeat(area.walls[..., None], len(most_m), axis=-1)
+        rows[:, 2] -= (area.walls[:, :2] @ problem.origin_m)[:, None] + most_m
+        return list(rows)

@@ -21,15 +21,19 @@ class EndsInRange:
     stage = Stage(within_range, inputs=9, variables=range(3))
 
     def __init__(self, problem: Problem) -> None:
-        home = problem.home
-        range_m = home.radius_m - min(SPARE_M, abs(home.radius_m) / 2)
-        centre_m = np.subtract(home.centre_m, problem.origin_m).tolist()
-        self._parameters = *centre_m, *home.velocity_mps, range_m, home.growth_mps
+        self._home = home = problem.home
+        self._course = *np.subtract(home.centre_m, problem.origin_m).tolist(), *home.velocity_mps
+
+    def _parameters(self, t_s: float) -> tuple[float, ...]:
+        range_m, later_m = (float(self._home.at(t)[2]) for t in (t_s, t_s + 1e-3))
+        growth_mps = (later_m - range_m) / 1e-3
+        range_m -= min(SPARE_M, abs(range_m) / 2)
+        return *self._course, range_m - growth_mps * t_s, growth_mps
 
     def margin(self, t_s: float, x_m: float, y_m: float) -> float:
         """Return the margin in metres."""
-        return float(within_range(t_s, x_m, y_m, *self._parameters))
+        return float(within_range(t_s, x_m, y_m, *self._parameters(t_s)))
 
     def gradient(self, t_s: float, x_m: float, y_m: float) -> Array:
         """Return its derivatives by the three arguments."""
-        return self.stage.jacobian(np.array([[t_s, x_m, y_m, *self._parameters]]))[0, :, 0]
+        return self.stage.jacobian(np.array([[t_s, x_m, y_m, *self._parameters(t_s)]]))[0, :, 0]

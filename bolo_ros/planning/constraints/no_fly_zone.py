@@ -1,7 +1,10 @@
 """The UAV stays outside every no-fly zone (11). A target's zone moves with it."""
 
+from functools import reduce
+
 import numpy as np
 
+from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Array, Real
 from bolo_ros.planning.constraints.path import PathConstraint
 from bolo_ros.planning.problem import Problem
@@ -18,15 +21,60 @@ def outside_circle(*inputs: Real) -> Real:
     return np.sqrt((x + along * east) ** 2 + (y + along * north + 1e-9) ** 2) - radius_m
 
 
-class OutsideZones(PathConstraint):
-    """A row for each zone."""
+def outside_triangle(*inputs: Real) -> Real:
+    """Return the widest gap between a chord and a counter-clockwise triangle, less a margin.
+
+    Two convex shapes are apart exactly if a side of one separates them (the separating axis
+    theorem). The gap is never more than their distance, and is negative where they cross.
+    """
+    _, x0, y0, _, x1, y1, ax, ay, bx, by, cx, cy, margin_m = inputs
+    chord, triangle = [(x0, y0), (x1, y1)], [(ax, ay), (bx, by), (cx, cy)]
+
+    def gap(points: list[tuple[Real, Real]], x_m: Real, y_m: Real, east: Real, north: Real) -> Real:
+        """Return how far all the points lie beyond (x, y), in the direction (east, north)."""
+        beyond = reduce(np.fmin, [(x - x_m) * east + (y - y_m) * north for x, y in points])
+        return beyond / np.sqrt(east * east + north * north)
+
+    east, north = x1 - x0 + 1e-6, y1 - y0
+    gaps = [gap(triangle, x0, y0, -north, east), gap(triangle, x0, y0, north, -east)]
+    gaps += [gap(triangle, x1, y1, east, north), gap(triangle, x0, y0, -east, -north)]
+    for (x, y), (next_x, next_y) in zip(triangle, [*triangle[1:], triangle[0]], strict=True):
+        gaps.append(gap(chord, x, y, next_y - y, x - next_x))
+    return reduce(np.fmax, gaps) - margin_m
+
+
+class OutsideCircles(PathConstraint):
+    """A row for each round zone."""
 
     margin = Stage(outside_circle, inputs=12, variables=range(6))
 
     def parameters(self, problem: Problem, times_s: Array) -> list[Array]:
         """Return a time, the centre and its velocity then, and the radius."""
-        rows = np.zeros((len(problem.keep_outs), 6, len(times_s) - 1))
-        for row, zone in zip(rows, problem.keep_outs, strict=True):
+        circles = [zone for zone in problem.keep_outs if not zone.corners_m]
+        rows = np.zeros((len(circles), 6, len(times_s) - 1))
+        for row, zone in zip(rows, circles, strict=True):
             row[1:5].T[:] = *np.subtract(zone.centre_m, problem.origin_m), *zone.velocity_mps
-            row[5] = np.maximum(zone.at(times_s[:-1])[2], zone.at(times_s[1:])[2])
+            row[5] = _greatest_radii_m(zone, times_s)
         return list(rows)
+
+
+class OutsidePolygons(PathConstraint):
+    """A row for each triangle of a polygonal zone, or of a pocket of the area. None moves."""
+
+    margin = Stage(outside_triangle, inputs=13, variables=range(6))
+
+    def parameters(self, problem: Problem, times_s: Array) -> list[Array]:
+        """Return the corners, and the margin to keep from them."""
+        shapes = [(problem.boundary.pockets_m, problem.boundary.margin.most(times_s))]
+        for zone in problem.keep_outs:
+            if zone.corners_m:
+                shapes.append((zone.triangles_m + zone.centre_m, _greatest_radii_m(zone, times_s)))
+        return [
+            np.array(np.broadcast_arrays(*np.ravel(triangle - problem.origin_m), margins_m))
+            for triangles, margins_m in shapes
+            for triangle in triangles
+        ]
+
+
+def _greatest_radii_m(zone: KeepOut, times_s: Array) -> Array:
+    return zone.radius_m + zone.growth_mps * times_s[1:] + zone.margin.most(times_s)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bolo_ros.model.arrays import Array
-from bolo_ros.planning.constraints.no_fly_zone import OutsideZones
+from bolo_ros.planning.constraints.no_fly_zone import OutsideCircles
 from bolo_ros.planning.constraints.path import PathConstraint
 from bolo_ros.planning.problem import Problem
 
@@ -13,7 +13,7 @@ _GONE_M = -1e6
 class Separated(PathConstraint):
     """A row for each other UAV, which is a circle that moves along the chords of its path."""
 
-    margin = OutsideZones.margin
+    margin = OutsideCircles.margin
 
     def parameters(self, problem: Problem, times_s: Array) -> list[Array]:
         """Return those of a zone, whose radius includes how far that path is from its chords."""
