@@ -61,7 +61,8 @@ def replan(
 
 def _starts_clear(problem: Problem) -> bool:
     t, x, y = problem.start[:3]
-    margins = [each.clearance(x, y, t) for each in (problem.boundary, *problem.keep_outs)]
+    margins = [zone.clearance(x, y, t) for zone in problem.keep_outs]
+    margins.append(problem.boundary.clearance(x, y, t))
     if problem.fence is not None and len(problem.fence.offsets_m):
         margins.append(problem.fence.clearance(t, x, y))
     return bool(np.min(margins) >= -verify.TOLERANCE)

@@ -66,9 +66,8 @@ def _path_margins(problem: Problem, path: State, sag: float) -> dict[str, float]
     x, y = path.x_m, path.y_m
     found = {"area_m": _area_margin(problem.boundary, path) - sag}
     for zone in problem.keep_outs:
-        margin = _zone_margin(zone, path) - sag
         key = f"no_fly_zone[{zone.name}]_m"
-        found[key] = min(margin, found.get(key, np.inf))
+        found[key] = min(_zone_margin(zone, path) - sag, found.get(key, np.inf))
     if problem.fence is not None and len(problem.fence.offsets_m):
         found["fence_m"] = _fence_margin(problem, path, sag)
     if problem.traffic:
