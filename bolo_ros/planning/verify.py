@@ -73,7 +73,7 @@ def _path_margins(problem: Problem, path: State, sag: float) -> dict[str, float]
     if problem.traffic:
         margin, name = min((separation(path, sag, other), other.name) for other in problem.traffic)
         found[f"separation[{name}]_m"] = margin
-    found["comm_range_m"] = -problem.home.clearance(x[-1], y[-1], path.t_s[-1])
+    found["comm_range_m"] = -float(problem.home.clearance(x[-1], y[-1], path.t_s[-1]))
     found["max_time_s"] = problem.end_by_s - path.t_s[-1]
     return found
 
