@@ -63,7 +63,9 @@ def inputs(scenario: Scenario, steps: int, seed: int) -> Iterator[tuple[float, P
         for frame_s in frame_times(scenario.camera_of(uav).rate_hz, max(before.t_s, 0), t_s):
             pose = interpolate(pose_of(before), pose_of(now), (frame_s - before.t_s) / STEP_S)
             vessels_m = sea.positions_m(frame_s)
-            seen, *angles = camera.expose(pose.position_m, pose.map_R_camera(), vessels_m)
+            _, seen, *angles = camera.expose(
+                frame_s, pose.position_m, pose.map_R_camera(), vessels_m
+            )
             found = (each[seen].tolist() for each in (names, *angles))
             frames.append((frame_s + float(camera.delay_s), *found))
         yield t_s, navigation.pose(now), frames

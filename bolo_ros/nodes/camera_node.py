@@ -90,13 +90,11 @@ class CameraNode(BoloNode):
     def _expose(self, t_s: float, start_ns: int) -> None:
         pose = self._pose_at(t_s)
         frame = self._camera.expose(
-            pose.position_m, pose.map_R_camera(), self._sea.positions_m(t_s)
+            t_s, pose.position_m, pose.map_R_camera(), self._sea.positions_m(t_s)
         )
         bearings = [
-            bearing_message(name, azimuth_rad, elevation_rad)
-            for name, seen, azimuth_rad, elevation_rad in zip(
-                self.scenario.vessels, *frame, strict=True
-            )
+            bearing_message(self._camera.names[source], azimuth_rad, elevation_rad)
+            for source, seen, azimuth_rad, elevation_rad in zip(*frame, strict=True)
             if seen
         ]
         stamped = header(t_s + float(self._camera.delay_s), start_ns, f"{self._uav.name}/camera")

@@ -49,6 +49,14 @@ class Camera(Section):
     """Makes the camera steerable."""
     outlier_share: Share = 0.0
     """Share of simulated bearings that point anywhere in the frame."""
+    detection_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The chance that the detector finds a vessel that is in frame and in range."""
+    detection_range_m: Positive | None = None
+    """The distance from the camera beyond which it finds none."""
+    false_per_frame: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """The mean number of false detections in a frame, a Poisson count spread evenly over it."""
+    names_objects: bool = True
+    """Whether the detector tells which vessel each detection is of."""
 
     @model_validator(mode="after")
     def _one_mount(self) -> "Camera":
@@ -62,6 +70,11 @@ class Camera(Section):
     def sigma_rad(self) -> float:
         """The standard deviation of either angle."""
         return self.sigma_mrad * 1e-3
+
+    @property
+    def reach_m(self) -> float:
+        """The detection range, which is infinite if none is stated."""
+        return self.detection_range_m or math.inf
 
     @property
     def half_fov_rad(self) -> tuple[float, float]:

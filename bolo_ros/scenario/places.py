@@ -71,7 +71,7 @@ def in_metres(keys: dict[str, Any]) -> dict[str, Any]:
     for name in ("area", "usv"):
         if name in keys:
             keys[name] = _section_in_metres(keys[name], keys.get("origin"), (name,))
-    for name in ("targets", "uavs", "no_fly_zones"):
+    for name in ("targets", "bystanders", "uavs", "no_fly_zones"):
         if isinstance(keys.get(name), list | tuple):
             keys[name] = [
                 _section_in_metres(section, keys.get("origin"), (name, index))

@@ -11,6 +11,7 @@ from bolo_ros.model.airspace import Boundary, KeepOut
 from bolo_ros.model.text import fold_name, nearest
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.airframe import Airframe
+from bolo_ros.scenario.bystander import Bystander
 from bolo_ros.scenario.camera import Camera
 from bolo_ros.scenario.disturbances import Faults, Link, Wind
 from bolo_ros.scenario.filter_settings import FilterSettings
@@ -81,6 +82,8 @@ class Scenario(Section):
     """Ties the map to the earth, so that positions can be in latitude and longitude."""
     no_fly_zones: Annotated[tuple[NoFlyZone, ...], Field(max_length=200)] = ()
     """Fixed circles to keep out of."""
+    bystanders: Annotated[tuple[Bystander, ...], Field(max_length=50)] = ()
+    """Vessels that only the simulator knows of."""
     wind: Wind = Wind()
     """Moving air."""
     navigation: Navigation = Navigation()

@@ -25,6 +25,8 @@ class Purpose(IntEnum):
     OUTLIER = 6
     UPLINK = 7
     DOWNLINK = 8
+    DETECTION = 10
+    CLUTTER = 11
     AIRFRAME = 20
 
 

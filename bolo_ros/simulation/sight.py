@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bolo_ros.estimation.association.labels import Labels
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.estimation.local_filter import LocalFilter, estimate_many
@@ -31,6 +32,8 @@ class Sight:
         self._lens, self._sea, self._start_m = scenario.camera_of(uav), sea, uav.position_m
         self._errors = scenario.navigation_of(uav).errors
         self._camera = SimulatedCamera(scenario, uav, seed, runs)
+        labels = Labels(list(scenario.vessels))
+        self._objects = np.array([labels.code(name) for name in self._camera.names])
         self._known_delay_s = max(scenario.filter.delay_s, 0.0)
         #: A frame's stamp lies at most this many steps before the step of its exposure.
         self._reach = int((self._known_delay_s - min(self._camera.delay_s.min(), 0)) / STEP_S) + 3
@@ -53,13 +56,16 @@ class Sight:
             ends, share = (pose_of(before), pose_of(true)), 1 - (t_s - frame_s) / STEP_S
             pose, vessels_m = interpolate(*ends, share), self._sea.positions_m(frame_s)
             camera = pose.position_m, pose.map_R_camera()
-            frame = self._camera.expose(*camera, vessels_m)
-            run, vessel = seen = np.nonzero(frame.seen & flying[:, None])
+            frame = self._camera.expose(frame_s, *camera, vessels_m)
+            run, slot = seen = np.nonzero(frame.seen & flying[:, None])
             angles = frame.azimuth_rad[seen], frame.elevation_rad[seen]
             stamps_s = frame_s + self._camera.delay_s[run]
-            self._unpaired.append(np.array([stamps_s, run, vessel, *angles]))
+            self._unpaired.append(
+                np.array([stamps_s, run, self._objects[frame.source[slot]], *angles])
+            )
 
-            run, vessel = seen = np.nonzero(frame.seen & (flying & surveying)[:, None])
+            found = frame.seen[:, : vessels_m.shape[1]]
+            run, vessel = seen = np.nonzero(found & (flying & surveying)[:, None])
             if len(run):
                 rates = (np.zeros_like(pose.position_m),) * 2
                 if self._errors:

@@ -83,13 +83,31 @@ def test_a_camera_has_a_hard_edge_its_noise_and_its_outliers(scenario):
     }
     world = scenario("fixed_1", cameras={"fixed": lens})
     camera = SimulatedCamera(world, world.uavs[0], 0, RUNS)
-    frame = camera.expose(np.array([0, 0, 100.0]), DOWN, np.array([[0, 99.9], [0, 100.1]]))
+    frame = camera.expose(1.0, np.array([0, 0, 100.0]), DOWN, np.array([[0, 99.9], [0, 100.1]]))
     assert frame.seen[:, 0].all()
     assert not frame.seen[:, 1].any()
     errors = frame.azimuth_rad[:, 0] - np.arctan(0.999)
     wild = np.abs(errors) > 0.015
     assert wild.mean() == pytest.approx(0.2, abs=0.03)
     assert errors[~wild].std() == pytest.approx(0.003, rel=0.1)
+
+
+def test_a_real_detector_has_a_range_misses_invents_and_sees_bystanders(scenario):
+    lens = {"fov_deg": (90, 60), "tilt_deg": 90, "rate_hz": 1, "sigma_mrad": 3}
+    lens |= {"detection_share": 0.8, "detection_range_m": 125, "false_per_frame": 2}
+    bystander = {"position_m": (0, -60), "velocity_mps": (0, 10)}
+    world = scenario(
+        "fixed_1", cameras={"fixed": lens | {"names_objects": False}}, bystanders=[bystander]
+    )
+    camera = SimulatedCamera(world, world.uavs[0], 0, RUNS)
+    vessels_m = np.tile([[0, 74.9], [0, 75.1]], (len(RUNS), 1, 1))
+    frame = camera.expose(1.0, np.array([0, 0, 100.0]), DOWN, vessels_m)
+    assert frame.seen[:, :3].mean(axis=0) == pytest.approx([0.8, 0, 0.8], abs=0.03)
+    assert frame.azimuth_rad[:, 2].mean() == pytest.approx(-np.arctan(0.5), abs=1e-3)
+    false = frame.seen[:, 3:]
+    assert (false.sum(axis=1).mean(), false.sum(axis=1).var()) == pytest.approx((2, 2), rel=0.1)
+    assert frame.elevation_rad[:, 3:][false].std() == pytest.approx(np.pi / 3 / 12**0.5, rel=0.05)
+    assert set(camera.names) == {""}
 
 
 def test_a_bad_link_drops_repeats_delays_and_reorders(scenario):
