@@ -6,9 +6,11 @@ SCENARIO ?= config/scenarios/adrift.yaml
 BIN := $(VENV)/bin
 JAZZY := $(VENV)-jazzy
 LOCK := requirements.lock
-TEST_EXTRAS := test,jsbsim,dask
+TEST_EXTRAS := test,jsbsim,dask,ulog
 INSTALL := pip install --quiet --constraint $(LOCK)
 PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadfile
+# Without NumPy's vector code a sine has another last bit, as it has on another processor.
+OTHER_PROCESSOR := NPY_DISABLE_CPU_FEATURES=X86_V3,X86_V4,AVX512_ICL,AVX512_SPR
 GENERATED := bolo_ros/msg bolo_ros/srv bolo_ros/action
 SOURCES := pyproject.toml setup.py requirements.txt $(LOCK) package.xml CMakeLists.txt $(shell \
 	find bolo_ros launch config msg srv action resource -type f -not -path '*/__pycache__/*' \
@@ -29,6 +31,7 @@ test: $(VENV)/installed-for-tests
 	$(BIN)/mypy
 	cd $(VENV) && bin/lint-imports --config $(CURDIR)/pyproject.toml
 	$(BIN)/pytest $(PARALLEL) $(PYTEST_ARGS)
+	$(OTHER_PROCESSOR) $(BIN)/pytest $(PARALLEL) test/planning test/guidance $(PYTEST_ARGS)
 
 # Run the node tests on Jazzy's rclpy, in place of Kilted's.
 test-jazzy: $(JAZZY)/installed-for-tests
