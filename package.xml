@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>bolo_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Bearing-only localization of vessels by a fleet of fixed-wing UAVs.</description>
   <maintainer email="maintainers@example.org">The bolo_ros maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -42,6 +42,7 @@
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-shapely</exec_depend>
   <exec_depend>python3-typer</exec_depend>
   <exec_depend>python3-typing-extensions</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

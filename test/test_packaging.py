@@ -1,6 +1,7 @@
 """What the package declares, against what it imports and what the lock holds."""
 
 import ast
+import json
 import re
 import sys
 import xml.etree.ElementTree as ElementTree
@@ -9,6 +10,10 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from typer.testing import CliRunner
+
+from bolo_ros.cli.main import app
+from bolo_ros.logs.output import write_summary
 
 ROOT = Path(__file__).resolve().parents[1]
 #: By the name that is imported: its name on PyPI, and its rosdep key if it has one.
@@ -22,9 +27,19 @@ LIBRARIES = {
         name: (name, f"python3-{name}")
         for name in ("matplotlib", "numpy", "pydantic", "pyproj", "rich", "scipy", "typer")
     },
+    "shapely": ("shapely", "python3-shapely"),
 }
 #: What comes with rosbags, with Python 3.14, or with an extra.
-INDIRECT = {"backports", "compression", "lz4", "dask", "distributed", "jsbsim", "pymavlink"}
+INDIRECT = {
+    "backports",
+    "compression",
+    "lz4",
+    "dask",
+    "distributed",
+    "jsbsim",
+    "pymavlink",
+    "pyulog",
+}
 
 
 def requirements(name):
@@ -50,6 +65,13 @@ def test_all_that_is_imported_is_declared_to_rosdep_and_to_pip():
     assert {key for _, key in LIBRARIES.values() if key} <= keys
     required = {each.name for each in requirements("requirements.txt")}
     assert required == {name for name, _ in LIBRARIES.values()}
+
+
+def test_the_manifest_the_command_and_the_results_share_one_version(tmp_path):
+    version = ElementTree.parse(ROOT / "package.xml").findtext("version")
+    assert CliRunner().invoke(app, ["--version"]).output == f"bolo {version}\n"
+    write_summary(tmp_path, {})
+    assert json.loads((tmp_path / "summary.json").read_text()) == {"version": version}
 
 
 def test_the_lock_has_names_and_versions_and_nothing_of_a_machine():

@@ -7,9 +7,11 @@ and those that need no ROS import none.
 import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+from bolo_ros import __version__
 from bolo_ros.cli.init import init
 from bolo_ros.cli.mission import mission
 from bolo_ros.cli.montecarlo import montecarlo
@@ -27,6 +29,21 @@ app = typer.Typer(
 )
 for command in (init, plan, mission, montecarlo, replay, tune, study):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bolo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

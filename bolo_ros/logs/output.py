@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from bolo_ros import __version__
 from bolo_ros.model.errors import InfeasibleError, InputError
 
 SUMMARY = "summary.json"
@@ -50,8 +51,8 @@ def prepare_output(folder: Path | None, command: str, files: Iterable[str], forc
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    """Write summary.json. NumPy values become plain ones, and NaN and infinity become null."""
-    text = json.dumps(summary, default=lambda value: value.tolist())
+    """Write summary.json, with the release that made it. NaN and infinity become null."""
+    text = json.dumps({**summary, "version": __version__}, default=lambda value: value.tolist())
     plain = json.loads(text, parse_constant=lambda _: None)
     (folder / SUMMARY).write_text(json.dumps(plain, indent=2) + "\n", encoding="utf-8")
 

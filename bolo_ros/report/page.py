@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from bolo_ros import __version__
+
 
 class Html(str):
     """Markup that is safe as it stands."""
@@ -85,6 +87,7 @@ def write_page(path: Path, title: str, lead: str, *body: Html, script: str | Non
         tag("meta", charset="utf-8"),
         tag("meta", http_equiv="Content-Security-Policy", content=policy),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", name="generator", content=f"bolo_ros {__version__}"),
         tag("title", title),
         tag("style", _asset("page.css")),
     )
