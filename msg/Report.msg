@@ -28,3 +28,12 @@ float32[] rows          # By group, the upper triangle of [R, r], row by row.
 float32[] evidence
 string strained_error   # The pose error that is furthest beyond its stated size,
 float32 strain          # and by how many sigmas.
+float32[] pose_evidence # The same for the UAV as a whole.
+string[] suspects       # The errors that were tested for,
+float32[] scores        # and the sums of those tests.
+
+bool heights                # Whether each vessel's slots are followed by its height, less the cue's.
+float32[] unseen_s          # By vessel, how long before the report it was last seen.
+float32[] intensities_m2ps3 # By vessel, how hard it manoeuvred between its knots.
+Cue[] tracks                # The vessels that had no cue, which follow those that had.
+float32[] cue_fits          # By vessel, how well it fits each cue. It may be empty.

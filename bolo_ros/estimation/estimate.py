@@ -39,6 +39,10 @@ class Estimate(NamedTuple):
     navigation: NavigationError
     #: Each pose error's mean and standard deviation, in SI units, by its name.
     errors: Mapping[str, tuple[Array, Array]]
+    #: The stamp of each object's latest bearing that counts, or NaN.
+    last_seen_s: Array
+    #: The intensity of the white acceleration with which each object is predicted.
+    intensities_m2ps3: Array
 
     @classmethod
     def of_still(
@@ -48,9 +52,9 @@ class Estimate(NamedTuple):
         from_uav = np.zeros((len(names), 4, 4))
         from_uav[:, :2, :2] = covariances_m2
         still = np.zeros((len(names), 2)), np.zeros((len(names), 2, 2))
-        return cls(
-            names, means_m, covariances_m2, sightings, 0.0, *still, from_uav, NavigationError(), {}
-        )
+        exact, never = (from_uav, NavigationError()), np.full(len(names), np.nan)
+        seen = names, means_m, covariances_m2, sightings
+        return cls(*seen, 0.0, *still, *exact, {}, never, np.zeros(len(names)))
 
     @property
     def from_uav_m2(self) -> Array:
@@ -58,7 +62,9 @@ class Estimate(NamedTuple):
         return self.from_uav[:, :2, :2]
 
     def from_uav_ahead_m2(self, ahead_s: Real) -> Array:
-        """Return the same at later times (..., objects, 2, 2), with no bearings or random walks."""
+        """Return the same at later times (..., objects, 2, 2), with manoeuvres but no bearings."""
         span_s, joint = np.asarray(ahead_s)[..., None, None, None], self.from_uav
         cross = joint[:, :2, 2:] + joint[:, 2:, :2]
-        return np.asarray(joint[:, :2, :2] + span_s * (cross + span_s * joint[:, 2:, 2:]))
+        straight = joint[:, :2, :2] + span_s * (cross + span_s * joint[:, 2:, 2:])
+        manoeuvres = self.intensities_m2ps3[:, None, None] * np.maximum(span_s, 0.0) ** 3 / 3
+        return np.asarray(straight + manoeuvres * np.eye(2))

@@ -8,6 +8,7 @@ from bolo_ros.estimation.estimate import Estimate, NavigationError
 from bolo_ros.estimation.filter_model import Belief, FilterModel, Start
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose_errors import CameraPose, Source
+from bolo_ros.model.vessel_motion import MOTIONS
 
 
 def predict(
@@ -63,6 +64,8 @@ def predict(
             from_uav[i],
             navigations[i],
             {e.name: (e.sigma * mean[i, at], e.sigma * spreads[i, at]) for e, at in places},
+            np.where(sightings[i], then_s.reshape(count, -1)[i], np.nan),
+            np.array([MOTIONS[prior.motion].intensity_m2ps3 for prior in model.priors]),
         )
         for i, t_s in enumerate(times_s.tolist())
     ]

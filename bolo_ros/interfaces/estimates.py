@@ -9,7 +9,7 @@ from bolo_ros.estimation.fusion.fixes import FIX, findings_of
 from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.estimation.fusion.report import Findings, Report
 from bolo_ros.estimation.health.evidence import Evidence
-from bolo_ros.interfaces.message_fields import estimate_of, mission_time_s
+from bolo_ros.interfaces.message_fields import estimate_of, mission_time_s, stamp_ns
 from bolo_ros.model.arrays import Array
 from bolo_ros.scenario.scenario import USV
 
@@ -17,7 +17,9 @@ from bolo_ros.scenario.scenario import USV
 def own_estimate_of(message: Any, start_ns: int) -> Estimate:
     """Return a UAV's estimate from a bolo_ros/Vessels. With no `from_uav`, its pose is exact."""
     estimate = estimate_of(message.vessels)._replace(
-        t_s=mission_time_s(message.header.stamp, start_ns)
+        t_s=mission_time_s(message.header.stamp, start_ns),
+        last_seen_s=_last_seen_s(message.vessels, start_ns),
+        intensities_m2ps3=np.array([getattr(v, "intensity_m2ps3", 0.0) for v in message.vessels]),
     )
     if not len(getattr(message, "from_uav", ())):
         return estimate
@@ -57,7 +59,14 @@ def fused_of(message: Any, start_ns: int) -> FusedEstimate:
         read,
         used,
         tuple(tuple(trust.doubts) for trust in message.trust),
+        _last_seen_s(message.vessels, start_ns),
     )
+
+
+def _last_seen_s(vessels: Any, start_ns: int) -> Array:
+    """Return when each vessel was last seen, or NaN if it never was or its message does not say."""
+    stamps = (getattr(vessel, "last_seen", None) for vessel in vessels)
+    return np.array([mission_time_s(s, start_ns) if s and stamp_ns(s) else np.nan for s in stamps])
 
 
 def report_of(message: Any, objects: int) -> Report:

@@ -53,6 +53,18 @@ def camera_axes(yaw: Real, roll: Real, pan: Real, tilt: Real) -> Axes:
     return forward, left, up
 
 
+def rotated(axes: Axes, turn_rad: Vector) -> Axes:
+    """Return the axes turned by a rotation vector in the map, by Rodrigues' formula."""
+    angle = np.sqrt(dot(turn_rad, turn_rad)) + 1e-100
+    about = turn_rad[0] / angle, turn_rad[1] / angle, turn_rad[2] / angle
+    sin, cos = np.sin(angle), np.cos(angle)
+    forward, left = (
+        mix(1.0, mix(cos, axis, sin, cross(about, axis)), dot(about, axis) * (1 - cos), about)
+        for axis in axes[:2]
+    )
+    return forward, left, cross(forward, left)
+
+
 def vector_of(lines: Array) -> Vector:
     """Return x, y and z of vectors of shape (3, ...)."""
     return lines[0], lines[1], lines[2]

@@ -9,7 +9,7 @@ scenario, the simulator, the bound, the planner, the filter and the tuner all ta
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import ClassVar, NamedTuple
@@ -32,6 +32,8 @@ class CameraPose(NamedTuple):
     axes: Axes = (EAST, NORTH, UP)
     velocity_mps: Vector = ZERO
     angular_velocity_radps: Vector = ZERO
+    #: From the camera to the vessel.
+    offset_m: Vector = EAST
 
 
 class Twist(NamedTuple):
@@ -40,6 +42,18 @@ class Twist(NamedTuple):
     shift_m: Vector = ZERO
     turn_rad: Vector = ZERO
 
+    @classmethod
+    def total(cls, twists: Sequence["Twist"]) -> "Twist":
+        """Return the sum of small twists."""
+        return cls(_sum([each.shift_m for each in twists]), _sum([t.turn_rad for t in twists]))
+
+    def times(self, factor: Real) -> "Twist":
+        """Return a multiple of the twist."""
+        shift_m, turn_rad = (
+            ZERO if v is ZERO else (factor * v[0], factor * v[1], factor * v[2]) for v in self
+        )
+        return Twist(shift_m, turn_rad)
+
     def angle_error(self, gradient: Vector, moment: Vector) -> Real:
         """Return by how much a measured angle exceeds the one predicted from the believed pose.
 
@@ -47,6 +61,13 @@ class Twist(NamedTuple):
         """
         shifted = 0.0 if self.shift_m is ZERO else dot(gradient, self.shift_m)
         return shifted if self.turn_rad is ZERO else shifted + dot(moment, self.turn_rad)
+
+
+def _sum(vectors: Sequence[Vector]) -> Vector:
+    """Add vectors. A sum of none is ZERO itself, which spares the work of what has no effect."""
+    parts = [vector for vector in vectors if vector is not ZERO]
+    x, y, z = (sum(vector[axis] for vector in parts) for axis in range(3))
+    return (x, y, z) if parts else ZERO
 
 
 class Key(NamedTuple):
@@ -91,15 +112,8 @@ class PoseError(Process, ABC):
 
     def twist(self, pose: CameraPose, value: Array) -> Twist:
         """Return what a value (size, ...) of the error, in SI units, does to a pose."""
-        twists = self.twists(pose)
-
-        def total(vectors: list[Vector]) -> Vector:
-            if all(vector is ZERO for vector in vectors):
-                return ZERO
-            x, y, z = (sum(v[i] * e for v, e in zip(vectors, value, strict=True)) for i in range(3))
-            return x, y, z
-
-        return Twist(total([t.shift_m for t in twists]), total([t.turn_rad for t in twists]))
+        units = zip(self.twists(pose), value, strict=True)
+        return Twist.total([twist.times(component) for twist, component in units])
 
 
 class Heading(PoseError):
@@ -228,6 +242,24 @@ class Delay(PoseError):
         return [Twist(pose.velocity_mps, pose.angular_velocity_radps)]
 
 
+class FocalLength(PoseError):
+    """The true focal length over the stated one, less 1."""
+
+    name, unit, source = "focal", "fraction", Source.CAMERA
+    keys = (Key("focal_sigma_percent", "A constant error of the focal length.", 50),)
+
+    @classmethod
+    def sigma_of(cls, stated: float) -> float:
+        """Return the fraction."""
+        return stated / 100
+
+    def twists(self, pose: CameraPose) -> list[Twist]:
+        """Turn a ray that is at an angle a from the axis outwards by sin(a) cos(a)."""
+        forward, offset_m = pose.axes[0], pose.offset_m
+        scale = dot(forward, offset_m) / (dot(offset_m, offset_m) + 1e-12)
+        return [Twist(turn_rad=cross(forward, offset_m)).times(scale)]
+
+
 KINDS: tuple[type[PoseError], ...] = (
     Heading,
     Compass,
@@ -237,6 +269,7 @@ KINDS: tuple[type[PoseError], ...] = (
     Drift,
     Height,
     Delay,
+    FocalLength,
 )
 KEYS = tuple(key for kind in KINDS for key in kind.keys)
 

@@ -6,7 +6,7 @@ A term is one class, which the simulator, the bound, the filter and fusion all t
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,8 +14,30 @@ from bolo_ros.model.arrays import Array, Real
 from bolo_ros.model.process import Process, RandomWalk
 
 
+MotionKind: TypeAlias = Literal["straight", "adrift", "under_way"]
+
+
+class Motion(NamedTuple):
+    """How vessels of one kind move."""
+
+    #: The long-run mean intensity of a white acceleration, per axis.
+    intensity_m2ps3: float
+    #: The sigma per axis of a velocity of which the cue says nothing.
+    velocity_sigma_mps: float
+
+
+MOTIONS: dict[MotionKind, Motion] = {
+    "straight": Motion(0.0, 0.0),
+    "adrift": Motion(0.002, 0.5),
+    "under_way": Motion(0.1, 4.0),
+}
+
+
 class Prior(NamedTuple):
-    """The cue of an object whose height is known. Sigmas are per axis, and hold at time 0."""
+    """An object's cue. Sigmas are per axis, and hold `t_s` after the start.
+
+    An infinite `z_sigma_m` means that the height is unknown, and `height_m` is only a guess.
+    """
 
     name: str
     position_m: tuple[float, float]
@@ -24,6 +46,9 @@ class Prior(NamedTuple):
     process_noise_m2ps: float = 0.0
     velocity_mps: tuple[float, float] = (0.0, 0.0)
     velocity_sigma_mps: float = 0.0
+    motion: MotionKind = "straight"
+    z_sigma_m: float = 0.0
+    t_s: float = 0.0
 
     @property
     def moves(self) -> bool:
@@ -79,8 +104,10 @@ class ConstantVelocity(MotionTerm):
     name = "velocity"
 
     def sigma(self, prior: Prior) -> float:
-        """Return the cued velocity's."""
-        return prior.velocity_sigma_mps
+        """Return the cued velocity's or, if the cue has no velocity, that of its kind."""
+        if prior.velocity_sigma_mps or any(prior.velocity_mps):
+            return prior.velocity_sigma_mps
+        return MOTIONS[prior.motion].velocity_sigma_mps
 
     def lever(self, t_s: Real) -> Real:
         """Return the time."""

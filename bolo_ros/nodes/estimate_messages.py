@@ -1,5 +1,6 @@
 """Building the messages of estimates and reports. `interfaces.estimates` reads them."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from bolo_ros.estimation.fusion.fixes import FIX, fixes_of
 from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.model.arrays import Array, Indices
-from bolo_ros.nodes.messages import header
+from bolo_ros.nodes.messages import header, time_message
 from bolo_ros.scenario.scenario import USV
 
 
@@ -36,15 +37,25 @@ def vessel_messages(
     ]
 
 
+def _with_last_seen(vessels: list[msg.Vessel], times_s: Array, start_ns: int) -> list[msg.Vessel]:
+    for vessel, t_s in zip(vessels, times_s.tolist(), strict=True):
+        if math.isfinite(t_s):
+            vessel.last_seen = time_message(t_s, start_ns)
+    return vessels
+
+
 def estimate_message(estimate: Estimate, start_ns: int) -> msg.Vessels:
     """Return a UAV's estimate of the vessels, and of its own pose errors."""
     own, velocities = (
         estimate.navigation,
         (estimate.velocities_mps, estimate.velocity_covariances_m2ps2),
     )
+    vessels = vessel_messages(*estimate[:4], *velocities)
+    for vessel, intensity in zip(vessels, estimate.intensities_m2ps3.tolist(), strict=True):
+        vessel.intensity_m2ps3 = intensity
     return msg.Vessels(
         header=header(estimate.t_s, start_ns),
-        vessels=vessel_messages(*estimate[:4], *velocities),
+        vessels=_with_last_seen(vessels, estimate.last_seen_s, start_ns),
         from_uav=estimate.from_uav.ravel().tolist(),
         pose_errors=[
             msg.PoseError(name=name, mean=mean.tolist(), sigma=sigma.tolist())
@@ -78,12 +89,14 @@ def fused_message(
             velocities_mps - velocities_mps[fused.names.index(USV)],
             fused.relative_velocity_covariances_m2ps2,
         )
+        relative = _with_last_seen(relative, fused.last_seen_s, start_ns)
     verdicts = zip(
         fused.names, fused.doubts, fused.read.T.tolist(), fused.used.T.tolist(), strict=True
     )
+    vessels = vessel_messages(*fused[1:5], velocities_mps, fused.velocity_covariances_m2ps2)
     return msg.FusedEstimate(
         header=header(fused.t_s, start_ns),
-        vessels=vessel_messages(*fused[1:5], velocities_mps, fused.velocity_covariances_m2ps2),
+        vessels=_with_last_seen(vessels, fused.last_seen_s, start_ns),
         relative=[vessel for vessel in relative if vessel.name != USV],
         uavs=list(fused.reported),
         report_t_s=list(report_t_s),

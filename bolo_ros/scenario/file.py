@@ -6,11 +6,15 @@ from typing import Any
 from bolo_ros.model.text import fold_key, fold_name
 from bolo_ros.scenario.scenario import FORMAT, Scenario
 from bolo_ros.scenario.section_reader import SectionReader
+from bolo_ros.scenario.vessels import read_track
 from bolo_ros.scenario.yaml_tree import parse_yaml, read_yaml_text
 
 
-def parse_scenario(text: str, source: str = "scenario") -> Scenario:
-    """Return the scenario in YAML or JSON text. `source` names the text in errors."""
+def parse_scenario(text: str, source: str = "scenario", folder: Path | None = None) -> Scenario:
+    """Return the scenario in YAML or JSON text.
+
+    `source` names the text in errors, and `folder` holds the files that it names.
+    """
     tree = parse_yaml(text, source)
     reader = SectionReader(tree)
     # The version comes first, since a later format's keys would be reported as misspelt.
@@ -22,12 +26,15 @@ def parse_scenario(text: str, source: str = "scenario") -> Scenario:
             raise tree.error(pair[1], ("format",), cause)
     values = reader.values(tree.root, Scenario)
     _respell_references(values)
+    for vessel in (values.get("usv", {}), *values.get("targets", ()), *values.get("bystanders", ())):
+        if folder and isinstance(track := vessel.get("true_track"), str):
+            vessel["true_track"] = read_track(folder / track)
     return reader.validate(Scenario, values)
 
 
 def load_scenario(path: str | Path) -> Scenario:
     """Return the scenario in a file."""
-    return parse_scenario(read_yaml_text(path), str(path))
+    return parse_scenario(read_yaml_text(path), str(path), Path(path).parent)
 
 
 def _respell_references(values: dict[str, Any]) -> None:

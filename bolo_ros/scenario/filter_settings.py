@@ -35,6 +35,8 @@ class FilterSettings(_PoseErrorKeys):
     """Known height error: the stated height minus the true one."""
     offset_sigma_m: NotNegative = 0.0
     """Standard deviation per axis of a lasting error in where this camera sees each object."""
+    sea_height_m: Annotated[float, Field(ge=-1e4, le=1e4)] | None = None
+    """The height of vessels that have no cue. If unset, the median of the cues' heights, or 0."""
     starts_with_gps: bool = False
     """Whether the velocity and drift errors begin only when the vehicle says it has lost GPS."""
     window: Annotated[int, Field(ge=16, le=100_000)] = 2000

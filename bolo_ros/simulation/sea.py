@@ -16,7 +16,7 @@ class Sea:
     def __init__(self, scenario: Scenario, seed: int, runs: Runs = 0) -> None:
         priors, vessels = scenario.priors, scenario.vessels.values()
         #: Whether any vessel is anywhere else at a later time.
-        self.moves = any(vessel.true_velocity_mps for vessel in vessels) or any(
+        self.moves = any(v.true_velocity_mps or v.true_track for v in vessels) or any(
             prior.moves for prior in priors
         )
         self._start_m = np.array([v.true_position_m or v.position_m for v in vessels])

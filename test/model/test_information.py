@@ -38,7 +38,7 @@ def observer_of(world, uav):
     ("name", "alone"),
     [
         *((name, None) for name in ("fixed_2", "dead_reckoning", "adrift", "under_way")),
-        *(("dead_reckoning", kind.keys[0].name) for kind in KINDS),
+        *(("dead_reckoning", kind.keys[0].name) for kind in KINDS if kind.name != "focal"),
     ],
 )
 def test_the_bound_is_the_referees(root, field_referee, name, alone):

@@ -60,6 +60,8 @@ class FusedEstimate(NamedTuple):
     used: Indices
     #: For each object, the reasons not to trust it.
     doubts: tuple[tuple[str, ...], ...]
+    #: The time of each object's latest bearing that counts, or NaN.
+    last_seen_s: Array
 
     @property
     def trusted(self) -> tuple[bool, ...]:
@@ -167,6 +169,7 @@ class Fusion:
             read,
             used,
             doubts_of(self.priors, reports, merged if reports else None),
+            np.where(used.any(axis=0), t_s, np.nan),
         )
 
     def save(self) -> dict[str, Any]:
