@@ -13,7 +13,6 @@ import numpy as np
 from bolo_ros.model.arrays import Array, Real
 from bolo_ros.model.process import Process, RandomWalk
 
-
 MotionKind: TypeAlias = Literal["straight", "adrift", "under_way"]
 
 

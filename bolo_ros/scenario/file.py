@@ -26,7 +26,11 @@ def parse_scenario(text: str, source: str = "scenario", folder: Path | None = No
             raise tree.error(pair[1], ("format",), cause)
     values = reader.values(tree.root, Scenario)
     _respell_references(values)
-    for vessel in (values.get("usv", {}), *values.get("targets", ()), *values.get("bystanders", ())):
+    for vessel in (
+        values.get("usv", {}),
+        *values.get("targets", ()),
+        *values.get("bystanders", ()),
+    ):
         if folder and isinstance(track := vessel.get("true_track"), str):
             vessel["true_track"] = read_track(folder / track)
     return reader.validate(Scenario, values)

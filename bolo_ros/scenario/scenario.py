@@ -131,18 +131,7 @@ class Scenario(Section):
     @property
     def priors(self) -> tuple[Prior, ...]:
         """The vessels' cues, in their order."""
-        return tuple(
-            Prior(
-                name,
-                vessel.position_m,
-                0.0,
-                vessel.sigma_m,
-                vessel.process_noise_m2ps,
-                vessel.velocity_mps,
-                vessel.velocity_sigma_mps,
-            )
-            for name, vessel in self.vessels.items()
-        )
+        return tuple(vessel.prior(name) for name, vessel in self.vessels.items())
 
     @property
     def boundary(self) -> Boundary:

@@ -15,12 +15,16 @@ from bolo_ros.scenario.table_reader import Layout, read_table
 _Speed = Annotated[float, Field(ge=-100, le=100)]
 Velocity = tuple[_Speed, _Speed]
 TrackRows = tuple[tuple[float, Metres, Metres], ...]
+#: A scenario carries its tracks to every node, and its text is limited to 100,000 values.
+_MOST_ROWS = 10_000
 
 
 def read_track(path: Path) -> list[list[float]]:
     """Return the rows of a vessel's true track."""
     columns, rows = ("t_s", "x_m", "y_m"), []
     for block in read_table(path, [Layout((), columns)], [], max_megabytes=5):
+        for name in columns:
+            block.refuse(~np.isfinite(block.numbers(name)), name, "is not a finite number")
         rows += np.column_stack([block.numbers(name) for name in columns]).tolist()
     return rows
 
@@ -28,8 +32,8 @@ def read_track(path: Path) -> list[list[float]]:
 def _read_and_ordered(track: str | TrackRows | None) -> TrackRows | None:
     if isinstance(track, str):
         raise ValueError("names a file, which only a scenario that is itself a file can do")
-    if track is not None and len(track) < 2:
-        raise ValueError("needs at least two rows")
+    if track is not None and not 2 <= len(track) <= _MOST_ROWS:
+        raise ValueError(f"needs from 2 to {_MOST_ROWS:,} rows, but has {len(track):,}")
     for before, after in pairwise(track or ()):
         if after[0] <= before[0]:
             raise ValueError(f"its times must rise, but {after[0]:g} s follows {before[0]:g} s")
