@@ -11,3 +11,6 @@ float64 turn_gain_sigma
 float64 roll_lag_s         # The time constant with which roll follows its command.
 float64 roll_lag_sigma_s
 float64 tracking_error_m   # The furthest that the UAV has been from its route.
+
+string paused              # Why the UAV circles and does not follow its route, or empty.
+bool has_pose              # Odometry has been heard.

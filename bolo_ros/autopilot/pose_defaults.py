@@ -1,7 +1,12 @@
-"""The pose errors that an estimator assumes of a real vehicle, where nobody has stated them."""
+"""The pose errors that are assumed of a real vehicle, where nobody has stated them."""
+
+from typing import Literal, TypeAlias
 
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario, Uav
+
+#: Whose default errors apply: nobody's, or those of a vehicle with GPS or without.
+PoseDefaults: TypeAlias = Literal["none", "gps", "dead_reckoning"]
 
 #: A hobby autopilot with a magnetic compass and a barometer, and a camera aligned by eye. The
 #: angles are well above what ArduPlane's simulator shows, since its sensors are nearly ideal.
@@ -16,6 +21,7 @@ REAL_VEHICLE = {
     # An unknown wind does not leave a straight line of errors: the rate varies with the heading.
     "drift_m2ps": 2.0,
 }
+_WITHOUT_GPS = ("velocity_sigma_mps", "drift_m2ps")
 #: Stands for the error of a GPS position, which lasts for as long as a pass.
 _GPS_OFFSET_M = 1.0
 
@@ -39,3 +45,23 @@ def real_vehicle_filter(scenario: Scenario, uav: Uav, tells_gps_loss: bool) -> F
         if key not in given:
             defaults[key] = value
     return stated.model_copy(update=defaults)
+
+
+def with_default_errors(scenario: Scenario, defaults: PoseDefaults) -> Scenario:
+    """Return the scenario to plan with: each UAV's `navigation` holds what its filter assumes.
+
+    A vehicle that starts with GPS is planned for as if it kept it.
+    """
+    if defaults == "none":
+        return scenario
+    uavs = []
+    for uav in scenario.uavs:
+        assumed = real_vehicle_filter(scenario, uav, tells_gps_loss=defaults == "gps")
+        navigation = scenario.navigation_of(uav)
+        sizes = {
+            key: getattr(navigation, key) or getattr(assumed, key)
+            for key in REAL_VEHICLE
+            if not (assumed.starts_with_gps and key in _WITHOUT_GPS)
+        }
+        uavs.append(uav.model_copy(update={"navigation": navigation.model_copy(update=sizes)}))
+    return scenario.model_copy(update={"uavs": tuple(uavs)})

@@ -64,22 +64,12 @@ def home_of(scenario: Scenario, uav: Uav) -> tuple[float, float, float]:
     It is the point nearest to the UAV's start at which that circle is inside the area and clear of
     every zone, with the targets three sigmas from their cues. Failing that, it is the clearest.
     """
-    edges_m = scenario.area.x_m, scenario.area.y_m
-    x_m, y_m = np.meshgrid(
-        *(
-            np.append(np.linspace(*edge_m, 200), start_m)
-            for edge_m, start_m in zip(edges_m, uav.position_m, strict=True)
-        )
-    )
-    zones = [(each.position_m, each.radius_m) for each in scenario.no_fly_zones]
-    zones += [
-        (each.position_m, each.no_fly_radius_m + 3 * each.sigma_m)
-        for each in scenario.targets
-        if each.no_fly_radius_m
-    ]
-    clear_m = scenario.area.clearance(x_m, y_m)
-    for (east_m, north_m), radius_m in zones:
-        clear_m = np.minimum(clear_m, np.hypot(x_m - east_m, y_m - north_m) - radius_m)
+    axes_m = zip(scenario.boundary.extent_m, uav.position_m, strict=True)
+    x_m, y_m = np.meshgrid(*(np.append(np.linspace(*ends, 200), start) for ends, start in axes_m))
+    sigmas_m = {target.name: target.sigma_m for target in scenario.targets}
+    clear_m = scenario.boundary.clearance(x_m, y_m)
+    for zone in scenario.keep_outs:
+        clear_m = np.minimum(clear_m, zone.clearance(x_m, y_m) - 3 * sigmas_m.get(zone.name, 0))
     needed_m = min(LOITER_REACH * loiter_radius_m(scenario, uav), clear_m.max())
     away_m = np.hypot(x_m - uav.position_m[0], y_m - uav.position_m[1])
     best = np.argmin(np.where(clear_m >= needed_m, away_m, np.inf))

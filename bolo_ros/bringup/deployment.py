@@ -164,9 +164,9 @@ def apart(nodes: Sequence[Node]) -> list[Process]:
     return [Process(f"{node.namespace}.{node.executable}".lstrip("."), (node,)) for node in nodes]
 
 
-def unlinked(estimator: Node) -> Node:
-    """Return an estimator that talks to fusion directly, over whatever network there is."""
-    return replace(estimator, remappings={**estimator.remappings, **_RADIO})
+def unlinked(node: Node) -> Node:
+    """Return a UAV's node that talks to fusion directly, over whatever network there is."""
+    return replace(node, remappings={**node.remappings, **_RADIO})
 
 
 def on_own_odometry(node: Node) -> Node:
@@ -231,9 +231,8 @@ def uav_processes(
     link: Node | None,
 ) -> list[Process]:
     """Return what runs on a UAV, around the nodes that give it odometry and bearings."""
-    estimator = deployment.estimator(uav)
-    radio = [estimator, link] if link else [unlinked(estimator)]
-    return apart([*vehicle, *sight, deployment.guidance(uav), *radio])
+    own = deployment.guidance(uav), deployment.estimator(uav)
+    return apart([*vehicle, *sight, *((*own, link) if link else map(unlinked, own))])
 
 
 def _groups(uavs: Sequence[str]) -> list[Sequence[str]]:

@@ -13,6 +13,7 @@ from bolo_ros.logs.fused import ESTIMATES
 from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
 from bolo_ros.logs.output import SUMMARY
 from bolo_ros.logs.tables import write_truth
+from bolo_ros.report.breaches import Limit, Track, least_clearance_m
 from bolo_ros.report.flight_tracks import FlightTracks, between
 from bolo_ros.report.mission_uavs import ERROR_UNITS
 from bolo_ros.scenario.scenario import USV, Scenario
@@ -73,7 +74,7 @@ def add_truth(folder: Path, summary: dict[str, Any], tracks: FlightTracks) -> No
 
 
 def flight_summary(
-    tracks: FlightTracks, statuses: Mapping[str, Any], lacking: Sequence[str]
+    scenario: Scenario, tracks: FlightTracks, statuses: Mapping[str, Any], lacking: Sequence[str]
 ) -> dict[str, Any]:
     """Return the summary's part on the flights, from each UAV's last `guidance_status`, or None.
 
@@ -89,10 +90,21 @@ def flight_summary(
     return {
         "flight_s": max(tracks.poses(uav)[0].max(initial=0.0) for uav in statuses),
         "uavs": {
-            uav: _learnt(status, tracks.last_estimate(uav)) for uav, status in statuses.items()
+            uav: _learnt(status, tracks.last_estimate(uav))
+            | _clearances(scenario, uav, tracks.track(uav))
+            for uav, status in statuses.items()
         },
         "warnings": warnings,
     }
+
+
+def _clearances(scenario: Scenario, uav: str, track: Track) -> dict[str, float | None]:
+    keys: dict[Limit, str] = {"no_fly_zone": "least_clearance_m", "area": "least_area_clearance_m"}
+    clearances = {}
+    for limit, key in keys.items():
+        least_m = least_clearance_m(scenario, scenario.uav(uav), track, limit)
+        clearances[key] = least_m if math.isfinite(least_m) else None
+    return clearances
 
 
 def _learnt(status: Any, estimate: Estimate | None) -> dict[str, Any]:

@@ -41,6 +41,12 @@ PLAN = Topic("/plan", "bolo_ros/msg/Plan", LATCHED)
 PLANNED = Topic("/planned", "std_msgs/msg/Bool", LATCHED)
 #: The service with which an operator starts mission time.
 START_MISSION = Topic("/start_mission", "std_srvs/srv/Trigger", RELIABLE)
+#: The operator's services for one UAV. With a slash in front, each is for the whole fleet.
+PAUSE, RESUME, ABORT = (
+    Topic(name, "std_srvs/srv/Trigger", RELIABLE) for name in ("pause", "resume", "abort")
+)
+#: The bridge's part of `resume`.
+RESUME_BRIDGE = Topic("bridge/resume", "std_srvs/srv/Trigger", RELIABLE)
 TRAJECTORY = Topic("trajectory", "bolo_ros/msg/Trajectory", LATCHED)
 PATH = Topic("path", "nav_msgs/msg/Path", LATCHED)
 
@@ -60,8 +66,12 @@ SURVEY_END = Topic("survey_end", "std_msgs/msg/Header", LATCHED)
 GUIDANCE_STATUS = Topic("guidance_status", "bolo_ros/msg/GuidanceStatus", STREAM)
 #: A vehicle's word on whether mission time may start. Where it gives none, guidance's counts.
 READY = Topic("ready", "std_msgs/msg/Bool", LATCHED)
-#: One message, stamped with the time at which the vehicle lost GPS.
-DEAD_RECKONING = Topic("dead_reckoning", "std_msgs/msg/Header", LATCHED)
+#: Why the bridge has stopped passing commands on, or "" once the operator has resumed.
+TAKEOVER = Topic("takeover", "std_msgs/msg/String", LATCHED)
+#: One message for each loss of GPS, stamped with the last pose that was GPS's.
+DEAD_RECKONING = Topic("dead_reckoning", "std_msgs/msg/Header", STREAM)
+#: One message for each return of GPS, stamped with the pose at which the odometry jumps back to it.
+GPS_RETURN = Topic("gps_return", "std_msgs/msg/Header", STREAM)
 #: A vehicle that is not ours gives its pose here, relative to its own origin.
 LOCAL_ODOMETRY = Topic("local_position/odom", "nav_msgs/msg/Odometry", SENSOR, steady=True)
 #: A detector that gives pixels publishes these in place of bearings.

@@ -174,7 +174,7 @@ class GuidanceNode(BoloNode):
         if not state or not self._is_next(step := step_before(t_s)):
             return
         self._step, self._heard_ns = step, self.now_ns
-        self._inside = bool(self.scenario.area.clearance(state.x_m, state.y_m)[0] >= 0)
+        self._inside = bool(self.scenario.boundary.clearance(state.x_m, state.y_m)[0] >= 0)
         if not loop or t_s < 0 or self._end_reason:
             self._follower.observe(state)
         elif step > step_before(self.scenario.mission.deadline_s):

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from bolo_ros.autopilot.pose_defaults import PoseDefaults, with_default_errors
 from bolo_ros.logs.positions import read_priors
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
@@ -13,6 +14,7 @@ from bolo_ros.model.text import nearest
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.scenario.places import GeodeticOrigin
+from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.scenario.section import Section
 
 _Kind = TypeVar("_Kind", bound=Section)
@@ -24,6 +26,13 @@ def section_parameters(node: BoloNode, group: str, defaults: _Kind) -> _Kind:
     return _validated(
         node, group, kind, _declare(node, group, kind, defaults.model_dump(mode="json"))
     )
+
+
+def scenario_to_plan(node: BoloNode) -> Scenario:
+    """Declare `pose_defaults`, and return the scenario with those errors."""
+    description = "Plan for a real vehicle's default pose errors: none, gps or dead_reckoning."
+    defaults = node.parameter("pose_defaults", PoseDefaults, "none", description)
+    return with_default_errors(node.scenario, defaults)
 
 
 def map_of(node: BoloNode) -> tuple[tuple[Prior, ...], Origin | None]:

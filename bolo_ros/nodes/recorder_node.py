@@ -35,7 +35,10 @@ _OWN = (
     *(topics.FILTER_SETTINGS, topics.ESTIMATE, topics.SURVEY_END),
 )
 #: A mission in lockstep does not wait for somebody to publish these.
-_OPTIONAL = (topics.GUIDANCE_STATUS, topics.READY, topics.DEAD_RECKONING)
+_OPTIONAL = (
+    *(topics.GUIDANCE_STATUS, topics.READY, topics.TAKEOVER),
+    *(topics.DEAD_RECKONING, topics.GPS_RETURN),
+)
 _SENSED = (topics.ODOMETRY, topics.BEARINGS, topics.TRUE_ODOMETRY)
 _UNSTAMPED = (topics.TRAJECTORY.type, topics.FILTER_SETTINGS.type, topics.READY.type)
 _QUEUE = 2000
@@ -233,7 +236,7 @@ class RecorderNode(BoloNode):
                 uav.name: self._decode(topics.GUIDANCE_STATUS.of(uav.name).name)
                 for uav in self.scenario.uavs
             }
-            summary |= outcome.flight_summary(self._tracks, statuses, lacking)
+            summary |= outcome.flight_summary(self.scenario, self._tracks, statuses, lacking)
         summary["breaches"] = [breach.summary() for breach in self._breaches]
         write_summary(self._folder, summary)
         if self._plan:

@@ -1,9 +1,9 @@
-"""The limits that a flight broke: zones (11), the area (14, 15), separation and roll (2)."""
+"""The limits that a flight broke: zones (11), the area (14, 15), separation, roll (2), height."""
 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from bolo_ros.scenario.scenario import Scenario, Uav
 
 #: A flight is taken as straight between poses, but not across a longer gap than this.
 LONGEST_GAP_S = 1.0
-#: The chord between two poses cuts this far inside a turn that follows a zone's edge.
-_SLACK_M = 0.05
-#: What an autopilot's roll loop may overshoot its command by.
-_SLACK_DEG = 2.0
+
+Limit: TypeAlias = Literal["no_fly_zone", "area", "separation", "roll", "height"]
+
+#: The depth that is no breach. The chord between two poses cuts 5 cm inside a turn along an edge.
+#: An autopilot's roll overshoots its command, and its height sags in a steep turn.
+_SLACK = {"no_fly_zone": 0.05, "area": 0.05, "separation": 0.05, "roll": 2.0, "height": 10.0}
 
 
 class Track(NamedTuple):
@@ -34,7 +36,7 @@ class Track(NamedTuple):
 class Breach(NamedTuple):
     """The worst moment at one limit. `name` is the zone, or the other UAV."""
 
-    limit: Literal["no_fly_zone", "area", "separation", "roll"]
+    limit: Limit
     uav: str
     name: str
     depth: float
@@ -47,6 +49,7 @@ class Breach(NamedTuple):
             "area": f"flew {self.depth:.1f} m outside the area",
             "separation": f"came {self.depth:.1f} m closer to {self.name} than min_separation_m",
             "roll": f"rolled {self.depth:.1f} degrees beyond max_roll_deg",
+            "height": f"flew {self.depth:.1f} m off its altitude_m",
         }[self.limit]
         basis = "" if self.by_truth else ", by its own estimate"
         return f"{self.uav} {deed}, at {self.t_s:.1f} s{basis}"
@@ -72,14 +75,14 @@ def find_breaches(scenario: Scenario, tracks: Mapping[str, Track]) -> list[Breac
         distance_m, t_s = _closest_meeting(own, other, scenario.mission.min_separation_m)
         depth_m, true = scenario.mission.min_separation_m - distance_m, own.true_poses
         found.append(Breach("separation", first.name, second.name, depth_m, t_s, true))
-    broken = (it for it in found if it.depth > (_SLACK_DEG if it.limit == "roll" else _SLACK_M))
+    broken = (it for it in found if it.depth > _SLACK[it.limit])
     return sorted(broken, key=lambda breach: breach.t_s)
 
 
-def zone_clearance_m(scenario: Scenario, uav: Uav, track: Track) -> float:
-    """Return how far a UAV stayed outside every zone, negative if it entered one."""
+def least_clearance_m(scenario: Scenario, uav: Uav, track: Track, limit: Limit) -> float:
+    """Return how far a UAV stayed from one kind of limit, negative if it broke it."""
     moments = _worst_moments(scenario, uav, track) if len(track.t_s) else ()
-    return min((-each.depth for each in moments if each.limit == "no_fly_zone"), default=math.inf)
+    return min((-each.depth for each in moments if each.limit == limit), default=math.inf)
 
 
 def _worst_moments(scenario: Scenario, uav: Uav, track: Track) -> Iterator[Breach]:
@@ -91,13 +94,20 @@ def _worst_moments(scenario: Scenario, uav: Uav, track: Track) -> Iterator[Breac
             distance_m, at_s = _closest(t_s, ground_m - vessels_m[:, index])
             depth_m, known = target.no_fly_radius_m - distance_m, true and track.true_vessels
             yield Breach("no_fly_zone", uav.name, target.name, depth_m, at_s, known)
-    for zone in scenario.no_fly_zones:
-        distance_m, at_s = _closest(t_s, ground_m - zone.position_m)
-        yield Breach("no_fly_zone", uav.name, zone.name, zone.radius_m - distance_m, at_s, true)
-    outside_m = -np.asarray(scenario.area.clearance(*ground_m.T))
-    yield Breach("area", uav.name, "", float(outside_m.max()), float(t_s[outside_m.argmax()]), true)
-    over_deg = np.degrees(np.abs(track.roll_rad)) - scenario.airframe_of(uav).max_roll_deg
-    yield Breach("roll", uav.name, "", float(over_deg.max()), float(t_s[over_deg.argmax()]), true)
+
+    def worst(limit: Limit, name: str, depths: Array) -> Breach:
+        return Breach(limit, uav.name, name, float(depths.max()), float(t_s[depths.argmax()]), true)
+
+    for zone in scenario.fixed_keep_outs:
+        if zone.corners_m:
+            yield worst("no_fly_zone", zone.name, -zone.clearance(*ground_m.T))
+        else:
+            distance_m, at_s = _closest(t_s, ground_m - zone.centre_m)
+            yield Breach("no_fly_zone", uav.name, zone.name, zone.radius_m - distance_m, at_s, true)
+    yield worst("area", "", -scenario.boundary.clearance(*ground_m.T))
+    limit_deg = scenario.airframe_of(uav).max_roll_deg
+    yield worst("roll", "", np.degrees(np.abs(track.roll_rad)) - limit_deg)
+    yield worst("height", "", np.abs(track.position_m[:, 2] - uav.altitude_m))
 
 
 def _closest_meeting(own: Track, other: Track, limit_m: float) -> tuple[float, float]:

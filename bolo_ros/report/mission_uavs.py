@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bolo_ros.model.pose_errors import KINDS
-from bolo_ros.report.breaches import zone_clearance_m
+from bolo_ros.report.breaches import least_clearance_m
 from bolo_ros.report.mission_log import MissionLog, UavLog
 from bolo_ros.report.page import Html, badge, note, number, section, table
 
@@ -21,7 +21,9 @@ def reports(log: MissionLog) -> Html:
         times_s = reports_s.get(name, own.survey_end_s), own.delivered_s, own.times_s[-1]
         seconds = ("–" if t_s is None else f"{t_s:.1f}" for t_s in times_s)
         counts = len(own.frames_s), own.seen.sum(), used.get(name)
-        clearance_m = zone_clearance_m(log.scenario, log.scenario.uav(name), own.track)
+        clearance_m = least_clearance_m(
+            log.scenario, log.scenario.uav(name), own.track, "no_fly_zone"
+        )
         clearance = number(clearance_m) if clearance_m >= 0 else badge(number(clearance_m), False)
         numbers = ("–" if count is None else f"{count:,}" for count in counts)
         rows.append((name, badge(state, state == "fused"), *seconds, *numbers, clearance))

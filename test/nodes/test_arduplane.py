@@ -100,7 +100,7 @@ def test_the_loiter_is_at_the_start_unless_that_is_near_an_edge_or_a_zone(fixed_
     ):
         x_m, y_m, _ = home_of(scenario, uav.model_copy(update={"position_m": start_m}))
         assert np.hypot(x_m - 500, y_m) > 100 + 3 * 50 + radius_m
-        assert scenario.area.clearance(x_m, y_m) > radius_m
+        assert scenario.boundary.clearance(x_m, y_m) > radius_m
         assert np.hypot(x_m - start_m[0], y_m - start_m[1]) < math.dist(start_m, nearest_m) + 10
 
 
