@@ -3,6 +3,7 @@
 The helpers are fresh interpreters, because a fork is unsafe beside DDS's threads and
 multiprocessing's spawn would run the caller's script again. The caller works too, and a helper
 takes tasks only once it has started, so starting them costs no time. They end with their pipes.
+That is why this is not loky's pool, with which a plan for five UAVs took a fifth longer.
 """
 
 import os

@@ -1,7 +1,7 @@
 """Drawing a chart as inline SVG.
 
-Pages do without Matplotlib: importing it takes longer than drawing a whole report does here, and
-the slider needs elements whose attributes it can set.
+Pages do without Matplotlib. It takes over three times as long to draw a mission's charts, even as
+still pictures, and the slider needs elements whose attributes it can set.
 """
 
 import itertools
