@@ -13,6 +13,7 @@ import numpy as np
 
 from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.intake.corrections import Corrections, FleetCorrections
+from bolo_ros.logs.drone_rows import DroneFiles
 from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.positions import read_truth
 from bolo_ros.logs.replay import replay
@@ -31,7 +32,7 @@ def row(folder: Path, case: str) -> str:
     with open_recording(
         folder / "raw.csv",
         folder / "raw_priors.csv",
-        cameras={"": folder / "camera.yaml"},
+        files=DroneFiles({"": folder / "camera.yaml"}),
         corrections=FleetCorrections(Corrections(height_offset_m=-raised_m)),
     ) as log:
         fused = replay(log, choose_settings(log, None, preset, **keys)).estimate

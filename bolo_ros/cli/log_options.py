@@ -41,6 +41,9 @@ CORRECTIONS = {
     "tilt_positive": ("down|up", "Where a gimbal's tilt is positive."),
     "pan_from": ("nose|east|north", "Where a gimbal's pan is 0."),
     "tilt_from": ("body|horizon", "Where its tilt is 0; a gimbal that keeps level has `horizon`."),
+    "pixel_order": ("uv|vu", "Whether a drone log's u_px and v_px are swapped."),
+    "pitch_from": ("horizon|nadir", "Where a drone log's pitch is 0."),
+    "coordinate_order": ("lat-lon|lon-lat", "Whether a drone log's and its priors' are swapped."),
     "pose_origin_m": ("X,Y,Z", "Where the poses' (0, 0, 0) lies in the map."),
     "height_offset_m": ("M", "The stated height less the true one."),
     "heading_offset_deg": ("DEG", "The stated yaw less the true one, counter-clockwise."),
@@ -72,7 +75,16 @@ class LogOptions:
         Path | None, _option("YAML", "Cues, noise and pose errors; replaces a bag's /mission.")
     ] = None
     camera: Annotated[
-        list[str] | None, _option("[UAV=]YAML", "A drone log's ROS camera calibration.")
+        list[str] | None,
+        _option("[UAV=]YAML", "A drone log's camera calibration, from ROS or OpenCV."),
+    ] = None
+    poses: Annotated[
+        list[str] | None,
+        _option("[UAV=]FILE", "A drone log's poses: a .tlog, .bin or .ulg, or exiftool's table."),
+    ] = None
+    mount_deg: Annotated[
+        list[str] | None,
+        _option("[UAV=]PAN,TILT", "The camera's turn, left and down, if the attitude is a body's."),
     ] = None
     rectified: Annotated[
         bool, typer.Option("--rectified", help="The pixels are those of rectified images.")
@@ -99,6 +111,7 @@ class LogOptions:
         """Open and check a recording."""
         from bolo_ros.logs import option_values as values
         from bolo_ros.logs.bag import parse_remap
+        from bolo_ros.logs.drone_rows import DroneFiles
         from bolo_ros.logs.opening import open_recording
 
         return open_recording(
@@ -108,8 +121,12 @@ class LogOptions:
             parse_remap(self.remap or ()),
             corrections=values.parse_corrections(self.corrections),
             origin=None if self.origin is None else values.parse_origin(self.origin),
-            cameras=values.parse_cameras(self.camera or ()),
-            rectified=self.rectified,
+            files=DroneFiles(
+                values.parse_files("--camera", self.camera or ()),
+                values.parse_files("--poses", self.poses or ()),
+                values.parse_values("--mount-deg", self.mount_deg or (), tuple[float, float]),
+                self.rectified,
+            ),
         )
 
     def settings(self, recording: "Recording", **overrides: Any) -> dict[str, "FilterSettings"]:

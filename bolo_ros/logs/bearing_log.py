@@ -9,15 +9,16 @@ import numpy as np
 from bolo_ros.estimation.intake.corrections import FleetCorrections, RawBearings
 from bolo_ros.estimation.intake.pairing import no_prior
 from bolo_ros.estimation.intake.sieve import Sieve
-from bolo_ros.logs.drone_rows import DRONE_LOG, drone_pixels, drone_poses
+from bolo_ros.logs.drone_rows import DETECTIONS, DRONE_LOG, DroneFiles, DroneRows, own_or_common
+from bolo_ros.logs.notation import parse_time
 from bolo_ros.logs.positions import MAX_METRES
 from bolo_ros.logs.recording import Fed, Progress, Recording, Sink
+from bolo_ros.logs.refraction import straightened
 from bolo_ros.logs.row_store import RowStore
-from bolo_ros.logs.row_times import Span, is_sparse, pose_just_before
-from bolo_ros.model.arrays import Array, Indices, Mask
+from bolo_ros.logs.row_times import LONGEST_STRAIGHT_S, Span, is_sparse, pose_just_before
+from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
-from bolo_ros.model.lens import Lens
 from bolo_ros.model.pose import INSTANT_S
 from bolo_ros.model.text import fold_key, fold_name, nearest
 from bolo_ros.model.vessel_motion import Prior
@@ -35,20 +36,15 @@ _BEARING_LOG = Layout(("uav", "object"), ("t_s", *LOG_COLUMNS[3:]), _ANGLES[1:],
 #: The columns of a stored row. Only a file that has rates has their columns.
 _STAMP, _UAV, _OBJECT, _POSE, _BEARING, _RATES = 0, 1, 2, slice(3, 10), slice(10, 12), slice(12, 18)
 #: A stamp's offset is made good along the rates, which serve for no longer than this.
-_LONGEST_OFFSET_S = 1.0
-_AS_WRITTEN = FleetCorrections()
-_NOT_FINITE = "holds NaN or infinity, or has no fix; left out this row and any like it"
-_OUTSIDE = (
-    "its pixel lies outside the calibrated image; left out this row and any like it. "
-    "Is --camera for images of this size?"
-)
+_LONGEST_OFFSET_S = LONGEST_STRAIGHT_S
+_AS_WRITTEN, _NO_FILES = FleetCorrections(), DroneFiles()
+#: The UAV of a log that has no such column.
+_ONLY_UAV = "drone"
+_NOT_FINITE = "holds NaN or infinity; left out this row and any like it"
 
 
 class BearingLog(Recording):
-    """Reads and checks the whole log into a scratch file, and feeds it from there in time order.
-
-    `lenses` holds a drone log's cameras, by UAV, or under "" for all the others.
-    """
+    """Reads and checks the whole log into a scratch file, and feeds it from there in time order."""
 
     def __init__(
         self,
@@ -57,21 +53,22 @@ class BearingLog(Recording):
         scenario: Scenario | None = None,
         corrections: FleetCorrections = _AS_WRITTEN,
         origin: Origin | None = None,
-        lenses: Mapping[str, Lens] | None = None,
+        files: DroneFiles = _NO_FILES,
     ) -> None:
         self.path, self.scenario, self.origin, self.warnings = path, scenario, origin, []
         self._take_priors(priors, corrections)
-        self._asked, self.is_geodetic = corrections, bool(lenses)
-        self._lenses = {fold_name(uav): lens for uav, lens in (lenses or {}).items()}
+        self._asked, self._files = corrections, files
+        self._drone = DroneRows(files, corrections, origin, not self.priors, self.warnings)
+        self.has_pixels = bool(files.cameras)
+        self.is_geodetic = self.has_pixels and self._drone.is_geodetic
         self._objects = {fold_name(prior.name): index for index, prior in enumerate(self.priors)}
         self._uavs: dict[str, tuple[int, str]] = {}
         self._spans: dict[str, Span] = {}
-        #: The first line on which each kind of row that is left out occurs, by the warning for it.
-        self._first_lines: dict[str, int] = {}
         self._store = RowStore()
         try:
             self._read()
-            self.require_known("UAV", self._lenses, self.uavs)
+            self.require_known("UAV", [*files.cameras, *files.poses, *files.mounts_deg], self.uavs)
+            self.gimballed = tuple(u for u in self.uavs if own_or_common(files.mounts_deg, u))
             self._take_corrections(corrections)
             self._check_clocks()
         except BaseException:
@@ -94,7 +91,9 @@ class BearingLog(Recording):
                 if (stray := self._spans[uav].is_stray(own[:, _STAMP])).any():
                     sieves[uav].counts["stray_stamp"] += int(stray.sum())
                     self.warn(f"left out rows of {uav} whose stamps lie far from all its others")
-                if len((raw := sieves[uav](self._raw(own[~stray]))).t_s):
+                if len((raw := sieves[uav](self._raw(uav, own[~stray]))).t_s):
+                    if self.is_geodetic:
+                        raw = straightened(raw, self.corrections[uav], self.priors)
                     earlier = pose_just_before(raw.t_s, raw.pose, settings[uav].max_pose_gap_s)
                     sink(uav, raw._replace(earlier=earlier))
                     if np.isnan(raw.rates).any() and is_sparse(raw.t_s):
@@ -107,8 +106,9 @@ class BearingLog(Recording):
         """Remove the scratch file."""
         self._store.close()
 
-    def _raw(self, rows: Array) -> RawBearings:
-        pose, stated = np.pad(rows[:, _POSE], ((0, 0), (0, 2))), rows[:, _RATES]
+    def _raw(self, uav: str, rows: Array) -> RawBearings:
+        mount = np.tile(self._files.mount(uav, self.corrections[uav]), (len(rows), 1))
+        pose, stated = np.c_[rows[:, _POSE], mount], rows[:, _RATES]
         return RawBearings(
             t_s=rows[:, _STAMP] - self.zero_s,
             objects=rows[:, _OBJECT].astype(np.intp),
@@ -117,37 +117,37 @@ class BearingLog(Recording):
             earlier=pose,
             span_s=np.full(len(rows), INSTANT_S),
             rates=stated if stated.size else np.full((len(rows), 6), np.nan),
-            time_offset_s=np.zeros(len(rows)),
+            time_offset_s=np.full(len(rows), self._drone.offset_s(uav)),
         )
 
     def _read(self) -> None:
-        layouts = (DRONE_LOG, _BEARING_LOG) if self._lenses else (_BEARING_LOG, DRONE_LOG)
+        layouts = [DRONE_LOG, _BEARING_LOG] if self.has_pixels else [_BEARING_LOG, DRONE_LOG]
+        layouts = [DETECTIONS] if self._files.poses else layouts
         for block in read_table(self.path, layouts, self.warnings, max_megabytes=MAX_MEGABYTES):
-            uavs, t_s = self._uav_of(block), block.numbers("t_s")
+            uavs = self._uav_of(block)
+            if "u_px" in block.cells:
+                numbers = self._drone.read(block, uavs, self.uavs)
+            else:
+                numbers = self._bearing_numbers(block, uavs)
+            t_s = numbers[:, _STAMP]
             cause = "is too large for seconds; convert it from milli-, micro- or nanoseconds"
             block.refuse(np.isfinite(t_s) & (np.abs(t_s) > 1e11), "t_s", cause)
-            numbers = self._drone_numbers if "u_px" in block.cells else self._bearing_numbers
-            rows = np.column_stack([t_s, uavs, self._object_of(block), *numbers(block, uavs)])
+            rows = np.column_stack([t_s, uavs, self._object_of(block), numbers[:, 1:]])
             finite = np.isfinite(rows[:, : _BEARING.start]).all(axis=1)
-            self._note(block, ~finite, _NOT_FINITE)
             for index in np.unique(uavs):
                 span = self._spans.setdefault(self.uavs[index], Span())
                 span.add(t_s[finite & (uavs == index)])
             self._store.append(rows)
-        for warning, line in sorted(self._first_lines.items(), key=lambda each: each[1]):
-            self.warnings.append(f"{self.path}, line {line}: {warning}")
+        self._drone.finish()
+        self.origin = self._drone.origin
         alike: dict[str, str] = {}
         for name in self.uavs:
             if (other := alike.setdefault(fold_key(name), name)) != name:
                 self.warn(f"{other!r} and {name!r} are taken as two UAVs")
 
-    def _note(self, block: Block, faulty: Mask, warning: str) -> None:
-        if faulty.any():
-            self._first_lines.setdefault(warning, block.lines[int(faulty.argmax())])
-
-    def _bearing_numbers(self, block: Block, uavs: Indices) -> list[Array]:
+    def _bearing_numbers(self, block: Block, uavs: Indices) -> Array:
         """Return a bearing log's columns, and refuse those that are plainly in another unit."""
-        if self._lenses:
+        if self.has_pixels:
             raise InputError(f"{self.path}: has angles and no pixels, so --camera does not apply")
         keys = (*_POSITION, *_QUATERNION, *_ANGLES)
         numbers = {key: block.numbers(key, may_be_empty=key == _ANGLES[1]) for key in keys}
@@ -167,32 +167,15 @@ class BearingLog(Recording):
         for row in np.flatnonzero(np.isfinite(length) & (np.abs(length - 1) > 0.1))[:1]:
             cause = f"the quaternion's length is {length[row]:.3g}, not 1"
             raise block.error(row, ",".join(_QUATERNION), cause)
-        self._note(block, ~np.isfinite(numbers[_ANGLES[0]]), _NOT_FINITE)
-        self._note(block, np.isinf(numbers[_ANGLES[1]]), _NOT_FINITE)
+        table = np.column_stack([block.numbers("t_s", parse=parse_time), *numbers.values()])
+        broken = ~np.isfinite(table[:, :-1]).all(axis=1) | np.isinf(table[:, -1])
+        block.note(np.flatnonzero(broken), _NOT_FINITE)
         has_rates = not block.cells.keys().isdisjoint(RATE_COLUMNS)
-        return [*numbers.values(), *map(block.extra, RATE_COLUMNS if has_rates else ())]
-
-    def _drone_numbers(self, block: Block, uavs: Indices) -> list[Array]:
-        """Return a drone log's poses and bearings."""
-        pixels, angles = drone_pixels(block), np.empty((len(uavs), 2))
-        for index in np.unique(uavs):
-            uav, own = self.uavs[index], uavs == index
-            if not (lens := self._lenses.get(fold_name(uav)) or self._lenses.get("")):
-                needs = f"--camera {f'{uav}=' if self._lenses else ''}YAML, a ROS calibration file"
-                raise InputError(f"{self.path}: has pixels, so it needs {needs}")
-            angles[own] = np.column_stack(lens.bearings(pixels[own]))
-        if self.origin is None:
-            raise InputError(
-                f"{self.path}: is in latitude and longitude, but the cues are in metres; give the "
-                "priors as object,latitude_deg,longitude_deg,altitude_m,sigma_m, or give --origin"
-            )
-        finite = np.isfinite(pixels.sum(axis=1))
-        self._note(block, ~finite, _NOT_FINITE)
-        self._note(block, finite & np.isnan(angles[:, 0]), _OUTSIDE)
-        return [drone_poses(block, self.origin, self.warnings), angles]
+        return np.column_stack([table, *map(block.extra, RATE_COLUMNS if has_rates else ())])
 
     def _uav_of(self, block: Block) -> Indices:
-        names, indices = block.names("uav"), {}
+        indices = {}
+        names = block.names("uav") if "uav" in block.cells else [_ONLY_UAV] * len(block.lines)
         fleet = (
             {fold_name(uav.name): uav.name for uav in self.scenario.uavs} if self.scenario else {}
         )
@@ -214,15 +197,14 @@ class BearingLog(Recording):
         names = block.names("object")
         indices = {name: self._objects.get(fold_name(name), -1) for name in dict.fromkeys(names)}
         for name, index in indices.items():
-            if index < 0 and len(self._first_lines) < 7:
-                warning = no_prior(name, [prior.name for prior in self.priors])
-                self._first_lines.setdefault(warning, block.lines[names.index(name)])
+            if index < 0 and len(self.warnings) < 7:
+                block.note([names.index(name)], no_prior(name, [p.name for p in self.priors]))
         return [indices[name] for name in names]
 
     def _check_clocks(self) -> None:
         """Choose time 0, and warn of UAVs that seem to keep different clocks."""
         for uav, own in self.corrections.items():
-            if abs(own.time_offset_s) > _LONGEST_OFFSET_S:
+            if abs(own.time_offset_s - self._drone.offset_s(uav)) > _LONGEST_OFFSET_S:
                 raise InputError(
                     f"{self.path}: --time-offset-s is at most {_LONGEST_OFFSET_S:g} s for a table, "
                     f"whose rows hold their poses; for another clock give --clock-offset-s {uav}=S"

@@ -38,15 +38,27 @@ def add_geodetic(
         properties = {"object": name, **_ellipse_figures(local_m2)}
         properties |= {key: own[key] for key in ("sightings", "trusted", "doubts") if key in own}
         outline = origin.to_geodetic(mean_m + _outline_m(covariance_m2))[:, 1::-1]
-        # An ellipse on the 180th meridian runs past it, and not round the world.
-        outline[:, 0] = longitude + (outline[:, 0] - longitude + 180) % 360 - 180
-        for kind, coordinates in (("Point", place[1::-1]), ("Polygon", outline[None])):
-            geometry = {"type": kind, "coordinates": coordinates.round(_DECIMALS).tolist()}
+        point = {"type": "Point", "coordinates": place[1::-1].round(_DECIMALS)}
+        for geometry in (point, _polygon(outline, longitude)):
             features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     write_table(folder / ESTIMATES, (*ESTIMATE_COLUMNS, "latitude_deg", "longitude_deg"), rows)
     collection = {"type": "FeatureCollection", "features": features}
     text = json.dumps(collection, default=lambda value: value.tolist())
     (folder / GEOJSON).write_text(text + "\n", encoding="utf-8")
+
+
+def _polygon(outline: Array, longitude: float) -> dict[str, Any]:
+    """Return a ring about a longitude as GeoJSON, cut at the antimeridian as RFC 7946 asks."""
+    ring = np.c_[longitude + (outline[:, 0] - longitude + 180) % 360 - 180, outline[:, 1]]
+    if np.abs(ring[:, 0]).max() <= 180:
+        return {"type": "Polygon", "coordinates": ring[None].round(_DECIMALS)}
+    from shapely import MultiPolygon, Polygon, box, get_parts
+    from shapely.geometry import mapping
+    from shapely.geometry.polygon import orient
+
+    copies = (Polygon((ring + np.array([turn, 0])).round(_DECIMALS)) for turn in (-360, 0, 360))
+    parts = get_parts([copy.buffer(0) & box(-180, -90, 180, 90) for copy in copies])
+    return dict(mapping(MultiPolygon([orient(part) for part in parts if part.area])))
 
 
 def _semi_axes_m(covariance_m2: Array) -> tuple[Array, Array]:

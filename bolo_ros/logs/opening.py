@@ -8,7 +8,7 @@ from bolo_ros.estimation.intake.corrections import FleetCorrections
 from bolo_ros.logs.bag import is_bag
 from bolo_ros.logs.bag_recording import BagRecording
 from bolo_ros.logs.bearing_log import BearingLog
-from bolo_ros.logs.calibration import read_calibration
+from bolo_ros.logs.drone_rows import DroneFiles
 from bolo_ros.logs.parameters import ParameterFile
 from bolo_ros.logs.positions import Cues, read_cues
 from bolo_ros.logs.recording import Recording
@@ -20,7 +20,7 @@ from bolo_ros.scenario.presets import PRESETS
 
 #: The noise that is assumed, with a warning, when neither the recording nor the user states it.
 ASSUMED_SIGMA_MRAD = 10.0
-_AS_WRITTEN = FleetCorrections()
+_AS_WRITTEN, _NO_FILES = FleetCorrections(), DroneFiles()
 
 
 def open_recording(
@@ -31,13 +31,9 @@ def open_recording(
     *,
     corrections: FleetCorrections = _AS_WRITTEN,
     origin: Origin | None = None,
-    cameras: Mapping[str, Path] | None = None,
-    rectified: bool = False,
+    files: DroneFiles = _NO_FILES,
 ) -> Recording:
-    """Open and check a bag, a bearing log or a drone log. Only a mission's bag needs no other file.
-
-    `cameras` holds a drone log's calibration files, by UAV, or under "" for all the others.
-    """
+    """Open and check a bag, a bearing log or a drone log, with the files that go with it."""
     if not path.exists():
         raise InputError(f"{path}: No such file or directory")
     mission, warnings = load_scenario(scenario) if scenario else None, list[str]()
@@ -45,13 +41,13 @@ def open_recording(
     def cues(scenarios: Origin | None) -> Cues:
         if origin and scenarios and origin != scenarios:
             raise InputError("--origin: the scenario has another origin; leave out one of the two")
-        given = origin or scenarios
-        return read_cues(priors, given, warnings) if priors else Cues((), given)
+        given, order = origin or scenarios, corrections.common.coordinate_order
+        return read_cues(priors, given, warnings, order) if priors else Cues((), given)
 
     recording: Recording
     if is_bag(path):
-        if cameras:
-            raise InputError(f"{path}: is a bag, so --camera does not apply to it")
+        if files != _NO_FILES:
+            raise InputError(f"{path}: is a bag, so --camera, --poses and --mount-deg do not apply")
         recording = BagRecording(path, None, mission, remap, corrections, cues)
     else:
         if remap:
@@ -61,10 +57,8 @@ def open_recording(
                 f"{path}: a log needs --scenario, or --priors with object,x_m,y_m,z_m,sigma_m"
             )
         own = cues(mission.origin.frame if mission and mission.origin else None)
-        lenses = {uav: read_calibration(file, rectified) for uav, file in (cameras or {}).items()}
-        recording = BearingLog(path, own.priors, mission, corrections, own.origin, lenses)
-    in_metres = not (isinstance(recording, BearingLog) and recording.is_geodetic)
-    if in_metres and recording.origin and not origin and not _has_origin(recording):
+        recording = BearingLog(path, own.priors, mission, corrections, own.origin, files)
+    if not recording.is_geodetic and recording.origin and not origin and not _has_origin(recording):
         recording.close()
         raise InputError(
             f"{priors}: is in latitude and longitude, but the poses are in metres; "

@@ -1,5 +1,6 @@
 """Reading the text of the options that describe a recording."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
@@ -16,15 +17,10 @@ _LARGEST = 1e11
 def parse_corrections(options: Mapping[str, Sequence[str]]) -> FleetCorrections:
     """Return the corrections, given the texts [NAME=]VALUE of each option by its field's name."""
     kinds = get_type_hints(Corrections) | {_MOVING: float}
-    by_field = {}
-    for field, texts in options.items():
-        option = "--" + field.replace("_", "-")
-        try:
-            by_field[field] = {
-                name: _value(text, kinds[field]) for name, text in _by_name(texts).items()
-            }
-        except ValueError as error:
-            raise InputError(f"{option}: {error}") from None
+    by_field = {
+        field: parse_values("--" + field.replace("_", "-"), texts, kinds[field])
+        for field, texts in options.items()
+    }
     moving = by_field.pop(_MOVING, {})
     if not all(0 <= sigma <= _FASTEST_MPS for sigma in moving.values()):
         raise InputError(f"--velocity-sigma-mps: must lie between 0 and {_FASTEST_MPS:g}")
@@ -49,22 +45,28 @@ def parse_origin(text: str) -> Origin:
     return Origin(*numbers)
 
 
-def parse_cameras(texts: Iterable[str]) -> dict[str, Path]:
-    """Return the calibration files by UAV, or under "" for all, from texts [UAV=]YAML."""
+def parse_files(option: str, texts: Iterable[str]) -> dict[str, Path]:
+    """Return files by UAV, or under "" for all, from texts [UAV=]FILE."""
+    named = _by_name(f"={text}" if os.path.isfile(text) else text for text in texts)
+    files = {name: Path(os.path.expanduser(file)) for name, file in named.items()}
+    for file in files.values():
+        if not os.path.exists(file):
+            raise InputError(f"{option}: {file}: No such file or directory")
+    return files
+
+
+def parse_values(option: str, texts: Iterable[str], kind: Any) -> dict[str, Any]:
+    """Return values of a type by name, or under "" for all, from texts [NAME=]VALUE."""
     try:
-        named = _by_name(f"={text}" if Path(text).is_file() else text for text in texts)
-    except (ValueError, OSError) as error:
-        raise InputError(f"--camera: {error}") from None
-    return {name: Path(file).expanduser() for name, file in named.items()}
+        return {name: _value(text, kind) for name, text in _by_name(texts).items()}
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 def _by_name(texts: Iterable[str]) -> dict[str, str]:
-    values: dict[str, str] = {}
-    for text in texts:
-        name, _, value = text.partition("=") if "=" in text else ("", "", text)
-        if values.setdefault(fold_name(name.strip()), value) != value:
-            raise ValueError(f"is given twice for {name or 'all'}")
-    return values
+    """Of two values for one name the last holds, so that a mend can be added to a command."""
+    pairs = (text.split("=", 1) if "=" in text else ("", text) for text in texts)
+    return {fold_name(name.strip()): value for name, value in pairs}
 
 
 def _value(text: str, kind: Any) -> Any:

@@ -1,12 +1,14 @@
 """Reading priors and truth: tables with one row for each object, in metres or in degrees."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array
+from bolo_ros.logs.notation import parse_degrees
+from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
 from bolo_ros.model.text import fold_name
@@ -22,14 +24,15 @@ MAX_METRES = 1e8
 FURTHEST_M = 200e3
 
 GEODETIC = ("latitude_deg", "longitude_deg", "altitude_m")
+_GEODETIC_LIMITS = (90, 360, 1e5)
 _MOTION = ("vx_mps", "vy_mps", "velocity_sigma_mps")
 _PRIORS = [
     Layout(("object",), (*place, "sigma_m"), extra=_MOTION)
     for place in (("x_m", "y_m", "z_m"), GEODETIC)
 ]
 _TRUTH = [
-    Layout(("object",), ("x_m", "y_m")),
-    Layout(("object",), GEODETIC[:2], extra=GEODETIC[2:]),
+    Layout(("object",), ("x_m", "y_m"), has_more=True),
+    Layout(("object",), GEODETIC[:2], extra=GEODETIC[2:], has_more=True),
 ]
 _FASTEST_MPS = 100.0
 
@@ -51,14 +54,19 @@ def read_priors(
     return priors
 
 
-def read_cues(path: Path, origin: Origin | None, warnings: list[str]) -> Cues:
+def read_cues(
+    path: Path, origin: Origin | None, warnings: list[str], order: str = "lat-lon"
+) -> Cues:
     """Return the priors. If they are geodetic and there is no origin, the first of them is it."""
     priors: list[Prior] = []
     for block, names in _blocks(path, _PRIORS, warnings):
         if GEODETIC[0] in block.cells:
-            places = np.column_stack([_finite(block, column) for column in GEODETIC])
+            places = read_places(block, order)
+            _finite(block, "altitude_m")
+            if not is_on_earth(places[0]):
+                raise block.error(0, *fault_of(places[0], None))
             origin = origin or Origin(*places[0].tolist())
-            places_m = in_map(block, places, origin)
+            places_m = _in_map(block, places, origin)
         else:
             places_m = np.column_stack([_finite(block, key) for key in ("x_m", "y_m", "z_m")])
         sigmas_m = _finite(block, "sigma_m")
@@ -92,35 +100,62 @@ def read_truth(
                 f"{path}: is in latitude and longitude, but the priors are not; give --origin"
             )
         else:
-            stated_m = block.extra("altitude_m")
-            altitudes_m = np.where(np.isfinite(stated_m), stated_m, origin.altitude_m)
-            places = np.column_stack([*(_finite(block, key) for key in GEODETIC[:2]), altitudes_m])
-            places_m = in_map(block, places, origin)
+            places = read_places(block)
+            places[np.isnan(places[:, 2]), 2] = origin.altitude_m
+            places_m = _in_map(block, places, origin)
         for name, (x_m, y_m, *_) in zip(found, places_m.tolist(), strict=True):
             truth[spelling.get(fold_name(name), name)] = x_m, y_m
     return truth
 
 
-def in_map(block: Block, places: Array, origin: Origin) -> Array:
-    """Return x, y and z for a block's latitudes, longitudes and altitudes. NaN stays NaN."""
-    known = np.isfinite(places).all(axis=1)
-    swapped = "are latitude and longitude swapped"
-    for column, values, limit, cause in zip(
-        GEODETIC,
-        places.T,
-        (90, 360, 1e5),
-        (f"is beyond 90 degrees; {swapped}?", "is beyond 360 degrees", "is beyond 100 km"),
-        strict=True,
-    ):
-        block.refuse(known & (np.abs(values) > limit), column, cause)
-    places_m = np.full(places.shape, np.nan)
+def read_places(
+    block: Block,
+    order: str = "lat-lon",
+    columns: Sequence[str] = GEODETIC,
+    *,
+    may_be_empty: bool = False,
+) -> Array:
+    """Return a block's latitudes, longitudes and altitudes (n, 3). An empty altitude is NaN."""
+    pair = zip(columns[:2] if order == "lat-lon" else columns[1::-1], ("NS", "EW"), strict=True)
+    degrees = [
+        block.numbers(column, may_be_empty=may_be_empty, parse=partial(parse_degrees, hemispheres))
+        for column, hemispheres in pair
+    ]
+    return np.column_stack([*degrees, block.extra(columns[2])])
+
+
+def is_on_earth(places: Array) -> Mask:
+    """Tell which rows of latitude, longitude and altitude can be one."""
+    return np.asarray((np.abs(places) <= _GEODETIC_LIMITS).all(axis=-1))
+
+
+def to_map(places: Array, origin: Origin) -> Array:
+    """Return x, y and z, or NaN for a place that is not on the earth or is far from the origin."""
+    places_m, known = np.full(places.shape, np.nan), is_on_earth(places)
     places_m[known] = origin.to_map(places[known])
-    block.refuse(
-        np.linalg.norm(places_m, axis=1) > FURTHEST_M,
-        GEODETIC[0],
-        f"and its longitude lie more than {FURTHEST_M / 1e3:g} km from the map's origin, "
-        f"{origin.latitude_deg:.5f}, {origin.longitude_deg:.5f}; {swapped}, or is a sign missing?",
+    places_m[np.linalg.norm(places_m, axis=1) > FURTHEST_M] = np.nan
+    return places_m
+
+
+def fault_of(place: Array, origin: Origin | None) -> tuple[str, str]:
+    """Return the column and the cause, for a place that `to_map` does not take."""
+    swapped = "are latitude and longitude swapped (--coordinate-order lon-lat)"
+    for column, value, limit in zip(GEODETIC, place, _GEODETIC_LIMITS, strict=True):
+        if not abs(value) <= limit:
+            hint = f"; {swapped}?" if column == GEODETIC[0] else ""
+            return column, f"{value:.10g} is not between -{limit:g} and {limit:g}{hint}"
+    assert origin
+    return GEODETIC[0], (
+        f"{place[0]:.5f}, {place[1]:.5f} lies more than {FURTHEST_M / 1e3:g} km from the map's "
+        f"origin, {origin.latitude_deg:.5f}, {origin.longitude_deg:.5f}; {swapped}, or is a sign "
+        "missing?"
     )
+
+
+def _in_map(block: Block, places: Array, origin: Origin) -> Array:
+    places_m = to_map(places, origin)
+    for row in np.flatnonzero(np.isnan(places_m[:, 0]))[:1]:
+        raise block.error(row, *fault_of(places[row], origin))
     return places_m
 
 

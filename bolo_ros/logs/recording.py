@@ -1,5 +1,6 @@
 """What replay and tuning need of recorded bearings, whether they are in a table or in a bag."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bolo_ros.estimation.intake.corrections import (
+    DRONE_FIELDS,
     GIMBAL_FIELDS,
     Corrections,
     FleetCorrections,
@@ -56,6 +58,8 @@ class Recording(ABC):
     scenario: Scenario | None = None
     origin: Origin | None = None
     zero_s = 0.0
+    #: Whether it is a drone log, and whether its poses are in latitude and longitude.
+    has_pixels = is_geodetic = False
     #: The UAVs whose gimbals' angles are recorded apart from their poses.
     gimballed: tuple[str, ...] = ()
     #: Once it is fed: the UAVs whose rates come from poses too far apart to follow a roll.
@@ -136,6 +140,9 @@ class Recording(ABC):
         self.require_known("UAV", asked.by_uav, self.uavs)
         plain = {field: Corrections._field_defaults[field] for field in GIMBAL_FIELDS}
         self.corrections = {uav: asked.of(uav) for uav in self.uavs}
+        for own, field in itertools.product(self.corrections.values(), DRONE_FIELDS):
+            if not self.has_pixels and getattr(own, field) != Corrections._field_defaults[field]:
+                raise InputError(f"{self.path}: --{field.replace('_', '-')} is for a drone log")
         for uav in (uav for uav in self.uavs if uav not in self.gimballed):
             own, spared = self.corrections[uav], asked.common if self.gimballed else Corrections()
             for field in GIMBAL_FIELDS:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bolo_ros.estimation.intake.corrections import QUATERNION
+from bolo_ros.estimation.intake.corrections import POSITION, QUATERNION
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.pose import INSTANT_S
 
@@ -12,6 +12,8 @@ _MOST_STRAYS = 100
 _LEAST_GAP_S, _SPANS = 60.0, 5
 #: A small aircraft starts or stops a roll within about this time.
 _FINE_GAP_S = 0.3
+#: Photos are taken some seconds apart, and a survey's legs are straight for longer than that.
+LONGEST_STRAIGHT_S = 10.0
 
 
 class Span:
@@ -53,7 +55,8 @@ def is_sparse(t_s: Array) -> bool:
 def pose_just_before(t_s: Array, pose: Array, max_gap_s: float) -> Array:
     """Return each pose an instant earlier, on the parabola through it and its neighbours in time.
 
-    Stamps must not decrease. With one neighbour within `max_gap_s` it is a line, and with none NaN.
+    Stamps must not decrease. With one neighbour it is a line, and with none NaN. An attitude's
+    neighbours must lie within `max_gap_s`, while a position's may be further.
     """
     stamps_s, firsts, frame = np.unique(t_s, return_index=True, return_inverse=True)
     poses = pose[firsts]
@@ -63,7 +66,9 @@ def pose_just_before(t_s: Array, pose: Array, max_gap_s: float) -> Array:
     poses[:, QUATERNION] = signs[:, None] * turns
     gaps_s = np.diff(stamps_s)[:, None]
     slopes = np.pad(np.diff(poses, axis=0) / gaps_s, ((1, 1), (0, 0)))
-    weights = np.pad(np.where(gaps_s <= max_gap_s, 1 / gaps_s, 0.0), ((1, 1), (0, 0)))
+    limits_s = np.full(pose.shape[1], max_gap_s)
+    limits_s[POSITION] = max(max_gap_s, LONGEST_STRAIGHT_S)
+    weights = np.pad(np.where(gaps_s <= limits_s, 1 / gaps_s, 0.0), ((1, 1), (0, 0)))
     with np.errstate(invalid="ignore"):
         weighted = weights * slopes
         slope = ((weighted[:-1] + weighted[1:]) / (weights[:-1] + weights[1:]))[frame]

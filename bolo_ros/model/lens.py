@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from bolo_ros.model.arrays import Array, Complex
+from bolo_ros.model.arrays import Array, Complex, Real
 from bolo_ros.model.camera import bearing
 from bolo_ros.model.errors import InputError
 
@@ -45,14 +45,14 @@ class Lens:
         self._fisheye = model == "equidistant"
         self._coefficients = np.pad(coefficients, (0, 8 - len(coefficients)))
 
-    def bearings(self, pixels: ArrayLike) -> tuple[Array, Array]:
-        """Return the azimuth and elevation of pixels (n, 2).
+    def bearings(self, pixels: ArrayLike, zoom: Real = 1.0) -> tuple[Array, Array]:
+        """Return the azimuth and elevation of pixels (n, 2). `zoom` multiplies the focal length.
 
         They are NaN for a pixel outside the image, or one that no ray reaches.
         """
         unbinned = (np.reshape(pixels, (-1, 2)) + 0.5) * self._binning - 0.5
         inside = (unbinned >= -0.5) & ((unbinned <= self._size) | (self._size == 0))
-        u, v = (np.where(inside, unbinned, np.nan) + self._corner - self._centre).T
+        u, v = (np.where(inside, unbinned, np.nan) + self._corner - self._centre).T / zoom
         down = v / self._focal[1]
         with np.errstate(all="ignore"):
             point = self._undistort((u - self._skew * down) / self._focal[0] + 1j * down)

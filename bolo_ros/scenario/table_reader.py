@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Mask
+from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import (
     MAYBE_THOUSANDS,
@@ -33,25 +33,38 @@ _BLOCK_ROWS = 2000
 _SEPARATORS = ",;\t|"
 #: An empty row, a code fence, or the end-of-file mark of DOS.
 _NO_DATA = re.compile(r"[\s`\x1a]*")
-_TOTALS = "and any other row of totals"
+#: A column that ends in one of our units, or has one of these words, looks meant for us.
+_OURS = re.compile(
+    r".*_(m|mm|s|ms|px|deg|m?rad|mps|radps)|.*(zoom|focal|sigma|gimbal|heading|motion).*|pan|tilt"
+)
+
+Parser = Callable[[str], float]
+_parse_number = partial(parse_number, comma_is_decimal=True)
 
 
 class Layout(NamedTuple):
-    """The columns of one kind of table. The last of `names` names the row's object."""
+    """The columns of one kind of table: those of text, and those of numbers."""
 
     names: tuple[str, ...]
     numbers: tuple[str, ...]
-    #: Those of `numbers` that are read as empty if the file lacks them.
+    #: Those that are read as empty if the file lacks them, unless it has one with a similar name.
     optional: tuple[str, ...] = ()
-    #: Further numbers, which a block has only if the file has them.
+    #: Those that a block has only if the file has them. They are numbers, unless among `names`.
     extra: tuple[str, ...] = ()
     #: A row is passed over if all of these are empty.
     empty_together: tuple[str, ...] = ()
+    #: Such a table has many other columns, which are not worth a warning.
+    has_more: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that every block has."""
+        return [column for column in (*self.names, *self.numbers) if column not in self.extra]
 
     @property
     def required(self) -> list[str]:
         """The columns that the header must have."""
-        return [column for column in (*self.names, *self.numbers) if column not in self.optional]
+        return [column for column in self.columns if column not in self.optional]
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,7 @@ class Block:
     #: How often the file's numbers so far hold a point and a comma.
     marks: Counter[str]
     separator: str
+    warnings: list[str]
 
     def error(self, row: int, column: str, cause: str) -> InputError:
         """Return the error that names the file, the row's line, the column and the cause."""
@@ -74,18 +88,29 @@ class Block:
         for row in np.flatnonzero(faulty)[:1]:
             raise self.error(row, column, f"{quoted(self.cells[column][row].strip())} {cause}")
 
-    def names(self, column: str) -> list[str]:
+    def note(self, rows: Indices | Sequence[int], warning: str) -> None:
+        """Warn of the first of these rows, unless the file has had this warning already."""
+        if len(rows):
+            _warn_once(self.warnings, self.path, self.lines[rows[0]], warning)
+
+    def names(self, column: str, *, may_be_empty: bool = False) -> list[str]:
         """Return a column of names."""
         cells, names = self.cells[column], {}
         for cell in dict.fromkeys(cells):
             try:
-                names[cell] = parse_name(plain_name(cell.strip()))
+                is_empty = may_be_empty and not cell.strip()
+                names[cell] = "" if is_empty else parse_name(plain_name(cell.strip()))
             except ValueError as error:
                 raise self.error(cells.index(cell), column, str(error)) from None
         return [names[cell] for cell in cells]
 
-    def numbers(self, column: str, *, may_be_empty: bool = False) -> Array:
-        """Return a column of numbers, NaN and infinity included. An empty cell gives NaN."""
+    def numbers(
+        self, column: str, *, may_be_empty: bool = False, parse: Parser = _parse_number
+    ) -> Array:
+        """Return a column of numbers, NaN and infinity included. An empty cell gives NaN.
+
+        `parse` reads a cell that is not a plain number, or raises ValueError with the cause.
+        """
         cells = self.cells[column]
         if self.marks[","]:
             self._refuse_thousands(column)
@@ -95,7 +120,8 @@ class Block:
         try:
             return np.fromiter(map(float, cells), float, len(cells))
         except ValueError:
-            return np.array([self._number(row, column, may_be_empty) for row in range(len(cells))])
+            rows = range(len(cells))
+            return np.array([self._parsed(row, column, may_be_empty, parse) for row in rows])
 
     def extra(self, column: str) -> Array:
         """Return a column of numbers that the file may lack, with NaN where it gives none."""
@@ -103,12 +129,10 @@ class Block:
             return np.full(len(self.lines), np.nan)
         return self.numbers(column, may_be_empty=True)
 
-    def _number(self, row: int, column: str, may_be_empty: bool) -> float:
+    def _parsed(self, row: int, column: str, may_be_empty: bool, parse: Parser) -> float:
         cell = self.cells[column][row].strip()
         try:
-            return (
-                np.nan if may_be_empty and not cell else parse_number(cell, comma_is_decimal=True)
-            )
+            return np.nan if may_be_empty and not cell else parse(cell)
         except ValueError as error:
             raise self.error(row, column, str(error)) from None
 
@@ -141,7 +165,8 @@ def read_table(
         number, separator, header, layout = _find_header(path, lines, layouts)
         keys = [fold_key(cell) for cell in header]
         _check_header(f"{path}, line {number}", keys, layout, warnings)
-        numbers = [*layout.numbers, *(column for column in layout.extra if column in keys)]
+        columns = [*layout.columns, *(column for column in layout.extra if column in keys)]
+        numbers = [column for column in columns if column not in layout.names]
         rows = _rows(path, lines, number, separator, header)
         rows = without_units(path, rows, {key: keys.index(key) for key in numbers if key in keys})
         empty = True
@@ -150,10 +175,10 @@ def read_table(
                 continue
             line_numbers, block = zip(*numbered, strict=True)
             by_key = dict(zip(keys, zip(*block, strict=False), strict=False))
-            cells = {key: by_key.get(key, ("",) * len(block)) for key in (*layout.names, *numbers)}
+            cells = {key: by_key.get(key, ("",) * len(block)) for key in columns}
             _count_marks(marks, [cells[column] for column in numbers])
             empty = False
-            yield Block(path, line_numbers, dict(cells), marks, separator)
+            yield Block(path, line_numbers, dict(cells), marks, separator, warnings)
         if empty:
             raise InputError(f"{path}: has no rows under the header on line {number}")
 
@@ -162,18 +187,25 @@ def _data_rows(
     path: Path, rows: list[Row], keys: list[str], layout: Layout, warnings: list[str]
 ) -> list[Row]:
     """Return the rows but for totals, and those that the layout lets stand empty."""
-    named = keys.index(layout.names[-1])
-    odd = {cell for cell in {row[named] for _, row in rows} if not cell.strip() or is_total(cell)}
-    if not odd:
+    labels = {0, *(keys.index(column) for column in layout.names if column in keys)}
+    texts = {row[at] for _, row in rows for at in labels if not row[at][-1:].isdigit()}
+    totals = set(filter(is_total, texts))
+    blank = [keys.index(column) for column in layout.empty_together if column in keys]
+    if not (totals or blank):
         return rows
-    blank, kept = [keys.index(column) for column in layout.empty_together], []
+    kept = []
     for line, row in rows:
-        if row[named] in odd and (label := next(filter(is_total, row), None)):
-            if not any(_TOTALS in warning and str(path) in warning for warning in warnings):
-                warnings.append(f"{path}, line {line}: left out {quoted(label.strip())}, {_TOTALS}")
+        if totals and (label := next((row[at] for at in labels if row[at] in totals), None)):
+            warning = f"left out {quoted(label.strip())}, and any other row of totals"
+            _warn_once(warnings, path, line, warning)
         elif not blank or "".join(row[index] for index in blank).strip():
             kept.append((line, row))
     return kept
+
+
+def _warn_once(warnings: list[str], path: Path, line: int, warning: str) -> None:
+    if not any(each.startswith(f"{path},") and each.endswith(warning) for each in warnings):
+        warnings.append(f"{path}, line {line}: {warning}")
 
 
 def _count_marks(marks: Counter[str], columns: Sequence[Sequence[str]]) -> None:
@@ -213,13 +245,13 @@ def _find_header(
     if empty:
         raise InputError(f"{path}: is empty")
     if best is None:
-        needs = " or ".join(",".join((*each.names, *each.numbers)) for each in layouts)
+        needs = " or ".join(",".join(each.required) for each in layouts)
         raise InputError(f"{path}: has no header; it needs the columns {needs}")
     return best
 
 
 def _check_header(where: str, keys: list[str], layout: Layout, warnings: list[str]) -> None:
-    columns = (*layout.names, *layout.numbers)
+    columns = layout.columns
     others = [key for key in keys if key and key not in (*columns, *layout.extra)]
     for column in (*columns, *layout.extra):
         if keys.count(column) > 1:
@@ -238,9 +270,11 @@ def _check_header(where: str, keys: list[str], layout: Layout, warnings: list[st
         if similar or column in layout.required:
             raise InputError(f"{where}: the column {column} is missing{hint}")
     absent = [column for column in layout.extra if column not in keys]
-    for key in others:
+    for key in others if not layout.has_more else ():
         if meant := nearest(key, absent, likeness=0.85):
             warnings.append(f"{where}: passed over the column {quoted(key)}; is {meant} meant?")
+        elif _OURS.fullmatch(key):
+            warnings.append(f"{where}: passed over the column {quoted(key)}, which has no use here")
 
 
 def _rows(

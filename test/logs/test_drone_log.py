@@ -1,6 +1,7 @@
 """Drone logs are made here in north-east-down, with geodesics, as an autopilot's user would."""
 
 import csv
+import io
 import json
 import re
 
@@ -10,9 +11,11 @@ from pyproj import Geod
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.logs.calibration import read_calibration
+from bolo_ros.logs.geodetic_results import add_geodetic
 from bolo_ros.logs.positions import read_priors, read_truth
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
+from bolo_ros.model.vessel_motion import Prior
 
 EARTH = Geod(ellps="WGS84")
 MARKS = {"mast": (-41.2865, 174.7762, 12.0), "=buoy": (-41.2861, 174.7768, 9.0)}
@@ -36,6 +39,27 @@ binning_x: 0
 roi: {x_offset: 0, y_offset: 0, height: 0, width: 0, do_rectify: false}
 ---
 """
+OPENCV = """\
+%YAML:1.0
+---
+calibration_time: "Sat 02 May 2026"
+fix_k1: 0
+fisheye_model: 0
+camera_matrix: !!opencv-matrix
+   rows: 3
+   cols: 3
+   dt: d
+   data: [ 2000., 0., 1990., 0.,
+       2010., 1510., 0., 0., 1. ]
+distortion_coefficients: !!opencv-matrix
+   rows: 4
+   cols: 1
+   dt: d
+   data: [ -1.0e-01, 0., 0., 0. ]
+"""
+NESTED = (
+    "cameraMatrix: [[2000, 0, 1990], [0, 2010, 1510], [0, 0, 1]]\ndistCoeffs: [[-0.1, 0, 0, 0]]"
+)
 
 
 def rows():
@@ -121,9 +145,91 @@ def test_geojson_holds_each_position_and_its_95_percent_ellipse(bolo, files):
 def test_rows_without_a_fix_or_a_detection_or_outside_the_image_are_left_out(bolo, files):
     more = "0,mavic,a,0,0,0,0,-40,0,mast,900,900\n1,mavic,b,-41.2,174.7,90,0,-40,0,,,\n"
     more += "2,mavic,c,-41.286,174.776,90,0,-40,0,mast,4400,9\n"
+    more += "3,mavic,d,-6e155,174.776,90,0,-40,0,mast,9,9\n4,mavic,e,41,174,90,0,-40,0,mast,9,9\n"
     run = bolo("replay", *files(LOG + more), "--sigma-mrad", 1)
-    assert run.summary["bearings"] == {"accepted": 24, "not_finite": 2}
-    assert re.search(r"(?s)line 26: .*no fix.*line 28: its pixel lies outside", run.stderr)
+    assert run.summary["bearings"] == {"accepted": 24, "not_finite": 4}
+    for warning in ("26: has no fix", "28: its pixel lies outside", "29: its fix is impossible"):
+        assert warning in run.stderr
+
+
+def edited(table, **edits):
+    """Return a table with each of these columns replaced, or added, by a function of its row."""
+    given = list(csv.DictReader(table.splitlines()))
+    writer = csv.DictWriter(text := io.StringIO(), given[0] | edits)
+    writer.writeheader()
+    writer.writerows(row | {key: edit(row) for key, edit in edits.items()} for row in given)
+    return text.getvalue()
+
+
+def sexagesimal(column, letter):
+    def write(row):
+        minutes, seconds = divmod(abs(float(row[column])) * 3600, 60)
+        return f"{minutes // 60:.0f} deg {minutes % 60:.0f}' {seconds:.6f}\" {letter}"
+
+    return write
+
+
+DMS = {
+    "latitude_deg": sexagesimal("latitude_deg", "S"),
+    "longitude_deg": sexagesimal("longitude_deg", "E"),
+}
+LON_LAT = {
+    "latitude_deg": lambda row: row["longitude_deg"],
+    "longitude_deg": lambda row: row["latitude_deg"],
+}
+
+
+@pytest.mark.parametrize(
+    ("edits", "options"),
+    [
+        (DMS | {"t_s": lambda row: f"2026:05:02 09:59:{row['t_s']:0>2}"}, ""),
+        (LON_LAT, "--coordinate-order lon-lat"),
+        ({"u_px": lambda row: row["v_px"], "v_px": lambda row: row["u_px"]}, "--pixel-order vu"),
+        ({"pitch_deg": lambda row: float(row["pitch_deg"]) + 90}, "--pitch-from nadir"),
+        (
+            {
+                "zoom_ratio": lambda row: 1 + int(row["t_s"]) / 50,
+                "u_px": lambda row: 1990 + (float(row["u_px"]) - 1990) * (1 + int(row["t_s"]) / 50),
+                "v_px": lambda row: 1510 + (float(row["v_px"]) - 1510) * (1 + int(row["t_s"]) / 50),
+            },
+            "",
+        ),
+    ],
+)
+def test_other_ways_to_write_a_log(bolo, files, edits, options):
+    priors = edited(PRIORS, **{key: edits[key] for key in DMS if key in edits})
+    run = bolo("replay", *files(edited(LOG, **edits), priors), "--sigma-mrad", 1, *options.split())
+    assert max(errors_m(run.folder)) < 0.005 and "left out" not in run.stderr
+
+
+def test_a_column_that_looks_like_ours_is_not_passed_over_in_silence(bolo, files):
+    more = dict.fromkeys(("Zoom", "gimbal_tilt", "height_m", "score", "note"), lambda _: 2)
+    run = bolo("replay", *files(edited(LOG, **more)), "--sigma-mrad", 1)
+    assert re.findall("the column '(.*?)'", run.stderr) == ["zoom", "gimbal_tilt", "height_m"]
+    assert "is zoom_ratio meant?" in run.stderr
+
+
+def test_a_distant_ship_is_seen_too_high(bolo, files):
+    # On a sphere of radius R / (1 - k) the rays are straight, as surveyors reckon.
+    radius_m, height_m, arc_m = 6.378e6 / (1 - 0.13), 400, 20e3
+    angle = arc_m / radius_m
+    ahead_m, below_m = radius_m * np.sin(angle), height_m + radius_m * (1 - np.cos(angle))
+    pitch_deg, east_deg = -np.degrees(np.arctan2(below_m, ahead_m)), EARTH.fwd(0, 0, 90, arc_m)[0]
+    log = f"{LOG.splitlines()[0]}\n0,a,,0,{-east_deg},400,90,{pitch_deg},0,ship,1990,1510"
+    priors = f"{PRIORS.splitlines()[0]}\nship,0,0.003,0,2000"
+    ship = bolo("replay", *files(log, priors), "--sigma-mrad", 0.01).objects["ship"]
+    assert abs(ship["longitude_deg"]) * 111e3 < 5  # A straight ray ends 250 m beyond it.
+
+
+def test_an_ellipse_on_the_antimeridian_is_cut_there(tmp_path):
+    own = {"position_m": np.zeros(2), "covariance_m2": np.eye(2) * 100**2}
+    add_geodetic(tmp_path, {"a": own}, [Prior("a", (0, 0), 0, 1)], Origin(-17, 179.999))
+    outline = json.loads((tmp_path / "estimates.geojson").read_text())["features"][1]["geometry"]
+    rings = [np.transpose(ring) for (ring,) in outline["coordinates"]]
+    assert outline["type"] == "MultiPolygon" and len(rings) == 2
+    assert all(np.ptp(ring[0]) < 0.01 and np.abs(ring[0]).max() == 180 for ring in rings)
+    area_m2 = sum(EARTH.polygon_area_perimeter(*ring)[0] for ring in rings)
+    assert area_m2 == pytest.approx(np.pi * 5.991 * 100**2, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -158,13 +264,20 @@ def test_poses_in_metres_need_an_origin_to_go_with_geodetic_priors(bolo, files):
     assert errors_m(run.folder)[0] < 0.001
 
 
-def test_a_calibration_may_be_an_echoed_message_or_for_rectified_images(tmp_path):
-    (tmp_path / "a.yaml").write_text(CAMERA)
-    (tmp_path / "b.yaml").write_text(ECHO)
-    lenses = [read_calibration(tmp_path / name) for name in ("a.yaml", "b.yaml")]
-    np.testing.assert_equal(*(lens.bearings([[300, 400]]) for lens in lenses))
-    azimuth, _ = read_calibration(tmp_path / "a.yaml", rectified=True).bearings([[200, 1500]])
-    assert azimuth == pytest.approx(np.pi / 4)
+def test_a_calibration_may_be_an_echoed_message_or_opencvs_or_for_rectified_images(tmp_path):
+    def lens(text, rectified=False):
+        (tmp_path / "a.yaml").write_text(text)
+        return read_calibration(tmp_path / "a.yaml", rectified, warnings)
+
+    warnings = []
+    for text in (ECHO, OPENCV, NESTED):
+        np.testing.assert_equal(*(lens(each).bearings([[300, 400]]) for each in (CAMERA, text)))
+    assert lens(CAMERA, rectified=True).bearings([[200, 1500]])[0] == pytest.approx(np.pi / 4)
+    fisheye = OPENCV.replace("model: 0", "model: 1").replace("-1.0e-01", "0.")
+    assert lens(fisheye).bearings([[990, 1510]])[0] == pytest.approx(0.5)
+    assert not warnings
+    lens(CAMERA + "k3: 0.2")
+    assert "line 8: passed over 'k3'" in warnings[0]
 
 
 def test_geodetic_tables_are_placed_in_a_given_map(tmp_path):

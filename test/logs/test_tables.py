@@ -187,7 +187,7 @@ def test_rates_are_read_or_else_derived_from_the_poses(save):
     wanted = np.c_[20 + 0 * t_s, np.zeros((6, 4)), 2 * t_s]
     assert derived[1:4] == pytest.approx(wanted[1:4], abs=2e-3)
     assert derived[[0, 4]] == pytest.approx(wanted[[0, 4]], abs=0.16)
-    assert derived[5] == pytest.approx(0)
+    assert derived[5] == pytest.approx([20, 0, 0, 0, 0, 0])  # Only its position has a neighbour.
     stated = bearings_in(save(flight_log(t_s, attitude, ",1,2,3,4,5,6")))[0]["a"][:, 16:]
     assert stated.tolist() == [[1, 2, 3, 4, 5, 6]] * 12
 

@@ -17,9 +17,9 @@ from bolo_ros.model.vessel_motion import Prior
 #: The columns of a recorded pose.
 POSITION, QUATERNION, PAN, TILT = slice(0, 3), slice(3, 7), 7, 8
 
-_ENU_R_NED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
+ENU_R_NED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 #: The forward, left and up axes, as columns, in each kind of frame.
-_FLU_IN = {
+FLU_IN = {
     "frd": np.diag([1.0, -1, -1]),
     "optical": np.array([[0.0, -1, 0], [0, 0, -1], [1, 0, 0]]),
 }
@@ -118,7 +118,7 @@ class Corrections(NamedTuple):
 
     def position_m(self, recorded_m: Array) -> Array:
         """Return recorded positions (..., 3) in the map."""
-        in_enu_m = recorded_m @ _ENU_R_NED.T if self.map_axes == "ned" else recorded_m
+        in_enu_m = recorded_m @ ENU_R_NED.T if self.map_axes == "ned" else recorded_m
         return in_enu_m + np.subtract(self.pose_origin_m, (0, 0, self.height_offset_m))
 
     def options(self, uav: str = "") -> list[str]:
@@ -138,9 +138,9 @@ class Corrections(NamedTuple):
         if self.quaternion_turns == "map-to-body":
             body = body.transpose(0, 2, 1)
         if self.map_axes == "ned":
-            body = _ENU_R_NED @ body
+            body = ENU_R_NED @ body
         if self.body_axes != "flu":
-            body = body @ _FLU_IN[self.body_axes]
+            body = body @ FLU_IN[self.body_axes]
         camera = self._through_gimbal(body, pose[:, PAN], pose[:, TILT])
         if self.heading_offset_deg:
             camera = exponential(np.radians([0, 0, -self.heading_offset_deg])) @ camera
