@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from bolo_ros.model.arrays import Array, Indices, Mask
-from bolo_ros.model.camera import bearing, in_frame
+from bolo_ros.model.camera import in_frame
 from bolo_ros.model.frames import axes_of, wrap
-from bolo_ros.model.pose import exponential
+from bolo_ros.model.measurement import measure
 from bolo_ros.model.pose_errors import CameraPose, Source
 from bolo_ros.scenario.scenario import Scenario, Uav
 from bolo_ros.simulation.draws import Draws, Purpose, Runs, generator
@@ -76,12 +76,11 @@ class SimulatedCamera:
         camera = self._camera
         if self._bystanders.names:
             vessels_m = np.concatenate([vessels_m, self._bystanders.positions_m(t_s)], axis=-2)
-        if self._errors.errors:
-            shift_m, turn_rad = self._errors.twist(CameraPose(0.0, axes=axes_of(map_R_camera)))
-            position_m, map_R_camera = position_m - shift_m, exponential(-turn_rad) @ map_R_camera
         x, y, z = (position_m[..., None, i] for i in range(3))
         offset_m = vessels_m[..., 0] - x, vessels_m[..., 1] - y, -z
-        azimuth, elevation = bearing(axes_of(map_R_camera[..., None, :, :]), offset_m)
+        pose = CameraPose(t_s, axes=axes_of(map_R_camera[..., None, :, :]))
+        values = [value[..., None] for value in self._errors.at(t_s)]
+        azimuth, elevation = measure(pose, offset_m, self._errors.errors, values)
         angles = np.stack([azimuth, elevation], -1) + camera.sigma_rad * self._noise.next()
         if camera.outlier_share:
             even = ndtr(self._outliers.next())

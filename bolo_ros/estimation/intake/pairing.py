@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from bolo_ros.estimation.association.labels import Labels
 from bolo_ros.estimation.intake.clock import Clock
 from bolo_ros.estimation.intake.corrections import Corrections, RawBearings
-from bolo_ros.estimation.intake.sieve import Sieve
+from bolo_ros.estimation.intake.input_check import InputCheck
 from bolo_ros.estimation.intake.stream import JUMP_S, SAME_S, Jump, Sample, Stream
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose import INSTANT_S, Pose, between_angles, interpolate
-from bolo_ros.model.text import fold_name, nearest, quoted
+from bolo_ros.model.text import nearest, quoted
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 _MOST_HELD_FRAMES = 2000
 #: Paired bearings are interpolated together, at the latest when there are this many.
 _BATCH = 1000
-_MOST_UNKNOWN_NAMES = 5
 #: A frame with a doubtful sample's very stamp bears it out, if it is no further ahead than this.
 _LONGEST_PAUSE_S = 60.0
 
@@ -43,20 +43,18 @@ class Pairing:
 
     def __init__(
         self,
-        names: Sequence[str],
+        labels: Labels | Sequence[str],
         settings: FilterSettings,
         mount_rad: tuple[float, float] | None,
         corrections: Corrections,
         sink: Callable[[RawBearings], None],
     ) -> None:
-        self._names, self._settings, self._mount_rad = names, settings, mount_rad
+        self._labels = labels if isinstance(labels, Labels) else Labels(labels)
+        self._settings, self._mount_rad = settings, mount_rad
         self._time_offset_s, self._sink = corrections.time_offset_s, sink
         #: Radians in one unit of the gimbal's angles.
         self._unit = math.radians(1) if corrections.gimbal_unit == "deg" else 1.0
-        self._indices = {fold_name(name): index for index, name in enumerate(names)}
-        self._indices |= {name: index for index, name in enumerate(names)}
         self._counts: Counter[str] = Counter()
-        self._unknown: set[str] = set()
         self._notices: list[str] = []
         self._start_afresh()
 
@@ -81,7 +79,7 @@ class Pairing:
     def take_notices(self) -> list[str]:
         """Return what the user should be warned of, each sentence only once."""
         notices, self._notices = self._notices, []
-        return notices
+        return notices + self._labels.take_notices()
 
     def add_pose(
         self, t_s: float, position_m: Sequence[float], quaternion: Sequence[float]
@@ -117,7 +115,7 @@ class Pairing:
                 )
             self._counts["late"] += len(names)
             return [t_s]
-        indices = [self._index_of(name) for name in names]
+        indices = [self._labels.code(name) for name in names]
         self._held.append((t_s, list(zip(indices, azimuths_rad, elevations_rad, strict=True))))
         if len(self._held) > _MOST_HELD_FRAMES:
             self._counts["no_pose"] += len(self._held.pop(0)[1])
@@ -157,7 +155,7 @@ class Pairing:
             rates=np.full((len(rows), 6), np.nan),
             time_offset_s=np.full(len(rows), self._time_offset_s),
         )
-        if len((raw := self._sieve(raw)).t_s):
+        if len((raw := self._check(raw)).t_s):
             self._sink(raw)
 
     def save(self) -> dict[str, Any]:
@@ -172,7 +170,7 @@ class Pairing:
             "angles": list(self._angles.samples),
             "held": held,
             "clock": self._clock.save(),
-            "sieve": self._sieve.save(),
+            "sieve": self._check.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -183,7 +181,7 @@ class Pairing:
         self._angles.samples = list(map(tuple, saved["angles"]))
         self._held = [(t_s, [tuple(map(float, b)) for b in each]) for t_s, each in saved["held"]]
         if "sieve" in saved:
-            self._sieve.restore(saved["sieve"])
+            self._check.restore(saved["sieve"])
 
     def reset(self) -> None:
         """Forget the poses and the frames that wait, and keep the counts."""
@@ -194,25 +192,16 @@ class Pairing:
 
     def _start_afresh(self) -> None:
         self._poses, self._angles = (Stream(self._settings.max_delay_s) for _ in range(2))
-        self._clock, self._sieve = Clock(), Sieve()
+        self._clock, self._check = Clock(), InputCheck()
         self._held, self._stranded, self._paired, self._frames = [], [], [], []
 
     def _left_out(self) -> Counter[str]:
         self.hand_over()
         dropped = Counter(bad_pose=self._poses.dropped + self._angles.dropped)
-        return self._counts + self._sieve.counts + dropped
+        return self._counts + self._check.counts + dropped
 
     def _notice(self, sentence: str) -> None:
         self._notices = [*self._notices[-99:], sentence]
-
-    def _index_of(self, name: str) -> int:
-        if (index := self._indices.get(name)) is not None:
-            return index
-        index = self._indices.get(fold_name(name.strip()), -1)
-        if index < 0 and name not in self._unknown and len(self._unknown) < _MOST_UNKNOWN_NAMES:
-            self._unknown.add(name)
-            self._notice(no_prior(name, self._names))
-        return index
 
     def _add_sample(self, stream: Stream, sample: Sample) -> list[float]:
         if not math.isfinite(sum(sample)):
