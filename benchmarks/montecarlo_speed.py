@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bolo_ros.guidance.deconfliction.timetable import plan_returns
+from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.guidance.uav_plan import uav_plans
 from bolo_ros.planning.planner import plan
 from bolo_ros.scenario.file import load_scenario

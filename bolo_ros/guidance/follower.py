@@ -12,6 +12,7 @@ from bolo_ros.guidance.identification import FlightModel, RollLag, SteadyWind, T
 from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, X, Y
 from bolo_ros.model.airframe import State, lag_response, propagate, roll_change, yaw_rate
 from bolo_ros.model.arrays import Array, Complex, Mask, Real
+from bolo_ros.model.frames import wrap
 from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.scenario.scenario import Scenario, Uav
 
@@ -72,8 +73,8 @@ class Follower:
         self._wind = SteadyWind(airframe, scenario.wind, count)
         self._last: State | None = None
         self._command_rad: Array | None = None
-        #: The velocity over the sea, east + i north.
-        self.velocity_mps: Complex = np.zeros(count, complex)
+        #: The velocity over the sea (2, flights).
+        self.velocity_mps: Array = np.zeros((2, count))
         self._recent_error_m = np.zeros(count)
         #: The furthest that each flight has been from its route.
         self.largest_error_m = np.zeros(count)
@@ -87,14 +88,14 @@ class Follower:
         self._last, self._command_rad = state, None
         self._before_rad = state.roll_rad if command_rad is None else command_rad
         gap_s = 0.0 if last is None else float(state.t_s[0] - last.t_s[0])
-        through_air = self._airframe.speed_mps * np.exp(1j * state.yaw_rad)
+        through_air = self._airframe.speed_mps * _towards(state.yaw_rad)
         if last is None or not 0 < gap_s < _LONGEST_GAP_S:
             self.velocity_mps = through_air + self._wind.estimate()
             self._lag.restart()
             return
-        measured = (state.position - last.position) / gap_s
+        measured = np.subtract(state[1:3], last[1:3]) / gap_s
         # Faster than twice the airspeed is a jump of the odometry.
-        airspeeds = np.abs(measured - self._wind_mps) / self._airframe.speed_mps
+        airspeeds = np.hypot(*(measured - self._wind_mps)) / self._airframe.speed_mps
         self.flying = (airspeeds > 0.5) & (airspeeds < 2)
         self._gain.update(last, state, gap_s, self.flying)
         self._wind.update(last, state, gap_s, self.flying)
@@ -106,29 +107,32 @@ class Follower:
         # A complementary filter: the bank predicts the velocity, and the positions correct it.
         tan_roll = (np.tan(last.roll_rad) + np.tan(state.roll_rad)) / 2
         turn = gap_s * yaw_rate(tan_roll, self._airframe.speed_mps, self._turn_gain)
-        half_change = through_air * (1 - np.exp(-0.5j * turn))
-        midway = self.velocity_mps + half_change * np.exp(-0.5j * turn)
+        before, halfway = (
+            self._airframe.speed_mps * _towards(state.yaw_rad - back) for back in (turn, turn / 2)
+        )
+        midway = self.velocity_mps + halfway - before
         share = lag_response(_VELOCITY_TIME_S, gap_s) * self.flying
-        self.velocity_mps = midway + share * (measured - midway) + half_change
+        self.velocity_mps = midway + share * (measured - midway) + through_air - halfway
 
     def roll(self, state: State, reference: Reference, slip_s: float = MOST_SLIP_S) -> Array:
         """Return the roll to command. With a `slip_s` of 0 it aims for where it should be now."""
         airframe, t_s = self._airframe, float(state.t_s[0])
-        error_m, route_mps = self._error(state, reference, t_s)
+        (ahead_m, left_m), route_mps = self._error(state, reference, t_s)
         nearest_s: Real = t_s
         if slip_s:
-            nearest_s = t_s + np.clip(error_m.real / np.abs(route_mps), -slip_s, slip_s)
-            error_m, route_mps = self._error(state, reference, nearest_s)
-        self._note(np.abs(error_m))
+            nearest_s = t_s + np.clip(ahead_m / np.hypot(*route_mps), -slip_s, slip_s)
+            (ahead_m, left_m), route_mps = self._error(state, reference, nearest_s)
+        self._note(np.hypot(ahead_m, left_m))
         # The course error decays in `time_s`, and the cross-track error three times more slowly.
         rolling_s = 0.8 * airframe.max_roll_rad / airframe.max_roll_rate_radps
         time_s = max(0.6, rolling_s) + 1.25 * (self._lag_s + self._lag_sigma_s)
-        speed_mps = np.abs(self.velocity_mps)
-        approach = np.clip(error_m.imag / (3 * time_s * speed_mps), -_APPROACH_RAD, _APPROACH_RAD)
-        course_error = np.angle(self.velocity_mps / route_mps * np.exp(1j * approach))
+        speed_mps = np.hypot(*self.velocity_mps)
+        approach = np.clip(left_m / (3 * time_s * speed_mps), -_APPROACH_RAD, _APPROACH_RAD)
+        course, wanted = (np.arctan2(*each[::-1]) for each in (self.velocity_mps, route_mps))
+        course_error = wrap(course - wanted + approach)
         feedback = -course_error / time_s * speed_mps / airframe.speed_mps
         # At another speed over the sea, the same bend takes another rate of turn.
-        pace = np.clip(speed_mps / np.abs(route_mps), 0.7, 1.4) ** 2
+        pace = np.clip(speed_mps / np.hypot(*route_mps), 0.7, 1.4) ** 2
         rate = pace * self._feedforward(reference, nearest_s) + feedback
         roll = np.arctan(rate / yaw_rate(1.0, airframe.speed_mps, self._turn_gain))
         # A command that ran into the roll limit at speed would make an autopilot overshoot it.
@@ -148,17 +152,16 @@ class Follower:
     def predict(self, state: State) -> State:
         """Return the state one step on, under the latest command."""
         command_rad = state.roll_rad if self._command_rad is None else self._command_rad
-        learnt = self._turn_gain, self._lag_s, self._wind_mps
+        learnt = self._turn_gain, self._lag_s, self._wind_mps[0] + 1j * self._wind_mps[1]
         return fly_step(self._airframe, state, command_rad, *learnt)
 
     def model(self, index: int) -> FlightModel:
         """Return what one flight has learnt, rounded so that noise is no news."""
-        wind_mps = self._wind_mps[index]
+        east_mps, north_mps = self._wind_mps[:, index].round(1).tolist()
         sizes = self._turn_gain, self._gain_sigma, self._lag_s, self._lag_sigma_s
         gain, gain_sigma, lag_s, lag_sigma_s = (round(float(each[index]), 2) for each in sizes)
-        wind = complex(round(wind_mps.real, 1), round(wind_mps.imag, 1))
         error_m = round(float(self._recent_error_m[index]), 1)
-        return FlightModel(gain, gain_sigma, lag_s, lag_sigma_s, wind, error_m)
+        return FlightModel(gain, gain_sigma, lag_s, lag_sigma_s, (east_mps, north_mps), error_m)
 
     def save(self) -> dict[str, Any]:
         """Return what has been learnt, as plain data."""
@@ -179,11 +182,12 @@ class Follower:
         self._lag_s, self._lag_sigma_s = self._lag.estimate()
         self._wind_mps = self._wind.estimate()
 
-    def _error(self, state: State, reference: Reference, t_s: Real) -> tuple[Complex, Complex]:
-        """Return the error from a point of the route, ahead + i left, and the velocity there."""
-        x_m, y_m, east_mps, north_mps = reference.at(t_s, [X, Y, EAST_MPS, NORTH_MPS])
-        velocity = east_mps + 1j * north_mps + 1e-9
-        return (state.position - x_m - 1j * y_m) * np.abs(velocity) / velocity, velocity
+    def _error(self, state: State, reference: Reference, t_s: Real) -> tuple[Array, Array]:
+        """Return how far ahead of a point of the route it is and how far left, and its velocity."""
+        x_m, y_m, *velocity = reference.at(t_s, [X, Y, EAST_MPS, NORTH_MPS])
+        velocity_mps, east_m, north_m = np.array(velocity) + 1e-9, state.x_m - x_m, state.y_m - y_m
+        cos, sin = velocity_mps / np.hypot(*velocity_mps)
+        return np.array([east_m * cos + north_m * sin, north_m * cos - east_m * sin]), velocity_mps
 
     def _feedforward(self, reference: Reference, t_s: Real) -> Array:
         """Return the route's yaw rate, early by the lag: half as a preview, and half as a lead.
@@ -205,6 +209,10 @@ class Follower:
         fading = math.exp(-STEP_S / memory_s)
         np.maximum(fading * self._recent_error_m, error_m, out=self._recent_error_m)
         np.maximum(self.largest_error_m, error_m, out=self.largest_error_m)
+
+
+def _towards(angle_rad: Array) -> Array:
+    return np.array([np.cos(angle_rad), np.sin(angle_rad)])
 
 
 def fly_step(

@@ -1,110 +1,114 @@
 """The way home: passes over the UAV's own estimate of the USV, until the report is acknowledged."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from bolo_ros.guidance.belief import Belief
-from bolo_ros.guidance.limits import SLACK_M, Limits
-from bolo_ros.guidance.path_search import KeepPace, PassOver, Path, find_path
+from bolo_ros.guidance.path_search import AIM_SHARE, KeepPace, PassOver, Path, Room, find_path
 from bolo_ros.guidance.probability_map import ProbabilityMap
 from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.situation import Situation
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut
+from bolo_ros.model.arrays import Array
+from bolo_ros.planning.margins import clearance_m
+from bolo_ros.planning.problem import Problem
+from bolo_ros.planning.view import positions_m
 
-#: Shares of the comm range: how near a new path passes the aim, and how near an old one must.
-AIM_SHARE, _KEEP_SHARE = 0.3, 0.65
-#: Within this share of the range, a pass lasts long enough for an answer.
-_SURE_SHARE = 0.9
+#: Shares of the comm range: how near a route must pass the aim to be kept, and how near a pass
+#: lasts long enough for an answer.
+_KEEP_SHARE, _SURE_SHARE = 0.65, 0.9
 #: The chance that a pass within range brings no acknowledgement.
 _SILENT_PASS = 0.1
-#: A path goes on for this long after its goal; a decision always falls within that.
+#: A path goes on for this long after its goal, so that a decision falls before its end.
 _AFTER_S = 1.5
-#: In turn times: how much of a long path is searched at once, and how far ahead it is checked.
-_HORIZON_TURNS, _AHEAD_TURNS = 30.0, 8.0
+#: Among neighbours, a path keeps pace with the timetable for this many turn times.
+_PACE_TURNS = 10.0
+_CENTRE = np.zeros(2)
 
 
-def path_over(situation: Situation, start: State[float], limits: Limits, circle: KeepOut) -> Path:
-    """Return a path through a moving circle, or its first part if that is far away."""
-    envelope, goal = situation.envelope, PassOver(situation.envelope, circle)
+def path_over(limits: Problem, start: State[float], circle: KeepOut, room: Room | None) -> Path:
+    """Return a path through a moving circle, from a narrow search or else from a wide one."""
     for width in (8, 100):
-        horizon_s = _HORIZON_TURNS * envelope.turn_time_s
-        path = find_path(envelope, start, limits, goal, width, _AFTER_S, horizon_s)
+        path = find_path(limits, start, PassOver(limits, circle), width, _AFTER_S, room)
         if path.clear:
             break
     return path
 
 
 def path_home(
-    situation: Situation, start: State[float], limits: Limits, offset_m: complex = 0j
+    situation: Situation,
+    limits: Problem,
+    start: State[float],
+    room: Room | None = None,
+    offset_m: Array = _CENTRE,
 ) -> Path:
     """Return a path over the USV, or beside it. With neighbours, it keeps to the timetable."""
-    plan, envelope = situation.plan, situation.envelope
-    if not plan.cell:
-        return path_over(situation, start, limits, situation.home(AIM_SHARE, offset_m))
-    cue = Belief.cued(plan.scenario).positions_at(start.t_s)[-1]
-    shift_m = situation.belief.positions_at(start.t_s)[-1] + offset_m - cue
-    goal = KeepPace(envelope, plan.route, shift_m, start.t_s + 10 * envelope.turn_time_s)
-    return find_path(envelope, start, limits, goal, 100, horizon_s=11 * envelope.turn_time_s)
+    if not situation.plan.cell:
+        return path_over(limits, start, _aim(situation, limits, start, offset_m), room)
+    shift_m = situation.timetable_shift_m + offset_m
+    until_s = start.t_s + _PACE_TURNS * limits.turn_time_s
+    goal = KeepPace(limits, situation.plan.route, shift_m, until_s)
+    return find_path(limits, start, goal, 100, room=room)
+
+
+def _aim(situation: Situation, limits: Problem, start: State[float], offset_m: Array) -> KeepOut:
+    """Return the circle to pass through. Where a limit lies over the USV, it moves aside."""
+    home = situation.problem.home
+    away_m = max(float(home.clearance(start.x_m, start.y_m, start.t_s)), 0.0)
+    t_s, angles = start.t_s + away_m / limits.airframe.speed_mps, np.arange(12) * math.tau / 12
+    ring_m = (_KEEP_SHARE - AIM_SHARE) * home.radius_m * np.array([np.cos(angles), np.sin(angles)])
+    offsets_m = offset_m[:, None] + np.c_[_CENTRE, ring_m]
+    x_m, y_m = np.array(home.at(t_s)[:2])[:, None] + offsets_m
+    best = np.minimum(clearance_m(limits, x_m, y_m, t_s), 0.0).argmax()
+    east_m, north_m = (home.centre_m + offsets_m[:, best]).tolist()
+    return replace(home, centre_m=(east_m, north_m), radius_m=AIM_SHARE * home.radius_m)
 
 
 class Homing:
-    """Keeps a route that passes over the USV, and searches around it while passes go unanswered."""
+    """Chooses where to pass next: over the USV's estimate, and round it while nothing answers."""
 
     def __init__(self, situation: Situation) -> None:
-        self._range_m = situation.plan.scenario.usv.comm_range_m
-        self._checked_s, self._passing = situation.state.t_s, False
-        #: The estimate that the map is centred on, and the offset from it that is being tried.
-        self._belief, self._offset_m = situation.belief, 0j
-        self._map = ProbabilityMap(0.0)
-        self._in_range = np.zeros(len(self._map.offsets_m), bool)
-        #: The estimate and the offset that the route was made for, and when it gets there.
-        self._aimed, self._arrival_s = (Belief.cued(situation.plan.scenario), 0j), 0.0
+        self._range_m, self._checked_s = situation.problem.home.radius_m, situation.state.t_s
+        self._start_afresh(situation)
 
-    def revise(self, route: Route, situation: Situation) -> Route:
-        """Return the route to fly from now on, which is the given one if it still serves."""
-        self._update_map(route, situation.belief)
-        now_s = situation.state.t_s
-        ahead = route.between(now_s, now_s + _AHEAD_TURNS * situation.envelope.turn_time_s)
-        unsafe = situation.warning_limits(situation.target_margins_m).depth_m(ahead) > SLACK_M
-        strayed = situation.has_strayed(route) or situation.is_off(route)
-        if not (unsafe or strayed or self._misses(route, situation)):
-            return route
-        path = path_home(situation, situation.start_on(route), situation.limits, self._offset_m)
-        self._aimed, self._arrival_s = (situation.belief, self._offset_m), path.arrival_s
-        return route.then(path.trajectory)
+    def misses(self, route: Route, situation: Situation) -> bool:
+        """Tell whether the route is about to run out, or will not pass the place to try."""
+        self._update(route, situation)
+        now_s, turn_s = situation.state.t_s, situation.problem.turn_time_s
+        if situation.plan.cell:  # the aim moves with every estimate, and the timetable never waits
+            return route.end_s - now_s < (_PACE_TURNS - 2) * turn_s
+        gaps_m = np.hypot(
+            *(self._from_usv_m(route, situation, now_s, route.end_s).T - self.offset_m).T
+        )
+        return bool(gaps_m.min() > _KEEP_SHARE * self._range_m or route.end_s - now_s < _AFTER_S)
 
-    def _misses(self, route: Route, situation: Situation) -> bool:
-        """Tell whether the route is about to run out, or leads to another place than the aim."""
-        now_s, belief = situation.state.t_s, situation.belief
-        turns_left = (route.end_s - now_s) / situation.envelope.turn_time_s
-        aim = belief.positions[-1] + self._offset_m
-        moved_m = abs(aim - self._aimed[0].positions_at(now_s)[-1] - self._aimed[1])
-        if situation.plan.cell:
-            return turns_left < 6 or moved_m > AIM_SHARE * self._range_m
-        if self._arrival_s > route.end_s:
-            return turns_left < _AHEAD_TURNS or moved_m > 0.1 * abs(aim - situation.state.point)
-        rest = route.between(now_s, route.end_s)
-        gaps_m = np.abs(rest.position - belief.positions_at(rest.t_s)[:, -1] - self._offset_m)
-        # The better the USV is known, the nearer to the edge of its range a pass may be.
-        spare_m = situation.plan.scenario.guidance.margin_sigmas * belief.sigmas_m[-1]
-        reach_m = _SURE_SHARE * self._range_m - spare_m if not self._offset_m else 0.0
-        misses = gaps_m.min() > max(_KEEP_SHARE * self._range_m, reach_m)
-        return misses or route.end_s - now_s < _AFTER_S
+    def _start_afresh(self, situation: Situation) -> None:
+        #: The offset from the USV's estimate that is being tried.
+        self.offset_m = _CENTRE
+        self._courses, self._map, self._passing = situation.courses, ProbabilityMap(0.0), False
+        self._in_range = np.zeros(len(self._map.weights), bool)
 
-    def _update_map(self, route: Route, belief: Belief) -> None:
+    def _update(self, route: Route, situation: Situation) -> None:
         """Rule out what each unanswered pass had in range, and choose the next place to try."""
-        sigma_m = max(belief.sigmas_m[-1], self._range_m / 3)
-        if abs(belief.positions[-1] - self._belief.positions_at(belief.t_s)[-1]) > sigma_m:
-            self._belief, self._offset_m, self._map = belief, 0j, ProbabilityMap(sigma_m)
-            self._in_range[:] = self._passing = False
+        now_s = situation.state.t_s
+        sigma_m = max(situation.caution.known.now_m[-2], self._range_m / 3)
+        moved_m = positions_m(situation.courses - self._courses, np.array([now_s]))[:, 0, -1]
+        if math.hypot(*moved_m) > sigma_m:
+            self._start_afresh(situation)
         self._map.sigma_m = sigma_m
-        path, self._checked_s = route.between(self._checked_s, belief.t_s), belief.t_s
-        flown = path.position - belief.positions_at(path.t_s)[:, -1]
-        nearest_m = np.abs(flown[:, None] - self._map.offsets_m).min(axis=0)
+        flown_m, self._checked_s = self._from_usv_m(route, situation, self._checked_s, now_s), now_s
+        nearest_m = np.hypot(*(flown_m[:, ::2, None] - self._map.offsets_m[:, None])).min(axis=0)
         self._in_range |= nearest_m < _SURE_SHARE * self._range_m
-        near = np.abs(flown - self._offset_m) <= self._range_m
+        near = np.hypot(*(flown_m - self.offset_m[:, None])) <= self._range_m
         self._passing |= bool(np.count_nonzero(near) > 1)
         if self._passing and not near[-1]:
-            self._map.update(np.where(self._in_range, _SILENT_PASS, 1.0))
+            self._map.weights = self._map.weights * np.where(self._in_range, _SILENT_PASS, 1.0)
             self._in_range[:] = self._passing = False
-            self._offset_m = complex(self._map.likeliest(1, _KEEP_SHARE * self._range_m)[0][0])
+            self.offset_m = self._map.likeliest(1, _KEEP_SHARE * self._range_m)[0][0]
+
+    @staticmethod
+    def _from_usv_m(route: Route, situation: Situation, start_s: float, end_s: float) -> Array:
+        path = route.between(start_s, end_s)
+        return path[1:3] - positions_m(situation.courses, path.t_s)[..., -1]

@@ -12,7 +12,7 @@ import numpy as np
 
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State, lag_response, roll_change, yaw_rate
-from bolo_ros.model.arrays import Array, Complex, Mask
+from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.frames import wrap
 from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.scenario.disturbances import Wind
@@ -42,15 +42,10 @@ class FlightModel(NamedTuple):
     turn_gain_sigma: float
     roll_lag_s: float
     roll_lag_sigma_s: float
-    #: The wind in the odometry's frame, east + i north.
-    wind_mps: complex
+    #: The wind in the odometry's frame.
+    wind_mps: tuple[float, float]
     #: The largest recent distance from the route.
     tracking_error_m: float
-
-    @classmethod
-    def stated(cls, airframe: Airframe, wind: Wind) -> "FlightModel":
-        """Return the scenario's values, taken as exact."""
-        return cls(airframe.turn_gain, 0, airframe.roll_lag_s, 0, complex(*wind.velocity_mps), 0)
 
 
 class TurnGain:
@@ -139,7 +134,7 @@ class SteadyWind:
     """The mean of the velocity over the sea less that through the air, drawn to the stated wind."""
 
     def __init__(self, airframe: Airframe, wind: Wind, count: int) -> None:
-        self._speed_mps, self._stated_mps = airframe.speed_mps, complex(*wind.velocity_mps)
+        self._speed_mps, self._stated_mps = airframe.speed_mps, np.c_[[*wind.velocity_mps]]
         density = 2 * wind.gust_time_s * (wind.gust_sigma_mps**2 + _SLIP_MPS**2)
         self._prior_s = density / _WIND_PRIOR_MPS**2
         #: Integrals over time of 1, and of the surplus wind east and north.
@@ -148,13 +143,11 @@ class SteadyWind:
     def update(self, before: State, now: State, gap_s: float, flying: Mask) -> None:
         """Take in one step."""
         yaw = before.yaw_rad + wrap(now.yaw_rad - before.yaw_rad) / 2
-        through_air = self._speed_mps * np.exp(1j * yaw)
-        surplus = (now.position - before.position) / gap_s - through_air - self._stated_mps
-        terms = np.array([np.ones_like(yaw), surplus.real, surplus.imag])
+        through_air = self._speed_mps * np.array([np.cos(yaw), np.sin(yaw)])
+        surplus = np.subtract(now[1:3], before[1:3]) / gap_s - through_air - self._stated_mps
+        terms = np.vstack([np.ones_like(yaw), surplus])
         self.sums += gap_s * flying * (terms - self.sums / _MEMORY_S)
 
-    def estimate(self) -> Complex:
-        """Return the wind, east + i north."""
-        time_s, east_m, north_m = self.sums
-        surplus_mps = (east_m + 1j * north_m) / (time_s + self._prior_s)
-        return np.asarray(self._stated_mps + surplus_mps, complex)
+    def estimate(self) -> Array:
+        """Return the wind (2, flights)."""
+        return self._stated_mps + self.sums[1:] / (self.sums[0] + self._prior_s)

@@ -28,7 +28,6 @@ class GuidanceLoop:
 
     def __init__(self, plan: UavPlan, pilots: Sequence[Pilot], follower: Follower) -> None:
         self._plan, self.pilots, self.follower = plan, pilots, follower
-        self._due = np.zeros(len(pilots), int)
         self._table = np.zeros((_AIM[-1] + 1, _WINDOW + 2 * _BORDER, len(pilots)))
         self._step = self._window = -_WINDOW
         #: Which flights have ended their surveys.
@@ -38,24 +37,25 @@ class GuidanceLoop:
         self, state: State, estimates: Callable[[list[int]], Sequence[Estimate]], flying: Mask
     ) -> Command:
         """Return each flight's command. `estimates` is asked for those of the pilots who decide."""
-        t_s, plan = float(state.t_s[0]), self._plan
+        t_s, plan, camera = float(state.t_s[0]), self._plan, self._plan.problem.camera
         step, before = step_before(t_s), self._step
         self._step = step
         self.follower.observe(state)
         after_gap = not 0 < step - before <= _BORDER / 2
-        changed = self._decide(state, estimates, flying & ((self._due <= step) | after_gap))
+        due = np.array([pilot.due_step <= step for pilot in self.pilots])
+        changed = self._decide(state, estimates, flying & (due | after_gap))
         if not self._window <= step < self._window + _WINDOW:
             self._window, changed = step, np.flatnonzero(flying).tolist()
         for index in changed:
             self._copy_route(index)
         reference = Reference(self._table, self._window - _BORDER)
         roll = self.follower.roll(state, reference, 0.0 if plan.keeps_time else MOST_SLIP_S)
-        if not plan.camera.mount_rad:
+        if not camera.mount_rad:
             pan, tilt = reference.at(t_s + STEP_S, [PAN, TILT])
             ahead = self.follower.predict(state)._replace(pan_rad=pan, tilt_rad=tilt)
             aims_m = self._table[_AIM, step + 1 - reference.first_step]
-            return Command(roll, *gimbal.point(plan.camera, ahead, aims_m))
-        return Command(roll, *(np.full(len(roll), angle) for angle in plan.camera.mount_rad))
+            return Command(roll, *gimbal.point(camera, ahead, aims_m))
+        return Command(roll, *(np.full(len(roll), angle) for angle in camera.mount_rad))
 
     def _decide(
         self, state: State, estimates: Callable[[list[int]], Sequence[Estimate]], due: Mask
@@ -66,16 +66,16 @@ class GuidanceLoop:
             return []
         states = np.array(state)[:, indices].T.tolist()
         for index, own, estimate in zip(indices, states, estimates(indices), strict=True):
-            pilot, velocity_mps = self.pilots[index], complex(self.follower.velocity_mps[index])
+            pilot, velocity_mps = self.pilots[index], self.follower.velocity_mps[:, index].copy()
             route = pilot.route
             pilot.decide(State(*own), velocity_mps, self.follower.model(index), estimate)
-            self._due[index], self.reporting[index] = pilot.due_step, pilot.report_s is not None
-            if pilot.route is not route or self._plan.camera.gimbal:
+            self.reporting[index] = pilot.report_s is not None
+            if pilot.route is not route or self._plan.problem.camera.gimbal:
                 changed.append(index)
         return changed
 
     def _copy_route(self, index: int) -> None:
         pilot, first, count = self.pilots[index], self._window - _BORDER, self._table.shape[1]
         self._table[: _AIM[0], :, index] = pilot.route.steps(first, count)
-        if self._plan.camera.gimbal:
+        if self._plan.problem.camera.gimbal:
             self._table[_AIM[0] :, :, index] = pilot.aim_points(range(first, first + count))

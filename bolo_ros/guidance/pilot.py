@@ -1,6 +1,11 @@
-"""One UAV's decisions, from launch until its report is acknowledged."""
+"""One UAV's decisions, from launch until its report is acknowledged.
+
+At each decision it takes a replan that is ready, keeps clear of the limits whatever replans do, and
+solves its problem again if the route is no longer a good solution. Then it goes home.
+"""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -9,36 +14,27 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.estimation.estimate import Estimate
-from bolo_ros.guidance.belief import Belief
-from bolo_ros.guidance.envelope import Envelope
 from bolo_ros.guidance.gimbal import aim_points
-from bolo_ros.guidance.homing import Homing
+from bolo_ros.guidance.homing import Homing, path_home
 from bolo_ros.guidance.identification import FlightModel
+from bolo_ros.guidance.loiter import Loiter, safest_loiter
 from bolo_ros.guidance.plain_data import from_plain, to_plain
 from bolo_ros.guidance.replanner import Replanner
+from bolo_ros.guidance.replanning import Basis
 from bolo_ros.guidance.route import STEP_S, Route, step_after, step_before
 from bolo_ros.guidance.situation import Situation
-from bolo_ros.guidance.survey import Survey
-from bolo_ros.guidance.triggers import Assumptions, quiet_s
+from bolo_ros.guidance.survey import Survey, danger_m
+from bolo_ros.guidance.target_search import TargetSearch
 from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airframe import State
+from bolo_ros.model.airspace import Margin
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.margins import SLACK_M, Margins
+from bolo_ros.planning.view import positions_m
 
-#: Steps between decisions in the survey and on the way home, and between checks on a late replan.
-_SURVEY_STEPS, _HOMING_STEPS, _LATE_STEPS = 10, 25, 2
-#: What a survey keeps across a restart.
-_SAVED = (
-    "end_s",
-    "assumed",
-    "sweeps",
-    "waypoint",
-    "margin_shares",
-    "time_share",
-    "falls_short",
-    "disappointments",
-    "expected_shortfall",
-)
+#: Steps between decisions, and between checks on a late replan.
+_DECISION_STEPS, _LATE_STEPS = 10, 2
 _LOG = logging.getLogger(__name__)
 
 
@@ -65,89 +61,114 @@ class Pilot:
         self.due_step = 0
         lead_s = plan.scenario.guidance.replan_time_s
         self._replanner = Replanner(lead_s, executor, self.counts, log_error)
-        self._survey = Survey(plan, self._replanner, self.counts)
+        self._search = TargetSearch(plan)
+        self._survey = Survey(plan, self._replanner, self._search, self.counts)
         self._homing: Homing | None = None
-        self._belief: Belief | None = None
+        self._situation: Situation | None = None
+        self._loiter: tuple[float, Route, Loiter] | None = None
+        self._aborted = False
 
     @property
     def phase(self) -> str:
         """One of joining, survey and homing."""
         if self.report_s is not None:
             return "homing"
-        return "survey" if self._survey.waypoint is None else "joining"
+        return "joining" if self._survey.joining else "survey"
 
     def decide(
-        self, state: State[float], velocity_mps: complex, model: FlightModel, estimate: Estimate
+        self, state: State[float], velocity_mps: Array, model: FlightModel, estimate: Estimate
     ) -> None:
         """Revise the route, given the state and the velocity by odometry, and set `due_step`."""
-        plan, step = self._plan, step_before(state.t_s)
-        self._belief, envelope = (
-            Belief.of(estimate, state.t_s),
-            Envelope.of(plan.scenario, plan.uav, model),
-        )
-        shares = self._survey.margin_shares
-        situation = Situation(plan, state, velocity_mps, self._belief, envelope, shares)
-        if not plan.keeps_time and not self._replanner.pending:
-            self._keep_in_step(situation)
-        if self.report_s is None:
+        self._situation = situation = Situation(self._plan, state, velocity_mps, model, estimate)
+        step = step_before(state.t_s)
+        self.due_step = (step // _DECISION_STEPS + 1) * _DECISION_STEPS
+        self._search.update(self.route, situation)
+        if self.report_s is None and self._aborted:
+            self._end_survey(step)
+        elif self.report_s is None:
             self.route = self._survey.revise(self.route, situation)
-            self._schedule_survey(step, situation)
-            return
-        self._homing = self._homing or Homing(situation)
-        self.route = self._homing.revise(self.route, situation)
-        self.due_step = min(step + _HOMING_STEPS, step_before(self.route.end_s) - _SURVEY_STEPS)
+            self._schedule_survey(step)
+        else:
+            self._go_home(situation)
+
+    def abort(self) -> None:
+        """End the survey at the next step, and take the report home."""
+        self._aborted, self.due_step = True, 0
+
+    def loiter(self, state: State[float]) -> Loiter:
+        """Return the circle to fly if no command follows the one for this state."""
+        assert self._situation, "a command comes first"
+        until_s, route, loiter = self._loiter or (-math.inf, None, None)
+        if not loiter or route is not self.route or state.t_s >= until_s:
+            until_s = state.t_s + _DECISION_STEPS * STEP_S
+            loiter = safest_loiter(self._situation, self.route, state, until_s)
+            self._loiter = until_s, self.route, loiter
+        return loiter
 
     def aim_points(self, steps: range) -> Array:
         """Return where a gimbal is to look in these steps, as `gimbal.aim_points` does."""
-        belief, assumed = self._belief or Belief.cued(self._plan.scenario), self._survey.assumed
-        if assumed and self.report_s is None:
-            tracked = (belief.sightings > 0) | (not self._survey.sweeps)
-            return aim_points(self._plan.camera, self.route, steps, assumed.belief, belief, tracked)
-        # On a detour it watches the nearest vessel, and on the way home the USV.
-        ranges_m = np.abs(belief.positions - self.route.state_at(belief.t_s).point)
-        index = ranges_m.argmin() if self.report_s is None else -1
-        points = belief.positions_at(np.array(steps) * STEP_S)[:, index]
-        return np.array([points.real, points.imag, np.zeros(len(steps))])
+        situation, basis = self._situation, self._survey.basis
+        if not situation:
+            return np.full((3, len(steps)), np.nan)
+        if basis and self.report_s is None:
+            tracked, camera = (
+                (situation.sightings > 0) | (not basis.sweeps),
+                situation.problem.camera,
+            )
+            return aim_points(camera, self.route, steps, basis.courses, situation.courses, tracked)
+        # On a detour it watches the nearest target, and on the way home the USV.
+        now_m = positions_m(situation.courses, np.array([situation.state.t_s]))[:, 0, :-1]
+        nearest = np.hypot(*(now_m.T - situation.state[1:3]).T).argmin()
+        points_m = positions_m(situation.courses, np.array(steps) * STEP_S)
+        x_m, y_m = points_m[..., nearest if self.report_s is None else -1]
+        return np.array([x_m, y_m, np.zeros(len(steps))])
 
     def save(self) -> dict[str, Any]:
         """Return, as plain data, what lets another pilot with the same plan fly on."""
-        survey = {name: getattr(self._survey, name) for name in _SAVED}
         own = {"route": self.route.trajectories, "report_s": self.report_s}
+        survey = {"end_s": self._survey.end_s, "basis": self._survey.basis}
         return {"counts": dict(self.counts), **{k: to_plain(v) for k, v in (own | survey).items()}}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        """Take back what `save` returned."""
-        kinds = Trajectory, Belief, Assumptions
+        """Take back what `save` returned. A route that comes without its basis is solved again."""
+        kinds = Trajectory, Basis, Margins, Margin
         self.route, self.report_s = Route(*from_plain(saved["route"], kinds)), saved["report_s"]
         self.counts.update(saved["counts"])
-        for name in _SAVED:
-            setattr(self._survey, name, from_plain(saved[name], kinds))
+        self._survey.end_s = float(saved["end_s"])
+        if "basis" in saved or self._plan.scenario.guidance.replan:
+            self._survey.basis = from_plain(saved.get("basis"), kinds)
 
-    def _keep_in_step(self, situation: Situation) -> None:
-        """Shift the route's times to the UAV's progress, which wind and airspeed put off plan."""
-        if situation.is_off(self.route):
-            return
-        behind_s = -(situation.error_from(self.route)[0] / situation.velocity_mps).real
-        if steps := int(behind_s / STEP_S + np.copysign(0.4, behind_s)):
-            latest_s = self._plan.scenario.mission.max_time_s
-            self.route = self.route.delayed(steps)
-            self._survey.end_s = min(self._survey.end_s + steps * STEP_S, latest_s)
-
-    def _schedule_survey(self, step: int, situation: Situation) -> None:
+    def _schedule_survey(self, step: int) -> None:
         """Set the next decision, or end the survey."""
-        plan, survey, pending = self._plan, self._survey, self._replanner.pending
-        end_step, next_step = step_after(survey.end_s), (step // _SURVEY_STEPS + 1) * _SURVEY_STEPS
+        plan, pending, end_step = (
+            self._plan,
+            self._replanner.pending,
+            step_after(self._survey.end_s),
+        )
         if pending and step < step_after(plan.scenario.mission.max_time_s):
             handover = step_after(pending.start.t_s)
-            overdue = step - handover > step_after(self._replanner.lead_s)
-            if not (overdue and step >= end_step):
-                self.due_step = min(next_step, handover if handover > step else step + _LATE_STEPS)
+            if step < max(end_step, handover + step_after(self._replanner.lead_s)):
+                self.due_step = min(
+                    self.due_step, handover if handover > step else step + _LATE_STEPS
+                )
                 return
         if step >= end_step:
-            self._replanner.abandon()
-            self.report_s, self.due_step = step * STEP_S, step + 1
-        elif plan.scenario.guidance.replan or plan.camera.gimbal or not survey.assumed:
-            quiet = int(quiet_s(situation, survey.end_s)) if survey.assumed else 0
-            self.due_step = min(next_step + max(quiet - 1, 0) * _SURVEY_STEPS, end_step)
+            self._end_survey(step)
+        elif plan.scenario.guidance.replan or plan.problem.camera.gimbal or not self._survey.basis:
+            self.due_step = min(self.due_step, end_step)
         else:
             self.due_step = end_step
+
+    def _end_survey(self, step: int) -> None:
+        self._replanner.abandon()
+        self.report_s, self.due_step = step * STEP_S, step + 1
+
+    def _go_home(self, situation: Situation) -> None:
+        """Keep a route that is safe, and passes over the place where the USV is sought."""
+        route, room = self.route, self._search.room_m
+        self._homing = homing = self._homing or Homing(situation)
+        astray = homing.misses(route, situation) or self._aborted or situation.is_off(route)
+        if astray or situation.has_strayed(route) or danger_m(situation, route, room) > SLACK_M:
+            limits, start = situation.limits(ease=True), situation.start_on(route)
+            path = path_home(situation, limits, start, room, homing.offset_m)
+            self.route, self._aborted = route.then(path.trajectory), False

@@ -5,16 +5,12 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 
-from bolo_ros.guidance.replanning import Request, Solution, solve
-from bolo_ros.guidance.route import Route, step_after, step_before
+from bolo_ros.guidance.replanning import Replan, Request, solve_again
+from bolo_ros.guidance.route import step_after, step_before
 from bolo_ros.guidance.situation import Situation
 
-#: The lead grows to this multiple of the time that a late replan took, and then shrinks again.
-_GROWTH, _SHRINKING = 1.5, 0.8
-#: A lead that has grown stays under this many turn times.
-_LONGEST_TURNS = 4.0
-#: A late replan still serves if the UAV's course is this near to it.
-_COURSE_RAD = 0.15
+#: After a late replan the next gets this multiple of its time, up to this many turn times.
+_GROWTH, _LONGEST_TURNS = 1.5, 4.0
 
 
 class Replanner:
@@ -22,30 +18,29 @@ class Replanner:
 
     def __init__(
         self,
-        least_lead_s: float,
+        lead_s: float,
         executor: Executor | None,
         counts: Counter[str],
         log_error: Callable[[str], object],
     ) -> None:
-        self._least_lead_s, self._executor = least_lead_s, executor
-        self._counts, self._log_error = counts, log_error
+        self._executor, self._counts, self._log_error = executor, counts, log_error
         #: How far ahead the next replan is to start.
-        self.lead_s = least_lead_s
+        self.lead_s = lead_s
         #: The replan that is under way, and how many in a row have come to nothing.
         self.pending: Request | None = None
         self.failures = 0
-        self._future: Future[Solution | None] = Future()
+        self._future: Future[Replan | None] = Future()
         self._late = False
 
     def submit(self, request: Request) -> None:
         """Begin a replan."""
         self.pending, self._late = request, False
         if self._executor:
-            self._future = self._executor.submit(solve, request)
+            self._future = self._executor.submit(solve_again, request)
             return
         self._future = Future()
         try:
-            self._future.set_result(solve(request))
+            self._future.set_result(solve_again(request))
         except Exception as error:
             self._future.set_exception(error)
 
@@ -57,8 +52,8 @@ class Replanner:
             self._counts["replans_abandoned"] += 1
             self.pending = None
 
-    def collect(self, situation: Situation) -> tuple[Request, Solution] | None:
-        """Return the replan once it is due, if it is valid and the UAV is on it."""
+    def collect(self, situation: Situation) -> Replan | None:
+        """Return the replan once it is due. One that is late still serves if the UAV is on it."""
         request, now_s = self.pending, situation.state.t_s
         if not request or step_before(now_s) < step_after(request.start.t_s):
             return None
@@ -69,21 +64,20 @@ class Replanner:
         if not self._future.done():
             return None
         self.pending = None
-        taken_s = _GROWTH * (now_s - request.situation.state.t_s)
-        lead_s = taken_s if self._late else _SHRINKING * self.lead_s
-        longest_s = _LONGEST_TURNS * situation.envelope.turn_time_s
-        self.lead_s = max(min(lead_s, longest_s), self._least_lead_s)
-        solution = None if cancelled or self._log_exception(self._future) else self._future.result()
-        if not solution:
+        if self._late:
+            taken_s = _GROWTH * (now_s - request.situation.state.t_s)
+            longest_s = _LONGEST_TURNS * situation.problem.turn_time_s
+            self.lead_s = max(min(taken_s, longest_s), self.lead_s)
+        found = None if cancelled or self._log_exception(self._future) else self._future.result()
+        self.failures = 0 if found else self.failures + 1
+        if not found:
             self._counts["replans_failed"] += not cancelled
-            self.failures += 1
             return None
-        if self._late and not _is_on(request.route.then(*solution.trajectories), situation):
-            return None
-        self.failures = 0
-        return request, solution
+        route = request.route.then(found.survey, found.continuation)
+        missed = self._late and (situation.has_strayed(route) or situation.is_off(route))
+        return None if missed else found
 
-    def _log_exception(self, future: Future[Solution | None]) -> bool:
+    def _log_exception(self, future: Future[Replan | None]) -> bool:
         """Log what a replan has raised, and tell whether it did."""
         error = None if future.cancelled() else future.exception()
         if error:
@@ -91,7 +85,3 @@ class Replanner:
             lines = "".join(traceback.format_exception(error))
             self._log_error(f"a replan raised {error!r}, so the UAV keeps its route\n{lines}")
         return error is not None
-
-
-def _is_on(route: Route, situation: Situation) -> bool:
-    return not situation.has_strayed(route) and abs(situation.error_from(route)[1]) < _COURSE_RAD

@@ -1,37 +1,54 @@
-"""One replan: the problem that the UAV's estimate calls for, and a safe path on from its end."""
+"""Solving the problem again in flight, and telling when that is called for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.guidance.belief import off_axis
+from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.guidance.homing import path_home
-from bolo_ros.guidance.limits import SLACK_M, Limits, circle
-from bolo_ros.guidance.path_search import continue_safely, piece_s
-from bolo_ros.guidance.route import STEP_S, Route
+from bolo_ros.guidance.path_search import continue_safely
+from bolo_ros.guidance.route import STEP_S, YAW_RATE, Route, step_after
 from bolo_ros.guidance.situation import Situation
-from bolo_ros.guidance.uav_plan import HOME_SHARE, weighted_bound_m2
-from bolo_ros.model.airframe import State
+from bolo_ros.model.airframe import State, yaw_rate
 from bolo_ros.model.airspace import KeepOut
-from bolo_ros.model.arrays import Array, Complex, Indices
+from bolo_ros.model.arrays import Array
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.criteria.cost import Cost
+from bolo_ros.planning.fleet.coupling import Fleet
+from bolo_ros.planning.margins import SLACK_M, Margins, depth_m, tightened
 from bolo_ros.planning.problem import Frames, Problem
-from bolo_ros.planning.replan import Effort, replan
+from bolo_ros.planning.robust import solve_with_margins
+from bolo_ros.planning.uncertainty import reaction_s
+from bolo_ros.planning.view import courses_of, off_axis, positions_m
 
-#: A time, and how often each vessel had been seen by then.
-Tally = tuple[float, Indices]
+#: The efforts of `solve` that refine the present survey, and that add one narrow search.
+REFINE, SEARCH = 0.0, 0.05
+#: A survey stands while it keeps this share of its margins for this many reaction times ahead.
+_KEPT_SHARE, _AHEAD = 0.75, 2.0
+#: Feedback makes up for turns that are this much faster than the aircraft's fastest.
+_TURN_EXCESS = 1.1
 
 
-class Solution(NamedTuple):
-    """What a replan has found."""
+class Basis(NamedTuple):
+    """What a survey was solved for."""
 
-    #: A survey, and the path that takes over at or shortly before its end.
-    trajectories: tuple[Trajectory, Trajectory]
-    #: The UAV's weighted bound after that survey, over the one that the fleet's plan gave it.
-    shortfall: float
+    courses: Array
+    margins: Margins
+    #: Its cost from launch to its end, as `cost_of` gives it.
+    cost: float
+    #: Whether it sweeps over the places where an unseen vessel may be.
+    sweeps: bool
+
+
+class Replan(NamedTuple):
+    """A new survey, the path that takes over at or shortly before its end, and its basis."""
+
+    survey: Trajectory
+    continuation: Trajectory
+    basis: Basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,128 +58,104 @@ class Request:
     situation: Situation
     route: Route
     start: State[float]
+    effort: float
     #: For each lost vessel's index, its likeliest offsets from its cue, and their probabilities.
-    places: Mapping[int, tuple[Complex, Array]]
-    effort: Effort
-    #: The share of the scenario's price of time that it pays.
-    time_share: float
-    tallies: Sequence[Tally]
-    #: The time that it may take for nothing, and after which its bound counts.
-    free_s: float = 0.0
+    places: Mapping[int, tuple[Array, Array]]
 
 
-def solve(request: Request) -> Solution | None:
-    """Return a new survey and the path on from it, or None if no valid pair was found."""
+def breaks_limits(situation: Situation, route: Route, end_s: float, basis: Basis) -> bool:
+    """Tell whether the survey soon cuts its margins, outruns the aircraft, or ends out of range."""
+    problem, now_s = situation.problem, situation.state.t_s
+    limits, until_s = tightened(problem, basis.margins, _KEPT_SHARE), _AHEAD * reaction_s(problem)
+    ahead = route.between(now_s, min(now_s + until_s, end_s))
+    offset_m = situation.error_from(route)[0]
+    ahead = ahead._replace(x_m=ahead.x_m + offset_m[0], y_m=ahead.y_m + offset_m[1])
+    steepest = np.tan(situation.plan.problem.airframe.max_roll_rad)
+    fastest_radps = abs(yaw_rate(steepest, problem.airframe.speed_mps, problem.airframe.turn_gain))
+    rates_radps = route.steps(step_after(now_s), len(ahead.t_s))[YAW_RATE]
+    last = route.state_at(end_s)
+    beyond_m = problem.home.clearance(*(last[1:3] + offset_m), end_s)
+    misses_home = end_s < now_s + until_s and beyond_m > SLACK_M and not situation.plan.cell
+    too_fast = np.abs(rates_radps).max() > _TURN_EXCESS * fastest_radps
+    return bool(depth_m(limits, ahead) > SLACK_M or too_fast or misses_home)
+
+
+def cost_of(problem: Problem, route: Route, end_s: float, estimate: Estimate | None) -> float:
+    """Return the cost (32) of the frames so far and of the rest of a survey."""
+    end_s = max(end_s, problem.start.t_s)
+    flown = _frames(problem, route, end_s, estimate)
+    cost = Cost(replace(problem, start=problem.start._replace(t_s=end_s), flown=flown))
+    return cost.of(cost.bound.information, end_s) + problem.time_weight * end_s
+
+
+def solve_again(request: Request) -> Replan | None:
+    """Return a new survey from the request's start, or None if none keeps the limits."""
     situation, start, route = request.situation, request.start, request.route
-    home = _home(situation)
-    limits = situation.limits_with(situation.expected_margins_m)
-    limits = replace(limits, keep_outs=(*limits.keep_outs, *_zones_at_places(request)))
-    limits = limits.relaxed(situation.envelope, start, home, route)
-    warm_start = [each for each in route.trajectories[:-1] if each.end_s > start.t_s]
-    problem = _problem(request, limits, home)
-    survey = replan(problem, warm_start[-1] if warm_start else None, request.effort)
-    if survey is None:
+    surveys = [each for each in route.trajectories[:-1] if each.end_s > start.t_s]
+    problem, caution = _problem(request), situation.caution
+    fleet = Fleet([problem], np.zeros((1, 1)))
+    outcome, (margins,) = solve_with_margins(fleet, [caution], request.effort, surveys[-1:])
+    if not outcome.trajectories:
         return None
-    path, depth_m = continue_safely(
-        situation.envelope,
-        route.then(survey),
-        start.t_s + piece_s(situation.envelope),
-        lambda state: path_home(situation, state, limits),
-        lambda continued, from_s: limits.depth_m(continued.between(from_s, continued.end_s)),
+    (survey,), limits = (
+        outcome.trajectories,
+        replace(tightened(problem, margins), home=problem.home),
     )
-    # A path on that grazes a limit can be mended later, and beats a survey that breaks one.
-    present_m = limits.depth_m(route.between(start.t_s, survey.end_s))
-    if depth_m > max(SLACK_M, present_m / 2):
-        return None
-    # The wide margin round an unseen target will pass, and says nothing about the end result.
-    plan, shortfall, unseen = situation.plan, 1.0, situation.belief.sightings[:-1] == 0
-    if not request.places and not situation.expected_margins_m[unseen].any() and plan.promised_m2:
-        shortfall = weighted_bound_m2(problem, survey) / plan.promised_m2
-    return Solution((survey, path.trajectory), shortfall)
-
-
-def shortfall_so_far(situation: Situation, route: Route, tallies: Sequence[Tally]) -> float:
-    """Return the weighted bound from the frames that have been flown, over the promised one."""
-    request = Request(situation, route, situation.start_on(route), {}, Effort.LOCAL, 1.0, tallies)
-    problem, promised_m2 = (
-        _problem(request, situation.limits, _home(situation)),
-        situation.plan.promised_m2,
-    )
-    return weighted_bound_m2(problem) / promised_m2 if promised_m2 else 1.0
-
-
-def _home(situation: Situation) -> KeepOut:
-    """Return the circle to end in. With neighbours, it lies on the timetable."""
-    plan = situation.plan
-    if not plan.cell:
-        return situation.home(HOME_SHARE)
-    rejoin = plan.route.state_at(plan.survey_end_s).point + situation.belief.shift_m
-    return circle("timetable", rejoin, 0j, 0.0, situation.envelope.radius_m / 6)
-
-
-def _problem(request: Request, limits: Limits, home: KeepOut) -> Problem:
-    """Return the UAV's problem with the vessels as now believed."""
-    situation, plan = request.situation, request.situation.plan
-    belief, envelope, problem, tracks = situation.belief, situation.envelope, plan.problem, []
-    for index, track in enumerate(problem.tracks):
-        course = _pairs(belief.positions[index]), _pairs(belief.velocities[index]), belief.t_s
-        offsets_m, probabilities = request.places.get(index, (np.zeros(1, complex), np.ones(1)))
-        tracks.append(
-            replace(track.at(*course), offsets_m=_pairs(offsets_m), probabilities=probabilities)
-        )
-    free_until_s = max(plan.share.rendezvous_s, request.start.t_s + request.free_s)
-    return replace(
+    route = route.then(survey)
+    path = continue_safely(
         problem,
-        airframe=envelope.airframe,
-        start=request.start,
-        tracks=tuple(tracks),
-        flown=_flown(request),
-        area=limits.area,
-        keep_outs=limits.keep_outs,
-        fence=limits.cell,
-        home=home,
-        # With neighbours it must be back in the timetable when its plan would have ended.
-        end_by_s=plan.survey_end_s if plan.cell else problem.end_by_s,
-        time_weight=0.0 if plan.cell else request.time_share * problem.time_weight,
-        free_until_s=0.0 if plan.cell else min(free_until_s, problem.end_by_s),
-        wind_mps=(envelope.wind_mps.real, envelope.wind_mps.imag),
-        frame_margin_rad=situation.frame_margin_rad,
+        route,
+        start.t_s + STEP_S,
+        lambda state: path_home(situation, limits, state),
+        lambda path: depth_m(problem, path),
     )
+    cost = cost_of(situation.problem, route, survey.end_s, situation.estimate)
+    basis = Basis(situation.courses, margins, cost, bool(request.places))
+    return Replan(survey, path.trajectory, basis)
 
 
-def _flown(request: Request) -> Frames | None:
-    """Return the frames before the start that hold a vessel, as the route has them.
+def _problem(request: Request) -> Problem:
+    """Return the UAV's problem from the start of a replan."""
+    situation, plan = request.situation, request.situation.plan
+    problem = situation.problem
+    tracks = list(problem.tracks)
+    for index, track in enumerate(tracks):
+        offsets_m, shares = request.places.get(index, (np.zeros((1, 2)), np.ones(1)))
+        tracks[index] = replace(track, offsets_m=offsets_m, probabilities=shares)
+    flown = _frames(problem, request.route, request.start.t_s, situation.estimate)
+    problem = replace(problem, start=request.start, tracks=tuple(tracks), flown=flown)
+    if request.places:
+        # Finding a lost vessel outweighs any pose error, and the places multiply the work.
+        problem = problem.with_exact_poses()
+    if not plan.cell:
+        return problem
+    # Among neighbours it stays in its cell, and is back in the timetable when its plan ends.
+    end_s, reach_m = plan.survey.end_s, problem.airframe.turn_radius_m / 3
+    x_m, y_m = (plan.route.state_at(end_s)[1:3] + situation.shift_m).tolist()
+    home = KeepOut("timetable", (x_m, y_m), reach_m)
+    return replace(problem, fence=situation.fence(), home=home, end_by_s=end_s)
 
-    The estimates tell only how many did between two decisions. Those are taken to be the ones that
-    pointed most nearly at it, so that a frame which showed nothing is not counted on.
+
+def _frames(
+    problem: Problem, route: Route, until_s: float, estimate: Estimate | None
+) -> Frames | None:
+    """Return the frames up to a time that hold a vessel, as the route has them.
+
+    The estimate tells only how many past frames did. Those are taken to be the ones that pointed
+    most nearly at it, so that a frame which showed nothing is not counted on.
     """
-    route, situation = request.route, request.situation
-    belief, camera = situation.belief, situation.plan.camera
-    times_s = frame_times(camera.rate_hz, 0.0, request.start.t_s)
-    outwards = off_axis(camera, route.at(times_s), belief.positions_at(times_s))
-    seen, first, before = (outwards <= 1) & (belief.sightings > 0), 0, 0 * belief.sightings
-    for until_s, sightings in request.tallies:
-        span = slice(first, int(np.searchsorted(times_s, until_s, side="right")))
-        seen[span] = outwards[span].argsort(axis=0).argsort(axis=0) < sightings - before
-        first, before = span.stop, before + seen[span].sum(axis=0)
+    camera = problem.camera
+    times_s = frame_times(camera.rate_hz, 0.0, until_s)
+    frames, points_m = route.at(times_s), positions_m(courses_of(problem), times_s)
+    outwards = off_axis(camera, frames, points_m)
+    seen = outwards <= 1
+    # Of the frames to come, the detector finds its share, evenly spread.
+    seen &= np.diff(np.ceil(seen.cumsum(axis=0) * camera.detection_share), axis=0, prepend=0) > 0
+    if estimate:
+        past = int(np.searchsorted(times_s, estimate.t_s + 0.5 / camera.rate_hz))
+        ranks = outwards[:past].argsort(axis=0).argsort(axis=0)
+        seen[:past] = ranks < estimate.sightings[: len(problem.tracks)]
     if not (useful := seen.any(axis=1)).any():
         return None
-    early, frames = (route.at(times_s[useful] - lag_s) for lag_s in (STEP_S, 0.0))
-    rates_radps = (np.array(frames[5:]) - early[5:]) / STEP_S
-    return Frames(frames._replace(t_s=times_s[useful]), seen[useful], rates_radps)
-
-
-def _pairs(points: Complex) -> Array:
-    return np.stack([points.real, points.imag], axis=-1)
-
-
-def _zones_at_places(request: Request) -> list[KeepOut]:
-    """Return a zone round each place of a lost target that its margin leaves out."""
-    situation, zones = request.situation, []
-    for index, target in enumerate(situation.plan.scenario.targets):
-        if index in request.places and target.no_fly_radius_m > 0:
-            offsets_m = request.places[index][0]
-            radius_m = target.no_fly_radius_m + situation.envelope.margin_m
-            beyond = offsets_m[np.abs(offsets_m) > situation.expected_margins_m[index]]
-            zones += [situation.belief.circle(index, target.name, radius_m, o) for o in beyond]
-    return zones
+    frames, early = frames.at(useful)._replace(t_s=times_s[useful]), times_s[useful] - STEP_S
+    return Frames(frames, seen[useful], np.subtract(frames[5:], route.at(early)[5:]) / STEP_S)

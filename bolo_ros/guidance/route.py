@@ -2,7 +2,6 @@
 
 import math
 from copy import copy
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -60,14 +59,6 @@ class Route:
             route._splice(trajectory)
         return route
 
-    def delayed(self, steps: int) -> "Route":
-        """Return the same path, flown this many steps later."""
-        route = copy(self)
-        route.trajectories = tuple(delayed(each, steps * STEP_S) for each in self.trajectories)
-        route._first_step, route._table = self._first_step + steps, self._table.copy()
-        route._table[TIME] += steps * STEP_S
-        return route
-
     def steps(self, first: int, count: int) -> Array:
         """Return the table's columns for these steps. Beyond either end, that end repeats."""
         columns = np.arange(first, first + count) - self._first_step
@@ -108,8 +99,3 @@ class Route:
         first = min(self._first_step, cut)
         self._table = np.hstack([self.steps(first, cut - first), lead_in, table])
         self.trajectories, self._first_step = (*kept, trajectory), first
-
-
-def delayed(trajectory: Trajectory, delay_s: float) -> Trajectory:
-    """Return the same path, flown later."""
-    return replace(trajectory, knots_s=trajectory.knots_s + delay_s)

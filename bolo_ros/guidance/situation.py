@@ -1,165 +1,181 @@
-"""All that a UAV knows at one decision, and the limits that follow from it."""
+"""All that a UAV knows at one decision, written as a planning problem in its odometry's frame.
 
-import cmath
+The estimator corrects the UAV's pose, and that correction jumps with each bearing. So guidance
+applies it the other way round, as ROS does with `map` and `odom`: the vessels, the area and the
+zones are moved into the odometry's frame, which is smooth.
+"""
+
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from bolo_ros.guidance.belief import Belief
-from bolo_ros.guidance.envelope import Envelope
-from bolo_ros.guidance.limits import Limits, centre_of
-from bolo_ros.guidance.margins import limits_around, target_margins_m
+from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.guidance.identification import FlightModel
 from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, Route, X, Y, step_after
 from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airframe import State, yaw_rate
-from bolo_ros.model.airspace import KeepOut
-from bolo_ros.model.arrays import Array
+from bolo_ros.model.airspace import Fence, KeepOut, Margin
+from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.frames import wrap
+from bolo_ros.planning.margins import Caution, eased, flyable, margins_ahead, tightened
+from bolo_ros.planning.problem import Problem
+from bolo_ros.planning.uncertainty import Uncertainty, heading_sigma_m, major_sigma, reaction_s
+from bolo_ros.planning.view import courses_of, positions_m
 
-#: Routes are made with whole margins, and kept while they respect this share of them.
-_WARNING_SCALE = 0.75
-#: In turn times from a zone: where a UAV has to turn away, and where a target is still far off.
-_TURN_AWAY_TURNS, _FAR_TURNS = 2.5, 2.8
-#: The share of the comm range by which the way home may pass beside the USV, for a zone.
-_ASIDE_SHARE = 0.3
-#: A frame that has shown nothing after this long was empty.
-_LATENCY_S = 2.0
 #: Beyond this share of a turn's radius, or this course error, feedback is not left to recover.
 _OFF_ROUTE_SHARE, _OFF_COURSE_RAD = 0.4, 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """The UAV's plan, its state and velocity by odometry, its estimate and its envelope."""
+    """The UAV's plan, its state and velocity by odometry, what it has learnt, and its estimate."""
 
     plan: UavPlan
     state: State[float]
-    velocity_mps: complex
-    belief: Belief
-    envelope: Envelope
-    #: The share of each target's margin that is kept while it has not been seen.
-    margin_shares: Array
+    velocity_mps: Array
+    model: FlightModel
+    estimate: Estimate
+
+    @property
+    def problem(self) -> Problem:
+        """Its problem from here and now, without margins."""
+        return self._flyable[0]
 
     @cached_property
-    def target_margins_m(self) -> Array:
-        """What each target's uncertainty adds to its zone."""
-        shares = np.where(self.belief.sightings[:-1] > 0, 1.0, self.margin_shares)
-        return shares * target_margins_m(self.plan.scenario, self.belief, self.envelope)
+    def caution(self) -> Caution:
+        """What its margins are made from."""
+        navigation, count = self.estimate.navigation, len(self.problem.tracks)
+        ages_s = self._age_s + np.array([0.0, reaction_s(self.problem)])
+        own = np.array([navigation.shift_covariance_m2, navigation.velocity_covariance_m2ps2])
+        own_m, own_mps = major_sigma(own)
+        vessels_m = major_sigma(self.estimate.from_uav_ahead_m2(ages_s))[:, :count]
+        known = Uncertainty(*np.column_stack([vessels_m, own_m + own_mps * ages_s]))
+        return self.plan.caution._replace(stray_m=self._flyable[1], known=known)
+
+    @property
+    def sightings(self) -> Indices:
+        """How often each of the scenario's vessels has been seen."""
+        return self.estimate.sightings[: len(self.problem.tracks)]
 
     @cached_property
-    def expected_margins_m(self) -> Array:
-        """Those margins as they will be when the UAV has to turn away.
+    def courses(self) -> Array:
+        """The vessels' courses, as `courses_of` gives them."""
+        return courses_of(self.problem)
 
-        A range from bearings errs as its square, so the margin of a target that is in sight shrinks
-        on the way there. One that is unseen and still far off gets none, as in the fleet's plan. If
-        the UAV learns less than that, these margins grow to the present ones as it closes in. A UAV
-        with neighbours may have no room to back away, and counts on nothing.
+    @cached_property
+    def shift_m(self) -> Array:
+        """The odometry's position less the corrected one."""
+        navigation = self.estimate.navigation
+        return navigation.shift_m[:2] + navigation.velocity_mps * self._age_s
+
+    @cached_property
+    def usv_offset_m(self) -> Array:
+        """The USV's position less that on its cue's course."""
+        apart = self.courses - courses_of(self.plan.problem)
+        return positions_m(apart, np.array([self.state.t_s]))[:, 0, -1]
+
+    def limits(self, share: float = 1.0, ease: bool = False) -> Problem:
+        """Return the problem with a share of the margins for a reaction time without frames.
+
+        An unseen target's zone gets none for its cue, as `TargetSearch.room_m` speaks for that.
         """
-        plan, margins_m, belief = self.plan, self.target_margins_m, self.belief
-        if plan.cell:
-            return margins_m
-        radii_m = np.array([target.no_fly_radius_m for target in plan.scenario.targets])
-        ranges_m = np.abs(belief.positions[:-1] - self.state.point) + 1e-9
-        turn_m = self.envelope.turn_time_s * self.envelope.airframe.speed_mps
-        shrinking = np.minimum((radii_m + _TURN_AWAY_TURNS * turn_m) / ranges_m, 1.0) ** 2
-        near = ranges_m < radii_m + _WARNING_SCALE * margins_m + _FAR_TURNS * turn_m
-        return margins_m * np.where(belief.sightings[:-1] > 0, shrinking, near)
+        problem, caution = self.problem, self.caution
+        margins = margins_ahead(problem, caution, self.state.t_s + reaction_s(problem))
+        unseen = [
+            t.prior.name for t, n in zip(problem.tracks, self.sightings, strict=True) if not n
+        ]
+        pairs, least = zip(problem.keep_outs, margins.zones, strict=True), (caution.stray_m,)
+        zones = tuple(Margin(metres=least) if z.name in unseen else own for z, own in pairs)
+        margins = margins._replace(zones=zones)
+        limits = tightened(problem, eased(problem, margins) if ease else margins, share)
+        return replace(limits, fence=self.fence())
+
+    def fence(self) -> Fence | None:
+        """Return the walls of its cell. Once every survey has ended, they move with the USV."""
+        cell, caution = self.plan.cell, self.caution
+        if not cell:
+            return None
+        sigma_m = math.hypot(caution.known.now_m[-1], heading_sigma_m(self.problem, self.state))
+        if self.state.t_s > self.plan.common_end_s:
+            sigma_m = caution.known.now_m[-2]
+        return cell.fence(caution.stray_m + caution.sigmas * sigma_m, self.timetable_shift_m)
 
     @property
-    def reported_s(self) -> float:
-        """The time up to which the camera has reported. It may keep silent about empty frames."""
-        half_frame_s = 0.5 / self.plan.camera.rate_hz
-        return min(
-            max(self.belief.frame_s + half_frame_s, self.state.t_s - _LATENCY_S), self.state.t_s
-        )
+    def timetable_shift_m(self) -> Array:
+        """Where the timetable's frame lies: on the map, and after the surveys on the USV."""
+        return self.usv_offset_m if self.state.t_s > self.plan.common_end_s else self.shift_m
 
-    @property
-    def estimated_s(self) -> float:
-        """The time up to which every frame is surely in the estimate."""
-        return max(self.reported_s - self.plan.scenario.filter.estimate_period_s, 0.0)
-
-    @cached_property
-    def limits(self) -> Limits:
-        """The limits for a new route."""
-        return self.limits_with(self.target_margins_m)
-
-    def warning_limits(self, target_margins_m: Array) -> Limits:
-        """Return the limits for keeping a route, which leave a little more room."""
-        return self.limits_with(target_margins_m, _WARNING_SCALE)
-
-    @property
-    def frame_margin_rad(self) -> float:
-        """The plan's margin to the frame's edge, plus the angle that straying makes."""
-        plan, envelope = self.plan, self.envelope
-        range_m = math.hypot(plan.uav.altitude_m, 2 * envelope.radius_m)
-        planned = math.radians(plan.scenario.planner.frame_margin_deg)
-        return min(planned + envelope.margin_m / range_m, min(plan.camera.half_fov_rad) / 3)
-
-    def home(self, range_share: float, offset_m: complex = 0j) -> KeepOut:
-        """Return a circle round the USV, with this share of the radio's range (13).
-
-        It gives way to a zone that will lie over it, as far as it stays within range.
-        """
-        range_m, belief = self.plan.scenario.usv.comm_range_m, self.belief
-        away_s = abs(belief.positions[-1] - self.state.point) / self.envelope.airframe.speed_mps
-        t_s = self.state.t_s + away_s
-        centre, aside_m = belief.positions_at(t_s)[-1] + offset_m, 0j
-        for zone in self.limits.keep_outs:
-            outward = centre - centre_of(zone, t_s) + 1e-9
-            depth_m = min(zone.radius_m - abs(outward), _ASIDE_SHARE * range_m)
-            if depth_m > abs(aside_m):
-                aside_m = depth_m * outward / abs(outward)
-        return belief.circle(-1, "usv", range_share * range_m, offset_m + aside_m)
-
-    def error_from(self, route: Route) -> tuple[complex, float]:
+    def error_from(self, route: Route) -> tuple[Array, float]:
         """Return the position less the route's, and the course less the route's."""
-        column = route.column(self.state.t_s).tolist()
-        offset = self.state.point - complex(column[X], column[Y])
-        turn = cmath.phase(self.velocity_mps * complex(column[EAST_MPS], -column[NORTH_MPS]))
+        column, (east_mps, north_mps) = route.column(self.state.t_s), self.velocity_mps
+        course_rad = math.atan2(column[NORTH_MPS], column[EAST_MPS])
+        turn_rad = float(wrap(math.atan2(north_mps, east_mps) - course_rad))
         # Rounding keeps a live flight and its Monte Carlo run on the same replans.
-        return complex(round(offset.real, 2), round(offset.imag, 2)), round(turn, 3)
+        return (self.state[1:3] - column[[X, Y]]).round(2), round(turn_rad, 3)
 
     def has_strayed(self, route: Route) -> bool:
-        """Tell whether the UAV has used up most of its margin for straying."""
-        return abs(self.error_from(route)[0]) > max(0.6 * self.envelope.margin_m, 1.0)
+        """Tell whether the UAV has used up its margin for straying."""
+        return math.hypot(*self.error_from(route)[0]) > max(self.caution.stray_m, 1.0)
 
     def is_off(self, route: Route) -> bool:
         """Tell whether the route says nothing about where the UAV is going."""
         offset_m, turn_rad = self.error_from(route)
-        furthest_m = max(_OFF_ROUTE_SHARE * self.envelope.radius_m, 2 * self.envelope.margin_m)
-        return abs(offset_m) > furthest_m or abs(turn_rad) > _OFF_COURSE_RAD
+        radius_m = self.problem.airframe.turn_radius_m
+        furthest_m = max(_OFF_ROUTE_SHARE * radius_m, 2 * self.caution.stray_m)
+        return math.hypot(*offset_m) > furthest_m or abs(turn_rad) > _OFF_COURSE_RAD
 
     def start_on(self, route: Route, lead_s: float = 0.0) -> State[float]:
         """Return the state from which a new route takes over, at the first step after the lead."""
-        airframe, step = self.envelope.airframe, step_after(self.state.t_s + lead_s)
+        problem, step = self.problem, step_after(self.state.t_s + lead_s)
         column, ahead_s = route.steps(step, 1)[:, 0], step * STEP_S - self.state.t_s
-        then = State[float](*column[:EAST_MPS].tolist())
+        then, airframe = State[float](*column[:EAST_MPS].tolist()), problem.airframe
         if self.is_off(route):
-            position = self.state.point + self.velocity_mps * ahead_s
+            x_m, y_m = self.state[1:3] + self.velocity_mps * ahead_s
             yaw, roll = self.state.yaw_rad, self.state.roll_rad
         else:
             offset_m, turn_rad = self.error_from(route)
-            turn_rad *= math.exp(-ahead_s / self.envelope.turn_time_s)
-            velocity = complex(column[EAST_MPS], column[NORTH_MPS])
-            position = then.point + offset_m + 1j * velocity * turn_rad * ahead_s
+            turn_rad *= math.exp(-ahead_s / problem.turn_time_s)
+            east_mps, north_mps = column[[EAST_MPS, NORTH_MPS]]
+            x_m, y_m = then[1:3] + offset_m + turn_rad * ahead_s * np.array([-north_mps, east_mps])
             # The heading that holds this course in the wind that has been measured.
-            course = cmath.phase(velocity) + turn_rad
-            across = (self.envelope.wind_mps * cmath.rect(1, -course)).imag / airframe.speed_mps
-            yaw = then.yaw_rad + wrap(course - math.asin(np.clip(across, -1, 1)) - then.yaw_rad)
-            per_tan_roll = yaw_rate(1.0, airframe.speed_mps, airframe.turn_gain)
-            roll = math.atan(column[YAW_RATE] / per_tan_roll)
+            course = math.atan2(north_mps, east_mps) + turn_rad
+            across = np.dot(problem.wind_mps, (-math.sin(course), math.cos(course)))
+            heading = course - math.asin(np.clip(across / airframe.speed_mps, -1, 1))
+            yaw = then.yaw_rad + wrap(heading - then.yaw_rad)
+            roll = math.atan(column[YAW_RATE] / yaw_rate(1, airframe.speed_mps, airframe.turn_gain))
         roll = min(max(roll, -airframe.max_roll_rad), airframe.max_roll_rad)
-        moved = {"x_m": position.real, "y_m": position.imag, "yaw_rad": yaw, "roll_rad": roll}
-        return then._replace(t_s=step * STEP_S, **moved)
+        return then._replace(t_s=step * STEP_S, x_m=x_m, y_m=y_m, yaw_rad=yaw, roll_rad=roll)
 
-    def overshoot_m(self, route: Route, path: State, fastest_radps: float) -> Array:
-        """Return how wide the UAV runs along a part of its route, if it turns no faster."""
-        rates = route.steps(step_after(path.t_s[0]), len(path.t_s))[YAW_RATE]
-        return self.envelope.overshoot_m(rates, fastest_radps)
+    @property
+    def _age_s(self) -> float:
+        return max(self.state.t_s - self.estimate.t_s, 0.0)
 
-    def limits_with(self, target_margins_m: Array, scale: float = 1.0) -> Limits:
-        """Return the limits with these margins round the targets, and with every margin scaled."""
-        plan, around = self.plan, (self.belief, self.envelope, target_margins_m)
-        return limits_around(plan.scenario, plan.uav, *around, self.state.point, plan.cell, scale)
+    @cached_property
+    def _flyable(self) -> tuple[Problem, float]:
+        planned, estimate, model = self.plan.problem, self.estimate, self.model
+        velocities_mps = estimate.velocities_mps + estimate.navigation.velocity_mps
+        now_m = estimate.means_m + estimate.velocities_mps * self._age_s + self.shift_m
+        courses = zip(planned.tracks, now_m, velocities_mps, strict=False)
+        tracks = tuple(track.at(*course, self.state.t_s) for track, *course in courses)
+        priors = {track.prior.name: track.prior for track in tracks}
+
+        def moved(zone: KeepOut) -> KeepOut:
+            if prior := priors.get(zone.name):
+                return replace(zone, centre_m=prior.position_m, velocity_mps=prior.velocity_mps)
+            x_m, y_m = (zone.centre_m + self.shift_m).tolist()
+            return replace(zone, centre_m=(x_m, y_m))
+
+        learnt = {"turn_gain": model.turn_gain, "roll_lag_s": model.roll_lag_s}
+        problem = replace(
+            planned,
+            airframe=planned.airframe.model_copy(update=learnt),
+            start=self.state,
+            tracks=tracks,
+            area=planned.boundary.shifted(*self.shift_m.tolist()),
+            keep_outs=tuple(map(moved, planned.keep_outs)),
+            home=moved(planned.home),
+            wind_mps=model.wind_mps,
+        )
+        return flyable(self.plan.scenario, problem, model.tracking_error_m)

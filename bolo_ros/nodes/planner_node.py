@@ -16,7 +16,7 @@ import bolo_ros.msg as msg
 from bolo_ros.action import PlanMission
 from bolo_ros.bringup.identity import MissionIdentity, new_mission
 from bolo_ros.bringup.resumption import BEGAN, has_ended
-from bolo_ros.guidance.deconfliction.timetable import plan_returns
+from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import trajectory_of
 from bolo_ros.model.errors import InfeasibleError, InputError

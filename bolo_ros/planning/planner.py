@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from typing import TypeAlias
 
 from bolo_ros.model.errors import InfeasibleError, InputError
@@ -12,8 +12,8 @@ from bolo_ros.planning.baselines.collocation import collocate
 from bolo_ros.planning.baselines.racetrack import racetracks
 from bolo_ros.planning.feasibility import OutOfReach, comes_back, diagnose, refuse_the_impossible
 from bolo_ros.planning.fleet.coupling import Fleet
-from bolo_ros.planning.fleet.optimizer import Optimizer
 from bolo_ros.planning.result import Plan, judge
+from bolo_ros.planning.robust import solve_at_launch
 from bolo_ros.planning.solvers.qp import one_thread
 from bolo_ros.scenario.scenario import Scenario
 
@@ -23,10 +23,6 @@ METHODS = ("bernstein", "collocation", "racetrack")
 
 #: Is given the fraction done and the least cost so far (infinite until there is a valid plan).
 Progress: TypeAlias = Callable[[float, float], bool | None]
-
-
-class _Enough(Exception):
-    """Ends the search with the best plan so far."""
 
 
 def plan(
@@ -66,24 +62,16 @@ def _optimize(
 ) -> Plan:
     refuse_the_impossible(scenario)
 
-    def tell(fraction: float) -> None:
-        if not keep_going(fraction, optimizer.least_cost) and optimizer.winner:
-            raise _Enough
-
-    fleet = Fleet.of(scenario)
     with (
         nullcontext(workers)
         if isinstance(workers, Workers)
-        else Workers(workers or worth_starting()) as pool,
-        suppress(_Enough),
+        else Workers(workers or worth_starting()) as pool
     ):
-        optimizer = Optimizer(fleet, scenario.planner, pool, tell)
-        optimizer.run()
-    if not optimizer.winner:
-        raise diagnose(optimizer.stuck or fleet.problems[0])
-    result = judge(
-        scenario, "bernstein", {each.trajectory.uav: each.trajectory for each in optimizer.winner}
-    )
+        found = solve_at_launch(scenario, workers=pool, keep_going=keep_going)
+    fleet = Fleet.of(scenario)
+    if not found.trajectories:
+        raise diagnose(found.stuck or fleet.problems[0])
+    result = judge(scenario, "bernstein", {each.uav: each for each in found.trajectories})
     if not any(result.sightings.values()) and not any(map(comes_back, fleet.problems)):
         raise diagnose(fleet.problems[0])
     if result.shortfalls_m:

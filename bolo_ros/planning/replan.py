@@ -21,7 +21,7 @@ from bolo_ros.scenario.planner_settings import PlannerSettings
 
 #: A long step costs about twice as much as a short one, so a far horizon gets fewer.
 _WIDTH, _DEPTH, _FAR_DEPTH = 300, 30, 17
-_QUICK = Schedule((0.1, 0.03), 4, 36)
+_QUICK = Schedule((0.1, 0.04, 0.015), 5, 72)
 
 
 class Effort(Enum):

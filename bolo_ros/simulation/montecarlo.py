@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from bolo_ros.estimation.fusion.fusion import Fusion
-from bolo_ros.guidance.deconfliction.timetable import plan_returns
 from bolo_ros.guidance.route import STEP_S
+from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.guidance.uav_plan import UavPlan, uav_plans
 from bolo_ros.model.arrays import Array, Complex
 from bolo_ros.model.information import Bound, pcrlb
@@ -76,7 +76,7 @@ def fly_batch(plans: Sequence[UavPlan], seed: int, runs: Sequence[int]) -> Campa
         survey_s=survey_s,
         flight_s=STEP_S * (np.max([np.isfinite(t).sum(axis=0) for t in tracks.values()], 0) - 1),
         zone_margin_m=np.minimum((nearest_m[:, :-1] - radii_m).min(axis=1), fixed_margin_m),
-        area_margin_m=_least(scenario.area.clearance(everywhere.real, everywhere.imag)),
+        area_margin_m=_least(scenario.boundary.clearance(everywhere.real, everywhere.imag)),
         separation_margin_m=_separation_margin_m(scenario, tracks, len(runs)),
         tracking_error_m=np.max([flight.tracking_error_m for flight in flights.values()], axis=0),
         tracks_m=[
@@ -108,7 +108,7 @@ def _nearest_m(scenario: Scenario, sea: Sea, tracks: Sequence[Complex]) -> tuple
     vessels = np.array([sea.positions_m(step * STEP_S) for step in steps]) @ np.array([1, 1j])
     nearest = [_closest_m(track[..., None] - vessels[: len(track)]) for track in tracks]
     rooms = [
-        _closest_m(track - complex(*zone.centre_m)) - zone.radius_m
+        _least(zone.clearance(track.real, track.imag))
         for track in tracks
         for zone in scenario.fixed_keep_outs
     ]

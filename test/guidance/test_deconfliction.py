@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from bolo_ros.guidance.deconfliction.timetable import plan_returns
+from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.guidance.uav_plan import uav_plans
 
 
@@ -16,14 +16,16 @@ def plans(scenario, planned):
 
 def test_each_uav_gets_several_turns_over_the_usv(plans):
     for own in plans:
-        near = np.abs(own.route.between(own.survey_end_s, 180).position) < 30
+        near = np.abs(own.route.between(own.survey.end_s, 180).position) < 30
         assert np.count_nonzero(near[1:] & ~near[:-1]) >= 3
 
 
 def test_the_timetable_lies_within_its_own_cells(plans):
     for own in plans:
         path = own.route.between(0, 170)
-        assert own.cell.fence(2.0).clearance(path.t_s, path.x_m, path.y_m).min() > -1e-6
+        assert (
+            own.cell.fence(2.0, np.zeros(2)).clearance(path.t_s, path.x_m, path.y_m).min() > -1e-6
+        )
 
 
 def test_any_two_points_in_their_cells_are_separated(plans):
@@ -33,7 +35,12 @@ def test_any_two_points_in_their_cells_are_separated(plans):
         for own in plans:
             here = own.route.at(t_s)
             points = here.position + random.normal(size=(400, 2)) @ [40, 40j]
-            inside = own.cell.fence(2.0).clearance(np.full(400, t_s), points.real, points.imag) >= 0
+            inside = (
+                own.cell.fence(2.0, np.zeros(2)).clearance(
+                    np.full(400, t_s), points.real, points.imag
+                )
+                >= 0
+            )
             clouds.append((np.append(points[inside], here.position), here.z_m))
         for (a, z_a), (b, z_b) in itertools.combinations(clouds, 2):
             assert np.hypot(np.abs(a[:, None] - b), z_a - z_b).min() > 25 - 1e-6
@@ -42,9 +49,3 @@ def test_any_two_points_in_their_cells_are_separated(plans):
 def test_uavs_that_height_separates_are_free(scenario, planned):
     pair, plan = scenario("fixed_2"), planned("fixed_2")
     assert uav_plans(pair, plan, plan_returns(pair, plan))["uav1"].cell is None
-
-
-def test_the_timetable_keeps_the_cues_whole_margin_from_every_zone(scenario, plans):
-    for own, target in itertools.product(plans, scenario("mixed").targets):
-        nearest_m = np.abs(own.route.between(0, 170).position - complex(*target.position_m))
-        assert nearest_m.min() > target.no_fly_radius_m + 3 * target.sigma_m

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from bolo_ros.guidance.envelope import Envelope
 from bolo_ros.guidance.follower import Command, Follower, Reference
 from bolo_ros.guidance.identification import RollLag, TurnGain
+from bolo_ros.guidance.path_search import trajectory_of_rolls
 from bolo_ros.guidance.route import Route
 from bolo_ros.model.airframe import State, propagate
+from bolo_ros.planning.margins import flyable
+from bolo_ros.planning.problem import problem_of
 from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.simulation.vehicle import Vehicle, true_response
 
@@ -21,7 +23,9 @@ def follow(world, tan_rolls, start_y_m=0.0):
     """Return the follower, and by step and run the true states on a route of one roll a second."""
     uav = world.uavs[0]
     start = world.start_of(uav)._replace(y_m=start_y_m)
-    route = Route(Envelope.of(world, uav).trajectory(start, np.array(tan_rolls, float), 1.0))
+    route = Route(
+        trajectory_of_rolls(problem_of(world, uav), start, np.array(tan_rolls, float), 1.0)
+    )
     table = np.repeat(route.steps(0, 10 * len(tan_rolls))[..., None], len(RUNS), axis=-1)
     follower, vehicle, states = Follower(world, uav, len(RUNS)), Vehicle(world, uav, 0, RUNS), []
     for _ in range(10 * len(tan_rolls) - 30):
@@ -66,20 +70,11 @@ def test_one_turn_teaches_the_gain_and_the_lag(scenario, navigation):
     assert follower.largest_error_m.max() < 4
 
 
-def test_bank_is_held_in_reserve_until_the_gain_is_known(scenario):
-    world = scenario("fixed_1")
-    before, after = (
-        Envelope.of(world, world.uavs[0], follow(world, rolls)[0].model(0))
-        for rolls in ([0] * 8, [0, *[0.8] * 7])
-    )
-    assert before.radius_m >= world.airframes["small"].turn_radius_m / 0.65 - 1e-6
-    assert after.airframe.max_roll_deg == 45
-
-
 def test_the_margin_grows_with_the_measured_tracking_error(scenario):
     world = scenario("fixed_1")
     model = follow(world, [0] * 5, start_y_m=12)[0].model(0)
-    assert Envelope.of(world, world.uavs[0], model).margin_m == pytest.approx(2 + 12, abs=1)
+    _, stray_m = flyable(world, problem_of(world, world.uavs[0]), model.tracking_error_m)
+    assert stray_m == pytest.approx(2 + 12, abs=1)
 
 
 def test_an_aircraft_that_stands_tilted_teaches_nothing(scenario):

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from bolo_ros.estimation.estimate import Estimate
-from bolo_ros.guidance.belief import in_view
-from bolo_ros.guidance.deconfliction.timetable import plan_returns
 from bolo_ros.guidance.follower import Follower
 from bolo_ros.guidance.loop import GuidanceLoop
 from bolo_ros.guidance.pilot import Pilot
+from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.guidance.uav_plan import uav_plans
 from bolo_ros.model.airframe import State
 from bolo_ros.model.camera import bearing
+from bolo_ros.planning.view import in_view
 from bolo_ros.simulation.vehicle import Vehicle
 
 AS_MADE = {"replan": False}
@@ -66,11 +66,11 @@ class Flight:
 
     def fly(self, seconds, target=(500, 0), usv=(0, 0)):
         covariances_m2 = np.tile(0.01 * np.eye(2), (2, 1, 1))
-        means_m, camera = np.array([target, usv], float), self.plan.camera
+        means_m, camera = np.array([target, usv], float), self.plan.problem.camera
         for _ in range(round(10 * seconds)):
             true = self.vehicle.true
             if len(self.states) % 10 == 0:  # The shipped cameras expose a frame each second.
-                self.sightings = self.sightings + in_view(camera, true, means_m @ [1, 1j])[0]
+                self.sightings = self.sightings + in_view(camera, true, means_m.T[:, None])[0]
             self.states.append(np.ravel(true))
             estimate = Estimate.of_still(("target", "usv"), means_m, covariances_m2, self.sightings)
             given = [estimate._replace(t_s=true.t_s[0])]

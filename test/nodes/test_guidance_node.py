@@ -9,9 +9,9 @@ from rosgraph_msgs.msg import Clock
 
 from bolo_ros import msg
 from bolo_ros.bringup.identity import new_mission
-from bolo_ros.guidance.deconfliction.timetable import plan_returns
-from bolo_ros.guidance.envelope import Envelope
 from bolo_ros.guidance.follower import Command
+from bolo_ros.guidance.path_search import trajectory_of_rolls
+from bolo_ros.guidance.timetable import plan_returns
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.model.pose import pose_of
@@ -22,6 +22,7 @@ from bolo_ros.nodes.messages import (
     time_message,
     trajectory_message,
 )
+from bolo_ros.planning.problem import problem_of
 from bolo_ros.simulation.vehicle import Vehicle
 
 START_NS = 1_800_000_000 * 10**9
@@ -53,8 +54,8 @@ class Rig:
     def announce(self):
         """Publish the mission and its plan, and return their publishers."""
         uav, start = self.scenario.uavs[0], header(0.0, START_NS)
-        envelope = Envelope.of(self.scenario, uav)
-        plan = {"uav1": envelope.trajectory(self.scenario.start_of(uav), np.zeros(4), 1.0)}
+        problem = problem_of(self.scenario, uav)
+        plan = {"uav1": trajectory_of_rolls(problem, problem.start, np.zeros(4), 1.0)}
         parts = plan, plan_returns(self.scenario, plan)
         surveys, returns = ([trajectory_message(part["uav1"])] for part in parts)
         publishers = self.graph.publisher(topics.PLAN), self.graph.publisher(topics.MISSION)

@@ -8,7 +8,6 @@ import pytest
 import yaml
 
 from bolo_ros.logs.tables import write_plan
-from bolo_ros.planning.fleet.shares import shares_of
 from bolo_ros.planning.planner import plan
 from bolo_ros.simulation.montecarlo import run_campaign
 
@@ -72,17 +71,6 @@ def test_replans_keep_a_required_accuracy_wherever_the_target_is(scenario):
     world = scenario("fixed_1", mission={"required_accuracy_m": 0.5}, planner={"effort": 0.1})
     flown = summary(world, plan(world, workers=1).trajectories, 6)
     assert 0.35 < flown["objects"]["target"]["bound_m"] <= 0.5
-
-
-def test_uavs_agree_on_a_common_end_only_where_their_reports_age(scenario, planned):
-    def ends_s(name, plan_of):
-        return {each.rendezvous_s for each in shares_of(scenario(name), planned(plan_of)).values()}
-
-    (common_s,) = ends_s("adrift", "fixed_2")
-    planned_s = max(each.end_s for each in planned("fixed_2").values())
-    cue_m = np.hypot(50, 0.7 * planned_s)
-    assert common_s == pytest.approx(planned_s + (6 * cue_m + np.pi * 25**2 / 9.80665) / 25)
-    assert ends_s("fixed_2", "fixed_2") == {0} == ends_s("under_way", "fixed_1")
 
 
 def test_the_loop_holds_in_wind_gusts_and_roll_lag(scenario):

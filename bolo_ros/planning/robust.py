@@ -1,0 +1,135 @@
+"""Solving with margins that depend on the flight: the one problem, at launch and in flight.
+
+The margins are held fixed while the NLP is solved, and are then worked out anew along its solution,
+until that keeps them. This is zero-order robust optimization (Zanelli, Frey, Messerer and Diehl,
+2021).
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.fleet.coupling import Fleet
+from bolo_ros.planning.fleet.search import Outcome, solve
+from bolo_ros.planning.margins import (
+    SLACK_M,
+    Caution,
+    Margins,
+    depth_m,
+    eased,
+    flyable,
+    margins_ahead,
+    margins_along,
+    tightened,
+    widest,
+)
+from bolo_ros.planning.problem import Problem, problem_of
+from bolo_ros.planning.solvers.beam_search import round_trip_s
+from bolo_ros.planning.uncertainty import Uncertainty, dead_reckoning_sigma_m
+from bolo_ros.scenario.scenario import Scenario, Uav
+
+#: A solution stands if it keeps this share of the margins along it, or after this many rounds.
+_KEPT_SHARE, _ROUNDS = 0.9, 4
+
+
+class Flights(NamedTuple):
+    """A flight for each UAV, and the margins that it was solved for."""
+
+    outcome: Outcome
+    margins: list[Margins]
+
+
+def launch_problem(scenario: Scenario, uav: Uav) -> tuple[Problem, Caution]:
+    """Return a UAV's problem at time 0, and what its margins are made from."""
+    problem, stray_m = flyable(scenario, problem_of(scenario, uav))
+    alone = not neighbours(scenario, uav)
+    known = Uncertainty.at_launch(problem)
+    return problem, Caution(scenario.guidance.margin_sigmas, stray_m, known, alone)
+
+
+def neighbours(scenario: Scenario, uav: Uav) -> dict[str, float]:
+    """Return the UAVs that height alone does not separate from this one, with the distance."""
+    others = (other for other in scenario.uavs if other.name != uav.name)
+    apart_m = {other.name: scenario.horizontal_separation_m(uav, other) for other in others}
+    return {name: distance_m for name, distance_m in apart_m.items() if distance_m > 0}
+
+
+def solve_at_launch(scenario: Scenario, **options: Any) -> Outcome:
+    """Return the fleet's flights. Where the whole margins leave none, they have half, or none."""
+    bare, settings = Fleet.of(scenario), scenario.planner
+    if scenario.guidance.margin_sigmas or scenario.guidance.tracking_margin_m:
+        problems, cautions = zip(*(launch_problem(scenario, u) for u in scenario.uavs), strict=True)
+        for share in (1.0, 0.5):
+            own = [c._replace(sigmas=share * c.sigmas, stray_m=share * c.stray_m) for c in cautions]
+            fleet = Fleet(problems, _apart_m(bare.apart_m, problems, own))
+            outcome, _ = solve_with_margins(fleet, own, settings.effort, (), settings.seed, options)
+            if outcome.trajectories:
+                return outcome
+    return solve(bare, settings.effort, settings.seed, **options)
+
+
+def solve_with_margins(
+    fleet: Fleet,
+    cautions: Sequence[Caution],
+    effort: float,
+    warm_starts: Sequence[Trajectory] = (),
+    seed: int = 0,
+    options: dict[str, Any] | None = None,
+) -> Flights:
+    """Return flights that keep the margins along them. The other arguments are those of `solve`."""
+    problems, found = fleet.problems, None
+    margins = list(map(needed_margins, problems, cautions, warm_starts or [None] * len(problems)))
+    for _ in range(_ROUNDS):
+        within = Fleet(list(map(tightened, problems, margins)), fleet.apart_m)
+        outcome = solve(within, effort, seed, warm_starts, **(options or {}))
+        if not outcome.trajectories:
+            break
+        found, warm_starts, effort = Flights(outcome, margins), outcome.trajectories, 0.0
+        needed = list(map(needed_margins, problems, cautions, warm_starts))
+        if all(map(_keeps, problems, needed, warm_starts)):
+            break
+        margins = list(map(widest, margins, needed))
+    return found or Flights(outcome, margins)
+
+
+def needed_margins(problem: Problem, caution: Caution, flight: Trajectory | None) -> Margins:
+    """Return the margins for a flight. Without one, a UAV that learns is taken to know all."""
+    if flight:
+        return eased(problem, margins_along(problem, caution, flight), flight)
+    caution = caution._replace(sigmas=0.0) if caution.learns else caution
+    return eased(problem, margins_ahead(problem, caution, round_trip_s(problem)))
+
+
+def _keeps(problem: Problem, margins: Margins, flight: Trajectory) -> bool:
+    limits, path = tightened(problem, margins, _KEPT_SHARE), flight.sample_evenly(5)
+    beyond_m = limits.home.clearance(path.x_m[-1], path.y_m[-1], flight.end_s)
+    return bool(max(depth_m(limits, path), beyond_m) <= SLACK_M)
+
+
+def room_apart_m(problem: Problem, caution: Caution, t_s: float) -> float:
+    """Return what one UAV adds to the separation at a time: its margin, and room to replan in.
+
+    It is at most a turn's radius, beyond which neighbours could not all pass over the USV.
+    """
+    radius_m = problem.airframe.turn_radius_m
+    drift_m = caution.sigmas * float(dead_reckoning_sigma_m(problem, t_s))
+    return caution.stray_m + min(drift_m + radius_m / 4 * bool(caution.sigmas), radius_m)
+
+
+def _apart_m(bare_m: Array, problems: Sequence[Problem], cautions: Sequence[Caution]) -> Array:
+    """Return the separations with that room, as far as two UAVs that start close have it."""
+    apart_m = bare_m.copy()
+    for a, b in combinations(range(len(problems)), 2):
+        if bare_m[a, b]:
+            room_m = sum(
+                room_apart_m(problems[i], cautions[i], round_trip_s(problems[i])) for i in (a, b)
+            )
+            at_start_m = np.hypot(*np.subtract(problems[a].origin_m, problems[b].origin_m))
+            apart_m[a, b] = apart_m[b, a] = bare_m[a, b] + min(
+                room_m, 0.7 * (at_start_m - bare_m[a, b])
+            )
+    return apart_m
