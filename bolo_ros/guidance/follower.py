@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.guidance.identification import FlightModel, RollLag, SteadyWind, TurnGain
+from bolo_ros.guidance.identification import (
+    FlightModel,
+    RollLag,
+    RollOvershoot,
+    SteadyWind,
+    TurnGain,
+)
 from bolo_ros.guidance.route import EAST_MPS, NORTH_MPS, STEP_S, YAW_RATE, X, Y
 from bolo_ros.model.airframe import State, lag_response, propagate, roll_change, yaw_rate
 from bolo_ros.model.arrays import Array, Complex, Mask, Real
@@ -22,10 +28,6 @@ MOST_SLIP_S = 1.5
 _VELOCITY_TIME_S = 0.5
 #: The longest window over which a route's turns are smoothed, and its samples.
 _SMOOTHING_S, _WINDOW = 1.0, np.linspace(-0.5, 0.5, 7)[:, None]
-#: The longest time constant with which a command closes on the roll limit.
-_EASING_S = 0.25
-#: It also stays short by this share of what the roll has yet to cover, in case commands bunch up.
-_OVERSHOOT = 0.2
 #: The steepest approach to the route.
 _APPROACH_RAD = 1.0
 #: After a longer gap in the odometry, nothing is learnt from the step.
@@ -71,6 +73,7 @@ class Follower:
         self._airframe = airframe = scenario.airframe_of(uav)
         self._gain, self._lag = TurnGain(airframe, count), RollLag(airframe, count)
         self._wind = SteadyWind(airframe, scenario.wind, count)
+        self._overshoot = RollOvershoot(airframe, count)
         self._last: State | None = None
         self._command_rad: Array | None = None
         #: The velocity over the sea (2, flights).
@@ -86,7 +89,7 @@ class Follower:
         """Learn from the step that led to this state, and update the velocity."""
         last, command_rad = self._last, self._command_rad
         self._last, self._command_rad = state, None
-        self._before_rad = state.roll_rad if command_rad is None else command_rad
+        self._overshoot.update(state, command_rad)
         gap_s = 0.0 if last is None else float(state.t_s[0] - last.t_s[0])
         through_air = self._airframe.speed_mps * _towards(state.yaw_rad)
         if last is None or not 0 < gap_s < _LONGEST_GAP_S:
@@ -135,17 +138,9 @@ class Follower:
         pace = np.clip(speed_mps / np.hypot(*route_mps), 0.7, 1.4) ** 2
         rate = pace * self._feedforward(reference, nearest_s) + feedback
         roll = np.arctan(rate / yaw_rate(1.0, airframe.speed_mps, self._turn_gain))
-        # A command that ran into the roll limit at speed would make an autopilot overshoot it.
-        before = np.clip(self._before_rad, -airframe.max_roll_rad, airframe.max_roll_rad)
-        easing = lag_response(np.minimum(self._lag_s + self._lag_sigma_s, _EASING_S), STEP_S)
-        for side in (-1, 1):
-            limit = side * airframe.max_roll_rad
-            to_go = np.maximum(
-                side * (limit - before), _OVERSHOOT * side * (limit - state.roll_rad)
-            )
-            roll = side * np.minimum(
-                side * roll, airframe.max_roll_rad - (1 - easing) * to_go.clip(0)
-            )
+        # An autopilot's roll loop, which shows itself by its lag, overshoots its command.
+        limit_rad = airframe.max_roll_rad - (self._lag_s > 0) * self._overshoot.largest_rad
+        roll = np.clip(roll, -limit_rad, limit_rad)
         self._command_rad = roll
         return roll
 

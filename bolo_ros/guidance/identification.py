@@ -31,6 +31,8 @@ _CORRELATED_STEPS = 5
 _LAGS = np.array([*np.arange(13) * 0.05, 0.7, 0.8, 1.0, 1.3, 1.6, 2.0])
 #: The dead times that are tried, each with these lags.
 _DEAD_STEPS, _LAGS_AFTER_DEAD_S = (1, 2, 3, 4), (0.05, 0.1, 0.2, 0.3)
+#: ArduPlane passes its command by up to 7% of the limit after a full reversal, and settles in 3 s.
+_OVERSHOOT_PRIOR_SHARE, _SETTLING_S = 0.07, 3.0
 #: How far the stated wind may be off, and what sideslip adds to the gusts.
 _WIND_PRIOR_MPS, _SLIP_MPS = 1.0, 1.0
 
@@ -128,6 +130,24 @@ class RollLag:
         best_s = self._totals_s[misfits.argmin(axis=0), 0]
         spread = (weights * (self._totals_s - best_s) ** 2).sum(axis=0) / weights.sum(axis=0)
         return best_s, np.sqrt(spread)
+
+
+class RollOvershoot:
+    """The most by which a steep roll has passed every command of the last few seconds."""
+
+    def __init__(self, airframe: Airframe, count: int) -> None:
+        self._limit_rad = airframe.max_roll_rad
+        self._commands_rad = np.zeros((round(_SETTLING_S / STEP_S), count))
+        self._next = 0
+        self.largest_rad = np.full(count, _OVERSHOOT_PRIOR_SHARE * self._limit_rad)
+
+    def update(self, now: State, command_rad: Array | None) -> None:
+        """Take in one step. Without a command, any roll may have been asked for."""
+        self._next = (self._next + 1) % len(self._commands_rad)
+        self._commands_rad[self._next] = np.inf if command_rad is None else np.abs(command_rad)
+        asked_rad = np.maximum(self._commands_rad.max(axis=0), self._limit_rad / 2)
+        beyond_rad = np.minimum(np.abs(now.roll_rad) - asked_rad, self._limit_rad / 4)
+        np.maximum(self.largest_rad, beyond_rad, out=self.largest_rad)
 
 
 class SteadyWind:

@@ -79,7 +79,9 @@ def safest_loiter(
 
     # Fly to each circle from both starts, for as long as it takes to turn round and settle.
     each, step_s = np.ones(len(distance)), problem.turn_time_s / 3
-    points_m, yaw, roll = starts_m * each, starts.yaw_rad * each, starts.roll_rad * each
+    points_m: Array = starts_m * each
+    yaw: Array = starts.yaw_rad * each
+    roll: Array = starts.roll_rad * each
     way, reach_rad = [], airframe.max_roll_rate_radps * step_s
     for _ in range(27):
         velocity_mps = np.array(ground_velocity(yaw, airframe.speed_mps, problem.wind_mps))

@@ -74,7 +74,7 @@ def breaks_limits(situation: Situation, route: Route, end_s: float, basis: Basis
     fastest_radps = abs(yaw_rate(steepest, problem.airframe.speed_mps, problem.airframe.turn_gain))
     rates_radps = route.steps(step_after(now_s), len(ahead.t_s))[YAW_RATE]
     last = route.state_at(end_s)
-    beyond_m = problem.home.clearance(*(last[1:3] + offset_m), end_s)
+    beyond_m = problem.home.clearance(last.x_m + offset_m[0], last.y_m + offset_m[1], end_s)
     misses_home = end_s < now_s + until_s and beyond_m > SLACK_M and not situation.plan.cell
     too_fast = np.abs(rates_radps).max() > _TURN_EXCESS * fastest_radps
     return bool(depth_m(limits, ahead) > SLACK_M or too_fast or misses_home)

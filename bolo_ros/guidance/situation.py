@@ -158,7 +158,7 @@ class Situation:
         velocities_mps = estimate.velocities_mps + estimate.navigation.velocity_mps
         now_m = estimate.means_m + estimate.velocities_mps * self._age_s + self.shift_m
         courses = zip(planned.tracks, now_m, velocities_mps, strict=False)
-        tracks = tuple(track.at(*course, self.state.t_s) for track, *course in courses)
+        tracks = tuple(track.at(at_m, mps, self.state.t_s) for track, at_m, mps in courses)
         priors = {track.prior.name: track.prior for track in tracks}
 
         def moved(zone: KeepOut) -> KeepOut:

@@ -50,7 +50,7 @@ class TargetSearch:
         stride = math.ceil(camera.rate_hz / _MOST_RATE_HZ)
         times_s = frame_times(camera.rate_hz, self._time_s, until_s)[::stride]
         self._time_s, self._hazards = until_s, []
-        for index in np.flatnonzero(situation.sightings == 0):
+        for index in np.flatnonzero(situation.sightings == 0).tolist():
             own, course = self._maps[index], situation.courses[..., index, None]
             own.sigma_m = situation.caution.known.now_m[index]
             courses = course + np.array([own.offsets_m, 0 * own.offsets_m])

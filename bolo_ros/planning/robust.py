@@ -6,7 +6,7 @@ until that keeps them. This is zero-order robust optimization (Zanelli, Frey, Me
 """
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +82,7 @@ def solve_with_margins(
 ) -> Flights:
     """Return flights that keep the margins along them. The other arguments are those of `solve`."""
     problems, found = fleet.problems, None
-    margins = list(map(needed_margins, problems, cautions, warm_starts or [None] * len(problems)))
+    margins = [needed_margins(*own) for own in zip_longest(problems, cautions, warm_starts)]
     for _ in range(_ROUNDS):
         within = Fleet(list(map(tightened, problems, margins)), fleet.apart_m)
         outcome = solve(within, effort, seed, warm_starts, **(options or {}))
@@ -107,7 +107,7 @@ def needed_margins(problem: Problem, caution: Caution, flight: Trajectory | None
 def _keeps(problem: Problem, margins: Margins, flight: Trajectory) -> bool:
     limits, path = tightened(problem, margins, _KEPT_SHARE), flight.sample_evenly(5)
     beyond_m = limits.home.clearance(path.x_m[-1], path.y_m[-1], flight.end_s)
-    return bool(max(depth_m(limits, path), beyond_m) <= SLACK_M)
+    return bool(max(depth_m(limits, path), float(beyond_m)) <= SLACK_M)
 
 
 def room_apart_m(problem: Problem, caution: Caution, t_s: float) -> float:

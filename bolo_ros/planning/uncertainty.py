@@ -12,7 +12,7 @@ import numpy as np
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array, Indices, Real
 from bolo_ros.model.camera import frame_times
-from bolo_ros.model.information import Observer, pcrlb, sightings_along
+from bolo_ros.model.information import Observer, Sightings, pcrlb, sightings_along
 from bolo_ros.model.pose import pose_of
 from bolo_ros.model.pose_errors import Drift, Heading, PoseError, Velocity
 from bolo_ros.model.trajectory import Trajectory
@@ -113,7 +113,8 @@ def predicted_sigma_m(
         np.ones((len(counted), 1), bool),
     )
     run, row = np.nonzero(np.arange(len(counted)) < np.arange(spans_s.size)[:, None] // 2)
-    seen = seen._make(field[row] for field in seen)._replace(run=run, t_s=seen.t_s[row] - start_s)
+    _, t_s, vessel, *others = seen
+    seen = Sightings(run, t_s[row] - start_s, vessel[row], *(each[row] for each in others))
     errors = tuple(e for e in problem.errors if not isinstance(e, Heading | Velocity | Drift))
     observer = Observer(camera.sigma_rad, errors, problem.origin_m, seen)
     at_s = np.maximum(spans_s, np.r_[start_s, times_s[counted]][:, None]).ravel() - start_s
@@ -124,7 +125,8 @@ def predicted_sigma_m(
 def _thinned(frames: Indices, ranges_m: Array) -> Indices:
     """Return the first and the last of these frames, and others the closer the nearer it is."""
     swept = np.cumsum(1 / ranges_m[frames])
-    return frames[np.unique(np.searchsorted(swept, np.linspace(*swept[[0, -1]], _MOST_SIGHTINGS)))]
+    evenly = np.linspace(swept[0], swept[-1], _MOST_SIGHTINGS)
+    return frames[np.unique(np.searchsorted(swept, evenly))]
 
 
 def _prior(problem: Problem, known: Uncertainty, index: int) -> Prior:

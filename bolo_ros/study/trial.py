@@ -59,8 +59,8 @@ def target_shares(scenario: Scenario) -> Array:
 
 
 def run_trial(scenario: Scenario, method: str, runs: int, seed: int) -> Trial:
-    """Plan and fly in this process alone. As in the paper, the path is not replanned on board."""
-    scenario = scenario.changed("guidance", replan=False)
+    """Plan and fly in this process alone. As in the paper, there is no margin and no replan."""
+    scenario = scenario.changed("guidance", replan=False, margin_sigmas=0, tracking_margin_m=0)
     made = plan(scenario, method, workers=1)
     campaigns = {
         kind: run_campaign(

@@ -15,7 +15,15 @@ from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.simulation.vehicle import Vehicle, true_response
 
 SMALL = {"speed_mps": 25, "max_roll_deg": 45, "max_roll_rate_dps": 60}
-ANY_PLANE = {"small": {**SMALL, "true_turn_gain": (0.65, 1.1), "true_roll_lag_s": (0, 0.6)}}
+# Commands stay 7% short of the limit, and so reach 45 degrees.
+ANY_PLANE = {
+    "small": {
+        **SMALL,
+        "max_roll_deg": 45 / 0.93,
+        "true_turn_gain": (0.65, 1.1),
+        "true_roll_lag_s": (0, 0.6),
+    }
+}
 RUNS = range(200)
 
 

@@ -7,9 +7,10 @@ QUICK = {"effort": 0.1}
 
 @pytest.fixture(scope="session")
 def quick(scenario):
-    """Return a function that loads a shipped scenario with a short search."""
+    """Return a function that loads a shipped scenario with a short search and no margins."""
 
     def load(name, planner=(), **changes):
+        changes.setdefault("guidance", {"margin_sigmas": 0, "tracking_margin_m": 0})
         return scenario(name, planner={**QUICK, **dict(planner)}, **changes)
 
     return load
