@@ -25,7 +25,7 @@ Log = Annotated[
     ),
 ]
 
-#: For each field of `Corrections`, and for a vessel that moves: the option's values, and its help.
+#: For each field of `Corrections`, and of a prior that may be replaced: the option's values, and its help.
 CORRECTIONS = {
     "map_axes": ("enu|ned", "The axes of the positions and attitudes."),
     "body_axes": ("flu|frd|optical", "The axes of the frame whose attitude is recorded."),
@@ -50,6 +50,8 @@ CORRECTIONS = {
     "time_offset_s": ("S", "A frame's stamp less its time of exposure on the poses' clock."),
     "clock_offset_s": ("S", "The UAV's clock less the fleet's."),
     "velocity_sigma_mps": ("MPS", "Let the vessels, or with OBJECT= one, move about this fast."),
+    "motion": ("straight|adrift|under_way", "How the vessels, or with OBJECT= one, move."),
+    "z_sigma_m": ("M", "How uncertain the objects' heights are, or with OBJECT= one's."),
 }
 _PANEL = "Other conventions (the first value is the default; UAV=VALUE is for one UAV)"
 
@@ -69,7 +71,7 @@ class LogOptions:
     """What goes with a recording. Each field is an option, and `corrections` is many."""
 
     priors: Annotated[
-        Path | None, _option("CSV", "Each object's cue. A log needs this or --scenario.")
+        Path | None, _option("CSV", "Each object's cue. Without any, objects are found on the sea.")
     ] = None
     scenario: Annotated[
         Path | None, _option("YAML", "Cues, noise and pose errors; replaces a bag's /mission.")

@@ -67,8 +67,6 @@ class BagRecording(Recording):
             )
             if cues:
                 priors, self.origin = cues(self.origin)
-            if not (priors or self.scenario):
-                raise self._refusal(f"has no {MISSION.name}, so it needs --scenario or --priors")
             self._take_priors(priors, corrections)
             self._mounts_rad = {uav: self._mount_of(uav) for uav in self.uavs}
             self.gimballed = tuple(uav for uav in self.uavs if not self._mounts_rad[uav])

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bolo_ros.estimation.intake.corrections import FleetCorrections, RawBearings
-from bolo_ros.estimation.intake.pairing import no_prior
+from bolo_ros.estimation.intake.corrections import FleetCorrections, RawBearings, own_or_common
 from bolo_ros.estimation.intake.sieve import Sieve
-from bolo_ros.logs.drone_rows import DETECTIONS, DRONE_LOG, DroneFiles, DroneRows, own_or_common
+from bolo_ros.logs.drone_rows import DETECTIONS, DRONE_LOG, DroneFiles, DroneRows
 from bolo_ros.logs.notation import parse_time
 from bolo_ros.logs.positions import MAX_METRES
 from bolo_ros.logs.recording import Fed, Progress, Recording, Sink
@@ -32,7 +31,9 @@ _POSITION, _QUATERNION = ("x_m", "y_m", "z_m"), ("qx", "qy", "qz", "qw")
 _ANGLES = ("azimuth_rad", "elevation_rad")
 RATE_COLUMNS = ("vx_mps", "vy_mps", "vz_mps", "wx_radps", "wy_radps", "wz_radps")
 LOG_COLUMNS = ("t_s", "uav", "object", *_POSITION, *_QUATERNION, *_ANGLES)
-_BEARING_LOG = Layout(("uav", "object"), ("t_s", *LOG_COLUMNS[3:]), _ANGLES[1:], RATE_COLUMNS)
+_BEARING_LOG = Layout(
+    ("uav", "object"), ("t_s", *LOG_COLUMNS[3:]), ("object", _ANGLES[1]), RATE_COLUMNS
+)
 #: The columns of a stored row. Only a file that has rates has their columns.
 _STAMP, _UAV, _OBJECT, _POSE, _BEARING, _RATES = 0, 1, 2, slice(3, 10), slice(10, 12), slice(12, 18)
 #: A stamp's offset is made good along the rates, which serve for no longer than this.
@@ -61,7 +62,6 @@ class BearingLog(Recording):
         self._drone = DroneRows(files, corrections, origin, not self.priors, self.warnings)
         self.has_pixels = bool(files.cameras)
         self.is_geodetic = self.has_pixels and self._drone.is_geodetic
-        self._objects = {fold_name(prior.name): index for index, prior in enumerate(self.priors)}
         self._uavs: dict[str, tuple[int, str]] = {}
         self._spans: dict[str, Span] = {}
         self._store = RowStore()
@@ -93,7 +93,12 @@ class BearingLog(Recording):
                     self.warn(f"left out rows of {uav} whose stamps lie far from all its others")
                 if len((raw := sieves[uav](self._raw(uav, own[~stray]))).t_s):
                     if self.is_geodetic:
-                        raw = straightened(raw, self.corrections[uav], self.priors)
+                        raw = straightened(
+                            raw,
+                            self.corrections[uav],
+                            self.priors,
+                            settings[uav].sea_height_m or 0.0,
+                        )
                     earlier = pose_just_before(raw.t_s, raw.pose, settings[uav].max_pose_gap_s)
                     sink(uav, raw._replace(earlier=earlier))
                     if np.isnan(raw.rates).any() and is_sparse(raw.t_s):
@@ -194,12 +199,13 @@ class BearingLog(Recording):
         return np.array([indices[name] for name in names])
 
     def _object_of(self, block: Block) -> list[int]:
-        names = block.names("object")
-        indices = {name: self._objects.get(fold_name(name), -1) for name in dict.fromkeys(names)}
-        for name, index in indices.items():
-            if index < 0 and len(self.warnings) < 7:
-                block.note([names.index(name)], no_prior(name, [p.name for p in self.priors]))
-        return [indices[name] for name in names]
+        labels = block.names("object", may_be_empty=True)
+        codes = {}
+        for label in dict.fromkeys(labels):
+            codes[label] = self.labels.code(label)
+            for notice in self.labels.take_notices():
+                block.note([labels.index(label)], notice)
+        return [codes[label] for label in labels]
 
     def _check_clocks(self) -> None:
         """Choose time 0, and warn of UAVs that seem to keep different clocks."""

@@ -3,11 +3,17 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.intake.corrections import ENU_R_NED, FLU_IN, Corrections, FleetCorrections
+from bolo_ros.estimation.intake.corrections import (
+    ENU_R_NED,
+    FLU_IN,
+    Corrections,
+    FleetCorrections,
+    own_or_common,
+)
 from bolo_ros.logs.calibration import read_calibration
 from bolo_ros.logs.flight_log import READERS, FlightLog
 from bolo_ros.logs.notation import parse_time
@@ -18,7 +24,6 @@ from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
 from bolo_ros.model.pose import camera_rates, rotation_of
-from bolo_ros.model.text import fold_name
 from bolo_ros.scenario.table_reader import Block, Layout
 
 _ATTITUDE, _PIXELS, _ZOOM = ("yaw_deg", "pitch_deg", "roll_deg"), ("u_px", "v_px"), "zoom_ratio"
@@ -42,11 +47,10 @@ _TELLING_ROWS = 5
 #: Rates are the mean over this time, which is about a camera's delay.
 _RATE_SPAN_S = 0.05
 _LEFT_OUT = "left out this row and any like it"
-_Value = TypeVar("_Value")
 
 
 class DroneFiles(NamedTuple):
-    """What goes with a drone log: by the UAV's folded name, or under "" for all the others."""
+    """What goes with a drone log: by UAV, or under "" for all the others."""
 
     cameras: Mapping[str, Path] = MappingProxyType({})
     poses: Mapping[str, Path] = MappingProxyType({})
@@ -58,11 +62,6 @@ class DroneFiles(NamedTuple):
         """Return a UAV's pan and tilt in the unit of a gimbal's angles."""
         mount_deg = np.array(own_or_common(self.mounts_deg, uav) or (0.0, 0.0))
         return mount_deg if own.gimbal_unit == "deg" else np.radians(mount_deg)
-
-
-def own_or_common(values: Mapping[str, _Value], uav: str) -> _Value | None:
-    """Return what an option gives for one UAV."""
-    return values.get(fold_name(uav), values.get(""))
 
 
 class DroneRows:

@@ -52,10 +52,6 @@ def open_recording(
     else:
         if remap:
             raise InputError(f"{path}: is not a bag, so --remap does not apply to it")
-        if not (priors or mission):
-            raise InputError(
-                f"{path}: a log needs --scenario, or --priors with object,x_m,y_m,z_m,sigma_m"
-            )
         own = cues(mission.origin.frame if mission and mission.origin else None)
         recording = BearingLog(path, own.priors, mission, corrections, own.origin, files)
     if not recording.is_geodetic and recording.origin and not origin and not _has_origin(recording):
@@ -63,6 +59,11 @@ def open_recording(
         raise InputError(
             f"{priors}: is in latitude and longitude, but the poses are in metres; "
             "give where their (0, 0, 0) lies with --origin LAT,LON,ALT"
+        )
+    if not recording.priors:
+        recording.warn(
+            "has no priors, so every object is taken to lie on the sea, at a height of 0 unless "
+            "--set sea_height_m=M gives another"
         )
     recording.warnings[:0] = warnings
     return recording

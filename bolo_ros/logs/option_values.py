@@ -5,32 +5,38 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from bolo_ros.estimation.intake.corrections import Corrections, FleetCorrections
+from bolo_ros.estimation.intake.corrections import PRIOR_FIELDS, Corrections, FleetCorrections
+from bolo_ros.logs.positions import FASTEST_MPS
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
 from bolo_ros.model.text import fold_key, fold_name, parse_finite, quoted
+from bolo_ros.model.vessel_motion import MotionKind
 
-_MOVING, _FASTEST_MPS = "velocity_sigma_mps", 100.0
+_SIGMAS = {"velocity_sigma_mps": FASTEST_MPS, "z_sigma_m": 1e5}
 _LARGEST = 1e11
 
 
 def parse_corrections(options: Mapping[str, Sequence[str]]) -> FleetCorrections:
     """Return the corrections, given the texts [NAME=]VALUE of each option by its field's name."""
-    kinds = get_type_hints(Corrections) | {_MOVING: float}
+    kinds = get_type_hints(Corrections) | dict.fromkeys(_SIGMAS, float) | {"motion": MotionKind}
     by_field = {
-        field: parse_values("--" + field.replace("_", "-"), texts, kinds[field])
-        for field, texts in options.items()
+        field: parse_values(_option(field), texts, kinds[field]) for field, texts in options.items()
     }
-    moving = by_field.pop(_MOVING, {})
-    if not all(0 <= sigma <= _FASTEST_MPS for sigma in moving.values()):
-        raise InputError(f"--velocity-sigma-mps: must lie between 0 and {_FASTEST_MPS:g}")
+    of_objects = {field: by_field.pop(field, {}) for field in PRIOR_FIELDS}
+    for field, most in _SIGMAS.items():
+        if not all(0 <= sigma <= most for sigma in of_objects[field].values()):
+            raise InputError(f"{_option(field)}: must lie between 0 and {most:g}")
 
     def of(name: str, base: Corrections) -> Corrections:
         return base._replace(**{field: own[name] for field, own in by_field.items() if name in own})
 
     common = of("", Corrections())
     uavs = {name: of(name, common) for own in by_field.values() for name in own if name}
-    return FleetCorrections(common, uavs, moving)
+    return FleetCorrections(common, uavs, **of_objects)
+
+
+def _option(field: str) -> str:
+    return "--" + field.replace("_", "-")
 
 
 def parse_origin(text: str) -> Origin:

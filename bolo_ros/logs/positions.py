@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from bolo_ros.logs.notation import parse_degrees
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
-from bolo_ros.model.text import fold_name
-from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.model.text import fold_key, fold_name
+from bolo_ros.model.vessel_motion import MOTIONS, Prior
 from bolo_ros.scenario.scenario import USV
 from bolo_ros.scenario.table_reader import Block, Layout, read_table
 
@@ -25,16 +25,16 @@ FURTHEST_M = 200e3
 
 GEODETIC = ("latitude_deg", "longitude_deg", "altitude_m")
 _GEODETIC_LIMITS = (90, 360, 1e5)
-_MOTION = ("vx_mps", "vy_mps", "velocity_sigma_mps")
+_VELOCITY = ("vx_mps", "vy_mps", "velocity_sigma_mps")
 _PRIORS = [
-    Layout(("object",), (*place, "sigma_m"), extra=_MOTION)
+    Layout(("motion", "object"), (*place, "sigma_m"), extra=(*_VELOCITY, "motion", "z_sigma_m"))
     for place in (("x_m", "y_m", "z_m"), GEODETIC)
 ]
 _TRUTH = [
     Layout(("object",), ("x_m", "y_m"), has_more=True),
     Layout(("object",), GEODETIC[:2], extra=GEODETIC[2:], has_more=True),
 ]
-_FASTEST_MPS = 100.0
+FASTEST_MPS = 100.0
 
 
 class Cues(NamedTuple):
@@ -60,27 +60,50 @@ def read_cues(
     """Return the priors. If they are geodetic and there is no origin, the first of them is it."""
     priors: list[Prior] = []
     for block, names in _blocks(path, _PRIORS, warnings):
-        if GEODETIC[0] in block.cells:
+        if is_geodetic := GEODETIC[0] in block.cells:
             places = read_places(block, order)
-            _finite(block, "altitude_m")
+        else:
+            places = np.column_stack(
+                [_finite(block, "x_m"), _finite(block, "y_m"), block.extra("z_m")]
+            )
+        height = GEODETIC[2] if is_geodetic else "z_m"
+        unknown = np.array([not cell.strip() for cell in block.cells[height]])
+        block.refuse(~unknown & ~(np.abs(places[:, 2]) <= MAX_METRES), height, "is not a height")
+        if unknown.all():  # The filter needs a guess.
+            places[:, 2] = origin.altitude_m if origin and is_geodetic else 0.0
+        else:
+            places[unknown, 2] = np.median(places[~unknown, 2])
+        if is_geodetic:
             if not is_on_earth(places[0]):
                 raise block.error(0, *fault_of(places[0], None))
             origin = origin or Origin(*places[0].tolist())
-            places_m = _in_map(block, places, origin)
-        else:
-            places_m = np.column_stack([_finite(block, key) for key in ("x_m", "y_m", "z_m")])
-        sigmas_m = _finite(block, "sigma_m")
+            places = _in_map(block, places, origin)
+        sigmas_m, z_sigmas_m = _finite(block, "sigma_m"), block.extra("z_sigma_m")
         block.refuse(sigmas_m < 1e-9, "sigma_m", "must be greater than 0")
-        motion = [block.extra(column) for column in _MOTION]
-        for column, values in zip(_MOTION, motion, strict=True):
-            block.refuse(np.abs(values) > _FASTEST_MPS, column, f"is beyond {_FASTEST_MPS:g} m/s")
-        block.refuse(motion[2] < 0, _MOTION[2], "must not be negative")
-        rows = np.column_stack([places_m, sigmas_m, *np.nan_to_num(motion)]).tolist()
+        block.refuse(z_sigmas_m < 0, "z_sigma_m", "must not be negative")
+        z_sigmas_m = np.where(unknown, np.inf, np.nan_to_num(z_sigmas_m, posinf=np.inf))
+        rows = np.column_stack([places, sigmas_m, z_sigmas_m]).tolist()
         priors += (
-            Prior(name, (x, y), z, sigma, velocity_mps=(vx, vy), velocity_sigma_mps=spread)
-            for name, (x, y, z, sigma, vx, vy, spread) in zip(names, rows, strict=True)
+            Prior(name, (x_m, y_m), z_m, sigma_m, z_sigma_m=z_sigma_m, **motion)
+            for name, (x_m, y_m, z_m, sigma_m, z_sigma_m), motion in zip(
+                names, rows, _motions(block), strict=True
+            )
         )
     return Cues(tuple(priors), origin)
+
+
+def _motions(block: Block) -> Iterator[dict[str, Any]]:
+    """Yield how each object moves. One with a velocity sigma is under way, unless it is stated."""
+    numbers = [block.extra(column) for column in _VELOCITY]
+    for column, values in zip(_VELOCITY, numbers, strict=True):
+        block.refuse(np.abs(values) > FASTEST_MPS, column, f"is beyond {FASTEST_MPS:g} m/s")
+    block.refuse(numbers[2] < 0, _VELOCITY[2], "must not be negative")
+    kinds = [fold_key(cell) for cell in block.cells.get("motion", [""] * len(block.lines))]
+    kinds = [kind.replace("underway", "under_way") for kind in kinds]
+    block.refuse(~np.isin(kinds, ["", *MOTIONS]), "motion", f"is not one of {', '.join(MOTIONS)}")
+    for kind, (vx, vy, sigma) in zip(kinds, np.nan_to_num(numbers).T.tolist(), strict=True):
+        motion = kind or ("under_way" if sigma else "straight")
+        yield {"velocity_mps": (vx, vy), "velocity_sigma_mps": sigma, "motion": motion}
 
 
 def read_truth(

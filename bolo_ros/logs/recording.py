@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from bolo_ros.estimation.association.labels import Labels
 from bolo_ros.estimation.intake.corrections import (
     DRONE_FIELDS,
     GIMBAL_FIELDS,
+    PRIOR_FIELDS,
     Corrections,
     FleetCorrections,
     RawBearings,
@@ -49,6 +51,8 @@ class Recording(ABC):
 
     path: Path
     priors: tuple[Prior, ...]
+    #: The codes of what the bearings' `object` says.
+    labels: Labels
     uavs: tuple[str, ...]
     #: What the user asked to have undone, for each UAV.
     corrections: dict[str, Corrections]
@@ -130,10 +134,14 @@ class Recording(ABC):
                     process_noise_m2ps=cue.process_noise_m2ps,
                     velocity_mps=course.velocity_mps,
                     velocity_sigma_mps=course.velocity_sigma_mps,
+                    motion=course.motion,
                 )
             )
-        self.require_known("object", asked.velocity_sigma_mps, [p.name for p in priors])
-        self.priors = asked.priors(priors)
+        self.priors, self.labels = asked.priors(priors), Labels([p.name for p in priors])
+        for field in PRIOR_FIELDS:
+            if (names := getattr(asked, field)) and not priors:
+                raise InputError(f"--{field.replace('_', '-')}: applies to priors; give --priors")
+            self.require_known("object", names, self.labels.cues)
 
     def _take_corrections(self, asked: FleetCorrections) -> None:
         """Give each UAV its corrections, and refuse those that would have no effect."""

@@ -20,7 +20,9 @@ FURTHEST_SEEN_M = 100e3
 _SIGMAS = 3
 
 
-def straightened(raw: RawBearings, own: Corrections, priors: Sequence[Prior]) -> RawBearings:
+def straightened(
+    raw: RawBearings, own: Corrections, priors: Sequence[Prior], sea_m: float
+) -> RawBearings:
     """Return the bearings with the angles of the straight lines to their objects.
 
     The distance is that at which a ray comes down to its object's height, as far as the cue allows.
@@ -28,7 +30,7 @@ def straightened(raw: RawBearings, own: Corrections, priors: Sequence[Prior]) ->
     camera_m, map_R_camera = own.camera(raw.pose)
     rays = rays_in_map(map_R_camera, *raw.angles.T)
     cues = [(*prior.position_m, prior.height_m, _SIGMAS * prior.sigma_m) for prior in priors]
-    uncued = (0, 0, 0, FURTHEST_SEEN_M)
+    uncued = (0, 0, sea_m, FURTHEST_SEEN_M)
     cue = np.array([*cues, uncued])[np.maximum(raw.objects, -1)]
     cued_m = np.linalg.norm(cue[:, :3] - camera_m, axis=1)
     range_m = np.minimum(range_to_height_m(camera_m, rays, cue[:, 2]), cued_m + cue[:, 3])

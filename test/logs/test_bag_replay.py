@@ -192,11 +192,9 @@ def test_options_replace_what_the_bag_records(tmp_path, pair):
     assert summary["bearings"]["unknown_object"] == 53
 
 
-def test_a_bag_of_sensors_alone_needs_a_scenario_or_priors(tmp_path, pair):
+def test_a_bag_of_sensors_alone_takes_a_scenario(tmp_path, pair):
     skip = "/mission", "/estimate", "/filter_settings"
     bag = record(tmp_path / "bag", pair, {}, start_ns=EPOCH_NS, skip=skip)
-    with pytest.raises(InputError, match="needs --scenario or --priors"):
-        replay(bag)
     (tmp_path / "s.yaml").write_text(pair.model_dump_json())
     means_m, _ = replay(bag, "--scenario", tmp_path / "s.yaml", "--sigma-mrad", 4)
     assert means_m == pytest.approx(expected(pair, TO_THE_END), abs=1e-4)

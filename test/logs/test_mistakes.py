@@ -131,7 +131,7 @@ def test_the_verdict_is_in_the_console_the_status_and_the_top_of_the_page(case):
         ("--map-axes uav3=ned", "has no UAV 'uav3', which an option names"),
         ("--velocity-sigma-mps boot=1", "has no object 'boot'.* did you mean 'boat'"),
         ("--tilt-positive up", "has no gimbal's angles of uav1 for --tilt-positive"),
-        ("--time-offset-s 5", "at most 1 s for a table"),
+        ("--time-offset-s 50", "at most 10 s for a table"),
         ("--set hieght_sigma_m=5", "--set.*did you mean 'height_sigma_m'"),
         ("--at -3", "no bearings that can be used .*--at is on the log's own clock"),
     ],

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from bolo_ros.cli.main import app
 from bolo_ros.logs import row_store
 from bolo_ros.logs.bearing_log import RATE_COLUMNS, BearingLog
+from bolo_ros.logs.option_values import parse_corrections
 from bolo_ros.logs.positions import read_priors, read_truth
 from bolo_ros.logs.replay import paired_bearings
 from bolo_ros.logs.tables import write_plan, write_truth
@@ -166,6 +167,27 @@ def test_priors_may_say_how_an_object_moves(save):
     assert "is velocity_sigma_mps meant?" in warnings[0]
 
 
+def test_motion_and_height_have_defaults_which_options_replace(save):
+    path = save(
+        "object,x_m,y_m,z_m,sigma_m,velocity_sigma_mps,motion,z_sigma_m\n"
+        "a,0,0,4,5,,,\nb,0,0,,5,2,,\nc,0,0,4,5,2,Straight,3\nd,0,0,4,5,,adrift,inf\n"
+    )
+
+    def read(field, **options):
+        return [getattr(p, field) for p in parse_corrections(options).priors(read_priors(path))]
+
+    assert read("motion") == ["straight", "under_way", "straight", "adrift"]
+    assert read("motion", motion=["adrift", "B=under way", "b=straight"])[:2] == [
+        "adrift",
+        "straight",
+    ]
+    assert read("motion", velocity_sigma_mps=["1", "b=0"])[:3] == ["under_way", *["straight"] * 2]
+    assert (read("z_sigma_m"), read("height_m")) == ([0, np.inf, 3, np.inf], [4] * 4)
+    assert read("z_sigma_m", z_sigma_m=["a=7"])[:3] == [7, np.inf, 3]
+    with pytest.raises(InputError, match="line 5: motion: 'fast' is not one of straight, adrift"):
+        read_priors(save(path.read_text().replace("adrift", "fast")))
+
+
 def flight_log(stamps_s, attitude, extra=""):
     """Return the log of a camera that flies at 20 m/s with these yaws, pitches and rolls."""
     turns = Rotation.from_euler("ZYX", attitude).as_quat()
@@ -237,7 +259,7 @@ def test_replay_finds_the_buoy_and_tells_what_it_left_out(save, tmp_path):
     }
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["bearings"] == {"accepted": 3, "not_finite": 1, "unknown_object": 1}
-    for warning in ("line 5: holds NaN", "line 6: left out the bearings of 'boje'", "is assumed"):
+    for warning in ("line 5: holds NaN", "line 6: 'boje' has no prior", "is assumed"):
         assert warning in result.stderr
     with pytest.raises(InputError, match="--force"):
         CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

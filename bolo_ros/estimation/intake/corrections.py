@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.frames import camera_axes, matrix_of
 from bolo_ros.model.pose import camera_rates, exponential, rotation_of
 from bolo_ros.model.text import fold_name
-from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.model.vessel_motion import MotionKind, Prior
 
 #: The columns of a recorded pose.
 POSITION, QUATERNION, PAN, TILT = slice(0, 3), slice(3, 7), 7, 8
 
+_Value = TypeVar("_Value")
 ENU_R_NED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 #: The forward, left and up axes, as columns, in each kind of frame.
 FLU_IN = {
@@ -183,6 +184,8 @@ GIMBAL_FIELDS = (
 )
 #: Those that have a meaning only in a drone log.
 DRONE_FIELDS = ("pixel_order", "pitch_from", "coordinate_order")
+#: The options that are about objects, and not about UAVs.
+PRIOR_FIELDS = ("velocity_sigma_mps", "motion", "z_sigma_m")
 
 
 class FleetCorrections(NamedTuple):
@@ -190,22 +193,31 @@ class FleetCorrections(NamedTuple):
 
     common: Corrections = Corrections()
     by_uav: Mapping[str, Corrections] = MappingProxyType({})
-    #: How fast each object may move, by its name, or under "" for all the others.
+    #: These replace the priors' own: by an object's name, or under "" for all the others.
     velocity_sigma_mps: Mapping[str, float] = MappingProxyType({})
+    motion: Mapping[str, MotionKind] = MappingProxyType({})
+    z_sigma_m: Mapping[str, float] = MappingProxyType({})
 
     def of(self, uav: str) -> Corrections:
         """Return a UAV's own corrections, or else the common ones."""
-        own = {fold_name(name): each for name, each in self.by_uav.items()}
-        return own.get(fold_name(uav), self.common)
+        return own_or_common(self.by_uav, uav) or self.common
 
     def priors(self, priors: Sequence[Prior]) -> tuple[Prior, ...]:
-        """Return the priors, with the vessels that move set free to."""
-        sigmas = {fold_name(name): sigma for name, sigma in self.velocity_sigma_mps.items()}
-        chosen = (
-            sigmas.get(fold_name(prior.name), sigmas.get("", prior.velocity_sigma_mps))
-            for prior in priors
-        )
-        return tuple(p._replace(velocity_sigma_mps=s) for p, s in zip(priors, chosen, strict=True))
+        """Return the priors as the options ask. A still one that is set free is under way."""
+        return tuple(map(self._replaced, priors))
+
+    def _replaced(self, prior: Prior) -> Prior:
+        given = {field: own_or_common(getattr(self, field), prior.name) for field in PRIOR_FIELDS}
+        sigma_mps = given["velocity_sigma_mps"]
+        if sigma_mps == 0 or (sigma_mps and not prior.moves):
+            prior = prior._replace(motion="under_way" if sigma_mps else "straight")
+        return prior._replace(**{key: value for key, value in given.items() if value is not None})
+
+
+def own_or_common(values: Mapping[str, _Value], name: str) -> _Value | None:
+    """Return what an option [NAME=]VALUE gives for one name."""
+    own = {fold_name(key): value for key, value in values.items()}
+    return own.get(fold_name(name), own.get(""))
 
 
 def _typed(value: object) -> str:
