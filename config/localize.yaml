@@ -4,6 +4,7 @@
   ros__parameters:
     # The objects: a table of object,x_m,y_m,z_m,sigma_m in the odometry's frame, or with
     # latitude_deg,longitude_deg,altitude_m. The launch argument `priors` takes its place.
+    # Without any, objects are found at the height filter.sea_height_m.
     # priors: priors.csv
 
     # Where the odometry's (0, 0, 0) is on WGS 84. It gives each object a NavSatFix, and priors in
@@ -13,7 +14,8 @@
     #   longitude_deg: -121.9
     #   altitude_m: 0.0
 
-    # The camera is at the body's origin. It is turned by pan, and then by tilt.
+    # The camera is at the body's origin, turned by pan and then by tilt. With both at 0 and no
+    # joint, its mount and lever arm come from tf, if that has the detections' frame.
     camera:
       pan_deg: 0.0    # Positive left.
       tilt_deg: 0.0   # Positive down: 90 looks straight down.
@@ -37,12 +39,14 @@
       heading_sigma_mrad: 0.0     # Without GPS: turns the yaw and the whole path.
       velocity_sigma_mps: 0.0     # Without GPS: constant, as from a wrong wind.
       drift_m2ps: 0.0             # Without GPS: a random walk's variance per second.
+      # sea_height_m: 0.0         # The height of objects that have no prior.
       max_delay_s: 10.0           # How late a detection may come.
       max_pose_gap_s: 2.0         # The longest gap in the odometry that is bridged.
 
     # For a detector that gives pixels or boxes.
     rectified: false    # They are of the rectified image, and not the raw one.
     min_score: 0.0      # A box that scores less is left out.
+    # classes: [boat]   # The classes of box that are vessels. Default: all.
     box_point: centre   # Or bottom, where the box's lower edge is at the object's z_m.
 
     # For messages that depart from REP 103. The first value is REP 103's.

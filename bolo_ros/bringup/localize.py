@@ -21,7 +21,7 @@ class LocalizeArguments(Arguments):
     """An estimator, fusion and the reader of pixels, in one namespace and with no scenario."""
 
     priors: Path | None = None
-    """A table of each object's cue: object,x_m,y_m,z_m,sigma_m. Default: the parameter file's."""
+    """A table of cues: object,x_m,y_m,z_m,sigma_m. Default: the parameter file's, or none."""
     params_file: Path | None = None
     """Your copy of config/localize.yaml. Default: the values in that file."""
     namespace: str = ""
@@ -57,19 +57,18 @@ class LocalizeArguments(Arguments):
             if value and not _ROS_PATH.fullmatch(value):
                 raise InputError(f"{name}: {value!r} is not a name that ROS can use")
         nodes = [f"/{namespace}/{name}".replace("//", "/") for name in _EXECUTABLES]
-        file = RobotFile(RobotSettings(), None)
+        file, notes = RobotFile(RobotSettings(), None), list[str]()
         if self.params_file:
-            file = read_robot_file(self.params_file, nodes)
-        if not (priors := self.priors or file.priors):
-            raise InputError("priors: is missing; give a table of object,x_m,y_m,z_m,sigma_m")
-        notes: list[str] = []
-        origin = file.settings.origin
-        read_priors(priors, origin.frame if origin else None, notes)
+            file = read_robot_file(self.params_file, nodes, notes)
         scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bolo-")))
-        # A node that is started again must find the priors that the others have.
-        (copy := scratch / priors.name).write_bytes(priors.read_bytes())
         parameters = _flattened(file.settings.model_dump(mode="json", exclude_none=True))
-        parameters |= {"priors": str(copy), "state": str((self.state or scratch).absolute())}
+        parameters["state"] = str((self.state or scratch).absolute())
+        if priors := self.priors or file.priors:
+            origin = file.settings.origin
+            read_priors(priors, origin.frame if origin else None, notes)
+            # A node that is started again must find the priors that the others have.
+            (copy := scratch / priors.name).write_bytes(priors.read_bytes())
+            parameters["priors"] = str(copy)
         parameters["use_sim_time"] |= self.use_sim_time
         remappings = {
             own: given for name, given in topics.items() if given != (own := name[: -len("_topic")])

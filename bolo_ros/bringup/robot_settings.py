@@ -1,15 +1,17 @@
 """The parameters that stand in for a scenario on any robot, as config/localize.yaml has them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, get_type_hints
 
-from pydantic import Field
+from pydantic import Field, create_model
 
+from bolo_ros.estimation.intake.corrections import DRONE_FIELDS, Corrections
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.places import GeodeticOrigin
 from bolo_ros.scenario.presets import PRESETS
-from bolo_ros.scenario.section import Metres, Section, Share
+from bolo_ros.scenario.section import Section, Share
 
 _Degrees = Annotated[float, Field(ge=-360, le=360)]
+_AS_IN_REPLAY = "A departure from REP 103, as in the option of this name of bolo replay."
 
 
 class Joints(Section):
@@ -22,7 +24,10 @@ class Joints(Section):
 
 
 class Mount(Joints):
-    """How the camera is turned from the body: by a joint where one is named, and else fixed."""
+    """How the camera is turned from the body: by a joint where one is named, and else fixed.
+
+    With no joint and no angle, the mount is taken from tf if it is there.
+    """
 
     pan_deg: _Degrees = 0.0
     """The fixed pan, positive left."""
@@ -30,43 +35,16 @@ class Mount(Joints):
     """The fixed tilt, positive down."""
 
 
-class Conventions(Section):
-    """Where the robot's messages depart from REP 103. Each is an option of `bolo replay` too."""
-
-    map_axes: Literal["enu", "ned"] = "enu"
-    """The axes of the frame that odometry is given in."""
-    body_axes: Literal["flu", "frd", "optical"] = "flu"
-    """The axes of the frame whose pose it gives."""
-    quaternion_order: Literal["xyzw", "wxyz"] = "xyzw"
-    """What the quaternion's fields x, y, z and w really hold."""
-    quaternion_turns: Literal["body-to-map", "map-to-body"] = "body-to-map"
-    """Which way the quaternion turns vectors."""
-    angle_order: Literal["azimuth-first", "elevation-first"] = "azimuth-first"
-    """Whether a bearing's two angles are swapped."""
-    angle_unit: Literal["rad", "deg"] = "rad"
-    """The unit of a bearing's angles."""
-    azimuth_positive: Literal["left", "right"] = "left"
-    """The side of a positive azimuth."""
-    elevation_positive: Literal["up", "down"] = "up"
-    """The side of a positive elevation."""
-    gimbal_unit: Literal["rad", "deg"] = "rad"
-    """The unit of the joints' positions."""
-    pan_positive: Literal["left", "right"] = "left"
-    """The side of a positive pan."""
-    tilt_positive: Literal["down", "up"] = "down"
-    """The side of a positive tilt."""
-    pan_from: Literal["nose", "east", "north"] = "nose"
-    """Where a pan of 0 points."""
-    tilt_from: Literal["body", "horizon"] = "body"
-    """What a tilt of 0 is level with. A stabilized gimbal's is the horizon."""
-    pose_origin_m: tuple[Metres, Metres, Metres] = (0.0, 0.0, 0.0)
-    """Where the odometry's (0, 0, 0) lies in the map."""
-    height_offset_m: Metres = 0.0
-    """The stated height less the true one."""
-    heading_offset_deg: _Degrees = 0.0
-    """The stated yaw less the true one, counter-clockwise."""
-    time_offset_s: Annotated[float, Field(ge=-1e10, le=1e10)] = 0.0
-    """A frame's stamp less its time of exposure on the odometry's clock."""
+#: The options of `bolo replay` that apply to a robot's messages, under the same names.
+Conventions: Any = create_model(
+    "Conventions",
+    __base__=Section,
+    **{  # type: ignore[call-overload]
+        name: (kind, Field(Corrections._field_defaults[name], description=_AS_IN_REPLAY))
+        for name, kind in get_type_hints(Corrections).items()
+        if name not in ("gimbal_joints", "clock_offset_s", *DRONE_FIELDS)
+    },
+)
 
 
 class PixelSettings(Section):
@@ -76,6 +54,8 @@ class PixelSettings(Section):
     """The pixels are of the rectified image, and not the raw one."""
     min_score: Share = 0.0
     """A Detection2D whose best hypothesis scores less is left out."""
+    classes: tuple[str, ...] | None = None
+    """The classes of Detection2D that are vessels, besides the priors' names. Default: all."""
     box_point: Literal["centre", "bottom"] = "centre"
     """The point of a Detection2D's box that lies at the object's stated height."""
 

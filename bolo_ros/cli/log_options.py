@@ -25,7 +25,7 @@ Log = Annotated[
     ),
 ]
 
-#: For each field of `Corrections`, and of a prior that may be replaced: the option's values, and its help.
+#: For each field of `Corrections`, and some of a prior's: the option's values, and its help.
 CORRECTIONS = {
     "map_axes": ("enu|ned", "The axes of the positions and attitudes."),
     "body_axes": ("flu|frd|optical", "The axes of the frame whose attitude is recorded."),

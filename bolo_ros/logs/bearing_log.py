@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bolo_ros.estimation.intake.corrections import FleetCorrections, RawBearings, own_or_common
-from bolo_ros.estimation.intake.sieve import Sieve
+from bolo_ros.estimation.intake.input_check import InputCheck
 from bolo_ros.logs.drone_rows import DETECTIONS, DRONE_LOG, DroneFiles, DroneRows
 from bolo_ros.logs.notation import parse_time
 from bolo_ros.logs.positions import MAX_METRES
@@ -84,14 +84,14 @@ class BearingLog(Recording):
         as_flown: bool,
     ) -> Fed:
         """Give the sink each UAV's bearings. All report at the log's last stamp."""
-        sieves, done = {uav: Sieve() for uav in self.uavs}, 0
+        checks, done = {uav: InputCheck() for uav in self.uavs}, 0
         for rows in self._store.in_time_order():
             for index in np.unique(rows[:, _UAV]):
                 uav, own = self.uavs[int(index)], rows[rows[:, _UAV] == index]
                 if (stray := self._spans[uav].is_stray(own[:, _STAMP])).any():
-                    sieves[uav].counts["stray_stamp"] += int(stray.sum())
+                    checks[uav].counts["stray_stamp"] += int(stray.sum())
                     self.warn(f"left out rows of {uav} whose stamps lie far from all its others")
-                if len((raw := sieves[uav](self._raw(uav, own[~stray]))).t_s):
+                if len((raw := checks[uav](self._raw(uav, own[~stray]))).t_s):
                     if self.is_geodetic:
                         raw = straightened(
                             raw,
@@ -105,7 +105,7 @@ class BearingLog(Recording):
                         self.rough_rates |= {uav}
             done += len(rows)
             progress(done / self._store.rows)
-        return Fed(dict.fromkeys(self.uavs, math.inf), {u: s.counts for u, s in sieves.items()})
+        return Fed(dict.fromkeys(self.uavs, math.inf), {u: s.counts for u, s in checks.items()})
 
     def close(self) -> None:
         """Remove the scratch file."""

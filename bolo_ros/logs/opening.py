@@ -84,6 +84,11 @@ def choose_settings(
             raise InputError(
                 f"{parameters}: has no section for /** or /{recording.uavs[0]}/estimator"
             )
+        if file.of_a_robot:
+            recording.warnings.append(
+                f"{parameters}: passed over {', '.join(file.of_a_robot)}; only `filter` is read "
+                "here, so give the rest as options"
+            )
         settings = {uav: file.settings_for(uav, own) for uav, own in settings.items()}
     settings = {uav: own.model_copy(update=overrides) for uav, own in settings.items()}
     unstated = [uav for uav, own in settings.items() if own.sigma_mrad is None]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -14,67 +14,64 @@ from bolo_ros.scenario.section_reader import SectionReader
 from bolo_ros.scenario.yaml_tree import YamlTree, parse_yaml, read_yaml_text
 
 _PARAMETERS, _GROUP = "ros__parameters", "filter"
+_OF_A_ROBOT = ("camera", "conventions", "origin", "priors", "rectified")
+
+
+class Entry(NamedTuple):
+    """A parameter, or a group of them, and the pattern of the nodes' names that it is given to."""
+
+    pattern: str
+    name: str
+    key: yaml.Node
+    value: yaml.Node
 
 
 class ParameterFile:
-    """The `filter` parameters of a file, by the pattern of node names that they are given to.
-
-    Other parameters are the nodes' business, and are passed over.
-    """
+    """The `filter` parameters of a file. Other parameters are the nodes' business."""
 
     def __init__(self, path: Path) -> None:
-        self._tree = parse_yaml(read_yaml_text(path), str(path))
-        self._reader = SectionReader(self._tree)
-        self._groups = [
-            (pattern, group)
-            for pattern, parameters in sections_of(self._tree)
-            if (group := self._filter_group(parameters)).value
-        ]
+        tree = parse_yaml(read_yaml_text(path), str(path))
+        self._reader, entries = SectionReader(tree), list(entries_of(tree))
+        for _, name, key, _ in entries:
+            is_ours = name in FilterSettings.model_fields
+            if is_ours or (name != _GROUP and nearest(name, [_GROUP], likeness=0.8)):
+                meant = f"{_GROUP}.{name}" if is_ours else _GROUP
+                raise tree.error(key, (), f"unknown key {quoted(name)}; did you mean {meant!r}?")
+        self._groups = [each for each in entries if each.name == _GROUP and each.value.value]
         if not self._groups:
             raise InputError(f"{path}: sets no {_GROUP} parameter under {_PARAMETERS}")
-        for _, group in self._groups:
-            self._apply(FilterSettings(), group)
+        for pattern in {each.pattern for each in self._groups}:
+            self._apply(FilterSettings(), [e for e in self._groups if e.pattern == pattern])
+        #: Those that describe a robot's messages, which only localize.launch.py reads.
+        self.of_a_robot = sorted({each.name for each in entries} & set(_OF_A_ROBOT))
 
     def settings_for(self, uav: str, base: FilterSettings) -> FilterSettings:
         """Return `base` with the file's values for a UAV's estimator. Later sections win."""
-        for pattern, group in self._groups:
-            if matches(pattern, _node_of(uav)):
-                base = self._apply(base, group)
-        return base
+        return self._apply(base, [e for e in self._groups if matches(e.pattern, _node_of(uav))])
 
     def reaches(self, uav: str) -> bool:
         """Tell whether any section is for this UAV's estimator."""
-        return any(matches(pattern, _node_of(uav)) for pattern, _ in self._groups)
+        return any(matches(each.pattern, _node_of(uav)) for each in self._groups)
 
-    def _apply(self, base: FilterSettings, group: yaml.Node) -> FilterSettings:
-        values = self._reader.values(group, FilterSettings)
-        return self._reader.validate(FilterSettings, base.model_dump(exclude_unset=True) | values)
-
-    def _filter_group(self, parameters: yaml.Node) -> yaml.MappingNode:
-        """Return the filter's keys, whether they are nested or written as filter.key."""
-        found: list[tuple[yaml.Node, yaml.Node]] = []
-        for name, (key, value) in self._reader.pairs(parameters, (), fold_name).items():
-            group, _, rest = name.partition(".")
-            if name == _GROUP:
-                found += self._reader.pairs(value, (_GROUP,), fold_key).values()
-            elif group == _GROUP:
-                found.append((yaml.ScalarNode("", rest, key.start_mark, key.end_mark), value))
-            elif name in FilterSettings.model_fields or nearest(group, [_GROUP], likeness=0.8):
-                meant = f"{_GROUP}.{name}" if name in FilterSettings.model_fields else _GROUP
-                cause = f"unknown key {quoted(key.value)}; did you mean {meant!r}?"
-                raise self._tree.error(key, (), cause)
-        return yaml.MappingNode("", found, parameters.start_mark, parameters.end_mark)
+    def _apply(self, base: FilterSettings, groups: list[Entry]) -> FilterSettings:
+        values = base.model_dump(exclude_unset=True)
+        for group in groups:
+            values |= self._reader.values(group.value, FilterSettings)
+        return self._reader.validate(FilterSettings, values)
 
 
-def sections_of(
-    tree: YamlTree, node: yaml.Node | None = None, pattern: str = ""
-) -> Iterator[tuple[str, yaml.Node]]:
-    """Yield each ros__parameters, with the namespaces and node name above it joined."""
-    for name, (key, value) in SectionReader(tree).pairs(node or tree.root, (), fold_name).items():
+def entries_of(tree: YamlTree, node: yaml.Node | None = None, pattern: str = "") -> Iterator[Entry]:
+    """Yield what stands under each ros__parameters. `group.key` gives a group of one."""
+    reader = SectionReader(tree)
+    for name, (key, value) in reader.pairs(node or tree.root, (), fold_name).items():
         if name == _PARAMETERS:
-            yield pattern, value
+            for own_key, own in reader.pairs(value, (), fold_key).values():
+                first, _, rest = own_key.value.partition(".")
+                span = own_key.start_mark, own_key.end_mark
+                group = yaml.MappingNode("", [(yaml.ScalarNode("", rest, *span), own)], *span)
+                yield Entry(pattern, fold_key(first), own_key, group if rest else own)
         elif isinstance(value, yaml.MappingNode) and not nearest(name, [_PARAMETERS], likeness=0.8):
-            yield from sections_of(tree, value, f"{pattern}/{name.strip('/')}")
+            yield from entries_of(tree, value, f"{pattern}/{name.strip('/')}")
         else:
             cause = f"expected a node's name or {_PARAMETERS}, not {quoted(key.value)}"
             raise tree.error(key, (), cause)

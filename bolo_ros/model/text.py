@@ -143,6 +143,15 @@ def fold_key(key: str) -> str:
     return re.sub(r"[\W_]+", "_", fold_name(key)).strip("_")
 
 
+def looks_like_ours(key: str) -> bool:
+    """Tell whether a folded key or column ends in one of our units, or has one of our words."""
+    units, words = (
+        "m|mm|s|ms|px|deg|m?rad|mps|radps",
+        "zoom|focal|sigma|gimbal|mount|heading|motion",
+    )
+    return bool(re.fullmatch(f".*_({units})|(.*_)?({words}).*|pan|tilt", key))
+
+
 def nearest(word: str, known: Iterable[str], *, likeness: float = 0.0) -> str | None:
     """Return the known word most like this one, if its likeness (0 to 1) is enough."""
     by_folded = {fold_name(other): other for other in known}

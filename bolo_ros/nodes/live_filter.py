@@ -64,6 +64,8 @@ class LiveFilter:
         self._estimates = node.publisher(topics.ESTIMATE)
         node.publisher(topics.FILTER_SETTINGS).publish(String(data=settings.model_dump_json()))
         self.map_frame = MAP
+        #: Whether it broadcasts the body and the camera, which a robot's own tf may have already.
+        self.broadcasts = True
 
     def listen(self, on_input: Callable[[Topic, Any], None]) -> None:
         """Hand the sensors' messages to a function, which is to `add` them."""
@@ -116,7 +118,8 @@ class LiveFilter:
         self._restored_s.pop(topic.name, None)
         if topic is ODOMETRY:
             frames_s = fields.add_odometry(self.intake, message, self.start_ns)
-            self._broadcast(t_s, message)
+            if self.broadcasts:
+                self._broadcast(t_s, message)
         elif topic is BEARINGS:
             frames_s = fields.add_bearings(self.intake, message, self.start_ns)
         else:

@@ -44,11 +44,11 @@ def map_of(node: BoloNode) -> tuple[tuple[Prior, ...], Origin | None]:
         place = node.scenario.origin
         return tuple(node.scenario.priors), place.frame if place else None
     if not path:
-        raise InputError(f"{node.full_name}: the parameter scenario is missing, and so is priors")
+        node.get_logger().info("with no scenario and no priors, objects are found on the sea")
     stated, origin = _declare(node, "origin", GeodeticOrigin, {}), None
     if stated := {key: value for key, value in stated.items() if value is not None}:
         origin = _validated(node, "origin", GeodeticOrigin, stated).frame
-    return read_priors(Path(path), origin), origin
+    return read_priors(Path(path), origin) if path else (), origin
 
 
 def _declare(

@@ -5,6 +5,8 @@ from collections import Counter, deque
 from importlib.util import find_spec
 from typing import Any
 
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+
 import bolo_ros.msg as msg
 from bolo_ros.bringup.robot_settings import PixelSettings
 from bolo_ros.interfaces import topics
@@ -19,7 +21,9 @@ from bolo_ros.nodes.parameters import map_of, section_parameters
 from bolo_ros.nodes.tf_frames import frame_name
 
 BOXES = Topic("detections_2d", "vision_msgs/msg/Detection2DArray", topics.SENSOR, steady=True)
-_HELD_FRAMES = 30
+_INFO = topics.CAMERA_INFO
+_HELD_FRAMES, _LOOK_FOR_LATCH_S = 30, 0.5
+_OTHER_CLASS = "boxes dropped: of another class"
 _OFF_IMAGE = "pixels dropped: off the image"
 
 
@@ -37,10 +41,10 @@ class PixelsNode(BoloNode):
         self._lens_trouble = ""
         self._held: deque[msg.PixelDetections] = deque(maxlen=_HELD_FRAMES)
         self._counts: Counter[str] = Counter()
-        #: Some of the labels of boxes that name no object.
-        self._unknown: set[str] = set()
+        self._classes = {fold_name(each) for each in self._settings.classes or ()}
         self._bearings = self.publisher(topics.BEARINGS)
-        self.subscribe(topics.CAMERA_INFO, self._on_info)
+        self.subscribe(_INFO, self._on_info)
+        self._latch_timer = self.every_wall(_LOOK_FOR_LATCH_S, self._hear_latched_info)
         self.subscribe(topics.DETECTIONS, self._on_detections)
         self._takes_boxes = bool(find_spec("vision_msgs"))
         if self._takes_boxes:
@@ -55,32 +59,35 @@ class PixelsNode(BoloNode):
             self._lens, self._lens_trouble = None, str(error)
         self._convert()
 
+    def _hear_latched_info(self) -> None:
+        """Subscribe to a latched camera_info too, once there is one: other publishers object."""
+        publishers = self.get_publishers_info_by_topic(self.resolve_topic_name(_INFO.name))
+        for qos in (publisher.qos_profile for publisher in publishers):
+            if qos.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+                reliable = qos.reliability == ReliabilityPolicy.RELIABLE
+                latched = _INFO._replace(qos=topics.LATCHED._replace(reliable=reliable))
+                self.subscribe(latched, self._on_info)
+                self._latch_timer.cancel()
+                return
+
     def _on_boxes(self, frame: Any) -> None:
-        """Keep each object's best box. Its `id` names the object, or else its likeliest class."""
-        best: dict[str, tuple[float, Any]] = {}
-        for detection in frame.detections:
-            guesses = (
-                (each.hypothesis.score, each.hypothesis.class_id) for each in detection.results
-            )
-            score, label = max(guesses, default=(1.0, ""))
-            names = (self._names.get(fold_name(each.strip())) for each in (detection.id, label))
-            if not (name := next(filter(None, names), None)):
-                self._counts["boxes dropped: no such object"] += 1
-                if len(self._unknown) < 5:
-                    self._unknown.add(label or detection.id)
-            elif score < self._settings.min_score:
-                self._counts["boxes dropped: below min_score"] += 1
-            else:
-                self._counts["boxes dropped: a better one"] += name in best
-                if name not in best or score > best[name][0]:
-                    best[name] = score, detection.bbox
+        """Label each box. The best one whose id or class is a cue's name gets that name."""
+        pixels, named = [], set()
         down = 0.5 if self._settings.box_point == "bottom" else 0.0
-        pixels = [
-            msg.PixelDetection(
-                object=name, u=box.center.position.x, v=box.center.position.y + down * box.size_y
-            )
-            for name, (_, box) in best.items()
-        ]
+        for detection in sorted(frame.detections, key=_likeliest, reverse=True):
+            (score, kind), own_id = _likeliest(detection), detection.id.strip()
+            name = self._names.get(fold_name(own_id)) or self._names.get(fold_name(kind))
+            if score < self._settings.min_score:
+                self._counts["boxes dropped: below min_score"] += 1
+            elif not name and self._classes and fold_name(kind) not in self._classes:
+                self._counts[_OTHER_CLASS] += 1
+            else:
+                label = f"{kind}#{own_id}" if own_id else "" if name else kind
+                label = name if name and name not in named else label
+                named.add(name)
+                centre, size_px = detection.bbox.center.position, detection.bbox.size_y
+                pixel = {"u": centre.x, "v": centre.y + down * size_px}
+                pixels.append(msg.PixelDetection(object=label, **pixel))
         self._on_detections(msg.PixelDetections(header=frame.header, detections=pixels))
 
     def _on_detections(self, frame: msg.PixelDetections) -> None:
@@ -97,7 +104,8 @@ class PixelsNode(BoloNode):
                 for each, azimuth_rad, elevation_rad in zip(frame.detections, *angles, strict=True)
                 if math.isfinite(azimuth_rad)
             ]
-            frame.header.frame_id = self._frame
+            if self.has_scenario or not frame.header.frame_id:
+                frame.header.frame_id = self._frame
             self._bearings.publish(msg.Bearings(header=frame.header, bearings=bearings))
             self._counts.update(frames=1, bearings=len(bearings))
             self._counts[_OFF_IMAGE] += len(frame.detections) - len(bearings)
@@ -118,7 +126,12 @@ class PixelsNode(BoloNode):
                 troubles.append("vision_msgs is not installed")
         if counts[_OFF_IMAGE] > counts["bearings"]:
             troubles.append("most pixels lie outside the image that camera_info describes")
-        if self._unknown and not counts["bearings"]:
-            labels = ", ".join(map(repr, sorted(self._unknown)))
-            troubles.append(f"no box's id or class_id is the name of an object: {labels}")
+        if counts[_OTHER_CLASS] and not counts["bearings"]:
+            troubles.append("no box is of one of the `classes`")
         return summed_up(troubles), {**counts}
+
+
+def _likeliest(detection: Any) -> tuple[float, str]:
+    """Return a box's best score, and the class that has it."""
+    guesses = (each.hypothesis for each in detection.results)
+    return max(((each.score, each.class_id.strip()) for each in guesses), default=(1.0, ""))

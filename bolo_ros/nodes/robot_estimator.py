@@ -3,6 +3,7 @@
 import hashlib
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -22,10 +23,12 @@ from bolo_ros.nodes.live_filter import LiveFilter
 from bolo_ros.nodes.messages import MAP, header
 from bolo_ros.nodes.parameters import section_parameters
 from bolo_ros.nodes.saved_state import SavedState
+from bolo_ros.nodes.tf_mount import TfMount
 
 #: Time 0 is this long before the first pose, as a frame at time 0 would count as unstamped.
 _LEAD_NS = 10_000
-_MOST_EARLY = 200
+#: More messages than come in the second that it takes to be sure that the clock went back.
+_MOST_RECENT = 1000
 
 
 def robot_name(node: BoloNode) -> str:
@@ -54,8 +57,11 @@ class RobotEstimator:
         self._geometry = [each.model_dump(mode="json") for each in (mount, self._conventions)]
         self._state, self._reports = SavedState(node), node.publisher(topics.REPORT)
         self._refusal = Refusal(node)
-        #: What came before the first pose, and the latest sound poses.
-        self._early: deque[tuple[Topic, Any]] = deque(maxlen=_MOST_EARLY)
+        self._tf = TfMount(node, corrections.body_axes, wanted=mount == Mount())
+        #: A frame of bearings that is not the camera's, if one has come.
+        self._other_frame = ""
+        #: The latest messages, and the latest sound poses.
+        self._recent: deque[tuple[Topic, Any]] = deque(maxlen=_MOST_RECENT)
         self._poses: deque[Any] = deque(maxlen=3)
         self._has_news = False
         self._resumed = self._started = self._state.resume(self._restore)
@@ -78,6 +84,7 @@ class RobotEstimator:
         self._begin(saved["start_ns"])
         self._live.restore(saved)
         self._live.map_frame, self._has_news = saved["map_frame"], True
+        self._tf.frame, self._tf.is_optical = saved.get("tf", ("", False))
 
     def _start_at(self, odometry: Any) -> None:
         self._begin(stamp_ns(odometry.header.stamp) - _LEAD_NS)
@@ -87,15 +94,49 @@ class RobotEstimator:
         self._live.map_frame, self._started = self._outputs.map_frame or frame or MAP, True
 
     def _on_input(self, topic: Topic, message: Any) -> None:
-        if topic is topics.ODOMETRY and has_pose(message) and stamp_ns(message.header.stamp) > 0:
+        """Pass a message on. Once tf gives the mount, the poses are those of the camera."""
+        tf, frame = self._tf, message.header.frame_id
+        if topic is topics.ODOMETRY:
+            tf.add(message)
+        elif topic is topics.BEARINGS and tf.find(frame):
+            self._node.get_logger().info(f"the camera's mount is that of {frame} in tf")
+            self._recent.clear()
+            if self._started:  # Any bearings so far were taken with no mount.
+                self._begin(self._live.start_ns)
+        if tf.frame:
+            self._live.broadcasts = False
+            for pose in list(tf.camera_poses()):
+                self._take(topics.ODOMETRY, pose)
+        if not tf.frame or (topic is topics.BEARINGS and frame == tf.frame):
+            self._take(topic, message)
+        elif topic is topics.BEARINGS and message.bearings:
+            self._other_frame = frame or "no frame"
+
+    def _take(self, topic: Topic, message: Any) -> None:
+        self._recent.append((topic, message))
+        news = [self._recent[-1]]
+        if _is_pose(topic, message):
             self._poses.append(message)
             if not self._started:
                 self._start_at(message)
-        self._early.append((topic, message))
-        while self._started and self._early:
+                news = list(self._recent)
+        for each in news if self._started else ():
             self._has_news = True
-            if self._live.add(*self._early.popleft()):
+            if self._live.add(*each):
                 self._live.publish_estimate()
+        if self._live.intake.starts_again:
+            self._node.get_logger().warning(
+                "the input starts again, as from a looped bag; so do we"
+            )
+            self._start_afresh(_last_pass(list(self._recent)))
+
+    def _start_afresh(self, messages: list[tuple[Topic, Any]]) -> None:
+        self._begin(0)
+        self._recent.clear()
+        self._poses.clear()
+        self._started = self._has_news = False
+        for each in messages:
+            self._take(*each)
 
     def _report_any_news(self) -> None:
         if self._has_news:
@@ -112,21 +153,17 @@ class RobotEstimator:
         self._reports.publish(message)
         live.judge(report)
         if save and self._state.folder:
-            own = {"map_frame": live.map_frame, "geometry": self._geometry}
+            own: dict[str, Any] = {"map_frame": live.map_frame, "geometry": self._geometry}
+            own["tf"] = self._tf.frame, self._tf.is_optical
             self._state.save(live.save() | own, durable=False)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         if self._poses:
-            latest = self._poses[-1]
-            self._poses.clear()
-            self._start_at(latest)
-            self._on_input(topics.ODOMETRY, latest)
+            self._start_afresh([(topics.ODOMETRY, self._poses[-1])])
             self._live.publish_estimate()
             self._report()
         else:
-            self._begin(0)
-            self._early.clear()
-            self._started = self._has_news = False
+            self._start_afresh([])
         self._node.get_logger().info("reset to the priors")
         response.success, response.message = True, "every bearing is forgotten"
         return response
@@ -141,10 +178,26 @@ class RobotEstimator:
     def diagnose(self) -> tuple[str, dict[str, Any]]:
         """Give the verdict, name a silent input, and count the bearings by what became of them."""
         troubles, values = self._live.diagnose(all_are_due=True)
-        if not self._started and any(topic is topics.ODOMETRY for topic, _ in self._early):
+        if not self._started and any(topic is topics.ODOMETRY for topic, _ in self._recent):
             troubles.append("the odometry has no stamp, or no finite position and quaternion")
         frame = self._poses[-1].header.frame_id if self._poses else ""
         if frame.endswith("_ned") and self._conventions.map_axes != "ned":
             troubles.append(f"the odometry is in {frame}: set conventions.map_axes to ned")
+        if self._tf.is_stuck:
+            troubles.append(f"the odometry waits for tf to give {self._tf.frame}")
+        if self._other_frame:
+            troubles.append(f"left out bearings in {self._other_frame}, not {self._tf.frame}")
+        values["mount"] = f"tf, to {self._tf.frame}" if self._tf.frame else "parameters"
         troubles = [self._refusal.trouble, *self._live.silences(), *troubles]
         return summed_up(troubles), values | {"resumed": self._resumed}
+
+
+def _is_pose(topic: Topic, message: Any) -> bool:
+    return topic is topics.ODOMETRY and has_pose(message) and stamp_ns(message.header.stamp) > 0
+
+
+def _last_pass(messages: list[tuple[Topic, Any]]) -> list[tuple[Topic, Any]]:
+    """Return the messages from the pose on at which the stamps last went back."""
+    poses = [(i, stamp_ns(m.header.stamp)) for i, (t, m) in enumerate(messages) if _is_pose(t, m)]
+    turns = [i for (_, early_ns), (i, late_ns) in pairwise(poses) if late_ns < early_ns]
+    return messages[max(turns, default=0) :]

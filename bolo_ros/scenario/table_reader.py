@@ -17,6 +17,7 @@ from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import (
     MAYBE_THOUSANDS,
     fold_key,
+    looks_like_ours,
     nearest,
     open_text,
     parse_name,
@@ -33,10 +34,6 @@ _BLOCK_ROWS = 2000
 _SEPARATORS = ",;\t|"
 #: An empty row, a code fence, or the end-of-file mark of DOS.
 _NO_DATA = re.compile(r"[\s`\x1a]*")
-#: A column that ends in one of our units, or has one of these words, looks meant for us.
-_OURS = re.compile(
-    r".*_(m|mm|s|ms|px|deg|m?rad|mps|radps)|.*(zoom|focal|sigma|gimbal|heading|motion).*|pan|tilt"
-)
 
 Parser = Callable[[str], float]
 _parse_number = partial(parse_number, comma_is_decimal=True)
@@ -273,7 +270,7 @@ def _check_header(where: str, keys: list[str], layout: Layout, warnings: list[st
     for key in others if not layout.has_more else ():
         if meant := nearest(key, absent, likeness=0.85):
             warnings.append(f"{where}: passed over the column {quoted(key)}; is {meant} meant?")
-        elif _OURS.fullmatch(key):
+        elif looks_like_ours(key):
             warnings.append(f"{where}: passed over the column {quoted(key)}, which has no use here")
 
 

@@ -8,8 +8,7 @@ import yaml
 
 from bolo_ros.bringup.localize import LocalizeArguments
 from bolo_ros.bringup.robot_file import read_robot_file
-from bolo_ros.bringup.robot_settings import Conventions, RobotSettings
-from bolo_ros.estimation.intake.corrections import Corrections
+from bolo_ros.bringup.robot_settings import RobotSettings
 from bolo_ros.logs.parameters import ParameterFile
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.filter_settings import FilterSettings
@@ -35,24 +34,20 @@ def prepare(tmp_path):
 def test_the_shipped_file_shows_every_parameter_with_its_default(root, tmp_path):
     file = root / "config/localize.yaml"
     assert (
-        read_robot_file(file, ["/estimator"]).settings.model_dump() == RobotSettings().model_dump()
+        read_robot_file(file, ["/estimator"], []).settings.model_dump()
+        == RobotSettings().model_dump()
     )
     assert ParameterFile(file).settings_for("a", FilterSettings()) == RobotSettings().filter
 
     examples = re.sub(r"(?m)^( +)# ( *\w+:( \S+)?( +#.*)?)$", r"\1\2", file.read_text())
     (tmp_path / "all.yaml").write_text(examples)
-    settings, priors = read_robot_file(tmp_path / "all.yaml", ["/estimator"])
+    settings, priors = read_robot_file(tmp_path / "all.yaml", ["/estimator"], [])
     assert priors == tmp_path / "priors.csv" and settings.origin.latitude_deg == 36.6
+    assert settings.classes == ("boat",)
     shown = yaml.safe_load(examples)["/**"]["ros__parameters"]
     assert set(shown) == {*RobotSettings.model_fields, "priors"} - {"use_sim_time"}
     for group in ("camera", "origin", "conventions"):
         assert set(shown[group]) == set(dict(getattr(settings, group)))
-
-
-def test_every_convention_of_replay_is_a_parameter():
-    assert Corrections(**dict(Conventions())) == Corrections()
-    elsewhere = {"gimbal_joints", "clock_offset_s"}
-    assert set(Conventions.model_fields) == set(Corrections._fields) - elsewhere
 
 
 @pytest.mark.parametrize(
@@ -90,8 +85,7 @@ def test_sections_add_up_and_other_nodes_keys_are_passed_over(prepare):
         (f"{HEAD}    origin: {{latitude_deg: 3}}", {}, "origin.longitude_deg: is missing"),
         (f"{HEAD}    conventions: {{map_axes: nwu}}", {}, "'enu' or 'ned'"),
         (f"{HEAD}    priors: [a]", {}, "line 3: priors: needs the path"),
-        ("/b/estimator:\n  ros__parameters: {}", {}, r"no section for /\*\* or /estimator"),
-        (None, {"priors": None}, "priors: is missing"),
+        ("/b/estimator:\n  ros__parameters: {a: 1}", {}, r"no section for /\*\* or /estimator"),
         (None, {"priors": "absent.csv"}, "absent.csv"),
         (None, {"namespace": "my drone"}, "namespace: 'my drone' is not a name"),
         (None, {"odometry_topic": "1/odom"}, "odometry_topic: "),
@@ -109,3 +103,9 @@ def test_priors_in_degrees_need_an_origin(prepare, tmp_path):
     with pytest.raises(InputError, match="origin must be given"):
         prepare()
     assert prepare(f"{HEAD}    origin: {{latitude_deg: 36.6, longitude_deg: -121.9}}")
+
+
+def test_a_key_that_looks_like_ours_is_not_passed_over_in_silence(tmp_path):
+    (file := tmp_path / "a.yaml").write_text(f"{HEAD}    lever_arm_m: 1\n    robot_description: x")
+    read_robot_file(file, ["/estimator"], warnings := [])
+    assert warnings == [f"{file}, line 3: passed over 'lever_arm_m'"]

@@ -5,7 +5,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.cli.log_options import CORRECTIONS
-from bolo_ros.estimation.intake.corrections import Corrections, FleetCorrections, RawBearings
+from bolo_ros.estimation.intake.corrections import (
+    PRIOR_FIELDS,
+    Corrections,
+    FleetCorrections,
+    RawBearings,
+)
 from bolo_ros.logs.option_values import parse_corrections
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.vessel_motion import Prior
@@ -121,7 +126,7 @@ def test_a_late_stamp_gets_the_earlier_pose():
 
 
 def test_every_field_is_an_option_that_reads_back():
-    assert list(CORRECTIONS) == [*Corrections._fields, "velocity_sigma_mps"]
+    assert list(CORRECTIONS) == [*Corrections._fields, *PRIOR_FIELDS]
     own = Corrections(gimbal_joints=("a", "b"), time_offset_s=-1789999900.125)
     for fields, _ in WRITERS:
         own = own._replace(**fields)

@@ -9,163 +9,41 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 import rclpy
-import yaml
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from pyproj import Geod
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, JointState, NavSatStatus
 from std_msgs.msg import Header
-from std_srvs.srv import Trigger
 
-from bolo_ros import msg
 from bolo_ros.bringup.localize import LocalizeArguments
-from bolo_ros.bringup.robot_settings import RobotSettings
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.topics import Topic
+from bolo_ros.nodes import silence
+from bolo_ros.nodes.base import qos_profile
 from bolo_ros.nodes.fusion_node import ROBOT_FUSED
 from bolo_ros.nodes.pixels_node import BOXES
 from bolo_ros.nodes.vessel_topics import FIX, POSE, ros_names
 from bolo_ros.srv import EstimateAt
 
-NAMESPACE, START_S = "lab/drone_1", 1_700_000_000
-TRUTH_M = {"buoy": np.array([7.0, -4, 0]), "Boat 2": np.array([-16.0, 12, 1])}
-PRIORS = "object,x_m,y_m,z_m,sigma_m,velocity_sigma_mps\nbuoy,0,0,0,10,0\nBoat 2,-10,20,1,10,{}\n"
-ORIGIN = {"latitude_deg": 36.6, "longitude_deg": -121.9, "altitude_m": 5}
-FOCAL, CENTRE, TILT_DEG, SIGMA_RAD = 500.0, np.array([639.5, 479.5]), 30, 0.003
-#: The defaults' errors that this robot does not have. Its mount's stays stated.
-ABSENT_ERRORS = RobotSettings().filter.model_fields_set - {"mount_sigma_mrad", "attitude_time_s"}
-ENU_R_NED = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
-
-
-def stamp(t_s):
-    sec, nanosec = divmod(START_S * 10**9 + round(t_s * 1e9), 10**9)
-    return Time(sec=sec, nanosec=nanosec)
-
-
-def body_at(t_s):
-    """It circles the origin in 12 s, with its left side inwards."""
-    angle = 2 * np.pi * t_s / 12
-    position_m = np.array([70 * np.cos(angle), 70 * np.sin(angle), 40])
-    return position_m, Rotation.from_euler("ZYX", [angle + np.pi / 2, 0.1, -0.05])
-
-
-def gimbal_at(t_s):
-    return np.radians([90 + 8 * np.sin(t_s), TILT_DEG + 5 * np.cos(t_s)])
-
-
-class Robot:
-    """Publishes best effort, as MAVROS and most detectors do."""
-
-    def __init__(self, graph, nodes):
-        self.graph, self.nodes, self._publishers = graph, nodes, {}
-        self.fused = graph.listen(ROBOT_FUSED.of(NAMESPACE))
-        self.estimates = graph.listen(topics.ESTIMATE.of(NAMESPACE))
-        self.velocity_mps, self._rng = np.zeros(3), np.random.default_rng(5)
-
-    def send(self, topic, message):
-        if topic not in self._publishers:
-            own = topic.of(NAMESPACE)._replace(qos=topics.SENSOR)
-            self._publishers[topic] = self.graph.publisher(own)
-        self._publishers[topic].publish(message)
-
-    def truth_m(self, t_s):
-        return TRUTH_M | {"Boat 2": TRUTH_M["Boat 2"] + t_s * self.velocity_mps}
-
-    def odometry(self, t_s, ned=False):
-        (position_m, turn), frame = body_at(t_s), "odom"
-        if ned:
-            position_m = ENU_R_NED.inv().apply(position_m)
-            turn, frame = ENU_R_NED.inv() * turn * Rotation.from_rotvec([np.pi, 0, 0]), "odom_ned"
-        message = Odometry(header=Header(stamp=stamp(t_s), frame_id=frame))
-        at, q = message.pose.pose.position, message.pose.pose.orientation
-        (at.x, at.y, at.z), (q.x, q.y, q.z, q.w) = position_m.tolist(), turn.as_quat().tolist()
-        self.send(topics.ODOMETRY, message)
-
-    def rays(self, t_s, pan_and_tilt):
-        position_m, turn = body_at(t_s)
-        camera = turn * Rotation.from_euler("ZY", pan_and_tilt)
-        for name, place_m in self.truth_m(t_s).items():
-            noise = Rotation.from_rotvec(SIGMA_RAD * self._rng.normal(size=3))
-            yield name, (camera * noise).inv().apply(place_m - position_m)
-
-    def bearings(self, t_s, rays):
-        found = [
-            msg.Bearing(
-                object=name,
-                azimuth_rad=np.arctan2(y, x),
-                elevation_rad=np.arctan2(z, np.hypot(x, y)),
-            )
-            for name, (x, y, z) in rays
-        ]
-        self.send(topics.BEARINGS, msg.Bearings(header=Header(stamp=stamp(t_s)), bearings=found))
-
-    def in_image(self, rays):
-        matrix = [FOCAL, 0, CENTRE[0], 0, FOCAL, CENTRE[1], 0, 0, 1]
-        self.send(topics.CAMERA_INFO, CameraInfo(width=1280, height=960, k=np.array(matrix)))
-        return [(name, *(CENTRE - FOCAL * ray[1:] / ray[0]).tolist()) for name, ray in rays]
-
-    def pixels(self, t_s, rays):
-        found = [msg.PixelDetection(object=name, u=u, v=v) for name, u, v in self.in_image(rays)]
-        frame = msg.PixelDetections(header=Header(stamp=stamp(t_s)), detections=found)
-        self.send(topics.DETECTIONS, frame)
-
-    def fly(self, detector=None, joints=(), first_s=0, last_s=12, **odometry):
-        """Give a pose and a frame twice a second, and wait for each frame's estimate."""
-        for t_s in np.arange(first_s, last_s + 0.1, 0.5).tolist():
-            angles = np.radians([90, TILT_DEG])
-            for axis, name in enumerate(joints):
-                angles[axis] = gimbal_at(t_s)[axis] if name else angles[axis]
-            if joints:
-                header = Header(stamp=stamp(t_s))
-                self.send(topics.GIMBAL, JointState(header=header, name=["leg"], position=[1.0]))
-                named = {name: a for name, a in zip(joints, angles.tolist(), strict=True) if name}
-                state = JointState(header=header, name=list(named), position=list(named.values()))
-                self.send(topics.GIMBAL, state)
-            self.odometry(t_s, **odometry)
-            count = len(self.estimates)
-            (detector or self.bearings)(t_s, self.rays(t_s, angles))
-            self.graph.until(lambda count=count: len(self.estimates) > count)
-
-    def call(self, name, kind=Trigger, **request):
-        client = self.graph.probe.create_client(kind, f"/{NAMESPACE}/{name}")
-        self.graph.until(client.service_is_ready)
-        return self.graph.until(client.call_async(kind.Request(**request)).result)
-
-    def result(self):
-        count = len(self.fused)
-        assert self.call("estimator/report_now").success
-        self.graph.until(lambda: len(self.fused) > count)
-        return self.fused[-1]
-
-    def latest(self, topic, vessel):
-        heard = self.graph.listen(topic._replace(name=topic.name.format(vessel)).of(NAMESPACE))
-        return self.graph.until(lambda: heard)[-1]
-
-    def assert_holds_truth(self, fused, t_s=12, within_m=0.3):
-        assert fused.trusted, fused.trust
-        for vessel, place_m in zip(fused.vessels, self.truth_m(t_s).values(), strict=True):
-            error_m, covariance_m2 = vessel.position_m - place_m[:2], vessel.covariance_m2
-            assert error_m @ np.linalg.solve(covariance_m2.reshape(2, 2), error_m) < 13.8
-            assert np.hypot(*error_m) < within_m
-
-
-def write_files(folder, boat_sigma_mps=0, **parameters):
-    (folder / "priors.csv").write_text(PRIORS.format(boat_sigma_mps))
-    parameters = {
-        "camera": {"pan_deg": 90, "tilt_deg": TILT_DEG},
-        "filter": dict.fromkeys(ABSENT_ERRORS, 0) | {"sigma_mrad": 1e3 * SIGMA_RAD},
-        "report_period_s": 3600,
-    } | parameters
-    (folder / "robot.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
-    return {"priors": folder / "priors.csv", "params_file": folder / "robot.yaml"}
+from .mock_robot import (
+    INFO,
+    NAMESPACE,
+    ORIGIN,
+    PRIORS,
+    TILT_DEG,
+    Robot,
+    body_at,
+    gimbal_at,
+    stamp,
+    write_files,
+)
 
 
 @pytest.fixture
-def localize(graph, tmp_path):
+def localize(graph, tmp_path, monkeypatch):
     """Return a function that starts the launch file's nodes with these parameters."""
+    monkeypatch.setattr(silence, "SHORTEST_SILENCE_S", 3600)  # The test itself pauses.
 
     def start(**parameters):
         arguments = LocalizeArguments(namespace=NAMESPACE, **write_files(tmp_path, **parameters))
@@ -303,6 +181,85 @@ def test_diagnostics_name_what_is_missing(localize, graph):
         rclpy.shutdown(context=other)
 
 
+def test_an_input_that_falls_silent_is_a_warning_until_it_is_back(localize, graph, monkeypatch):
+    robot = localize()
+    robot.fly(robot.pixels, last_s=4)
+    robot.result()
+    monkeypatch.setattr(silence, "SHORTEST_SILENCE_S", 0.1)
+    for node, topic in (("estimator", "odometry"), ("pixels", "detections")):
+        words = f"/{NAMESPACE}/{topic} has been silent"
+        graph.until(lambda n=node, w=words: w in graph.diagnostics(robot.nodes[n])[0].message)
+        assert graph.diagnostics(robot.nodes[node])[0].level == DiagnosticStatus.WARN
+    robot.odometry(4.5)
+    monkeypatch.setattr(silence, "SHORTEST_SILENCE_S", 3600)
+    assert graph.diagnostics(robot.nodes["estimator"])[0].level == DiagnosticStatus.OK
+
+
+def test_a_camera_info_that_was_latched_before_the_start_is_heard(localize, graph):
+    name = topics.CAMERA_INFO.of(NAMESPACE).name
+    graph.probe.create_publisher(CameraInfo, name, qos_profile(topics.LATCHED)).publish(INFO)
+    robot = localize()
+    robot.sends_info = False
+    robot.fly(robot.pixels, last_s=1)
+    assert robot.result().vessels[0].sightings == 3
+
+
+@pytest.mark.parametrize("last_s", [5, 12])  # After 12 s the robot is where it began.
+def test_a_looped_bag_starts_afresh(localize, graph, last_s):
+    robot = localize(boat_sigma_mps=2)
+    robot.velocity_mps = np.array([1.5, -1, 0])
+    robot.fly(last_s=last_s)
+    robot.play_again(until_s=4)
+    graph.until(lambda: robot.estimates[-1].header.stamp == stamp(4))
+    fused = robot.result()
+    assert (fused.header.stamp, fused.vessels[0].sightings) == (stamp(4), 9)
+    robot.assert_holds_truth(fused, 4, within_m=10)
+
+
+@pytest.mark.parametrize(("frame", "gimbal"), [("eye", False), ("eye_optical", True)])
+def test_the_mount_and_the_lever_arm_come_from_tf(localize, graph, frame, gimbal):
+    tf = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs comes with ROS 2, and not from PyPI")
+
+    def link(parent, child, turn, place_m=(0, 0, 0), t_s=0):
+        stamped = TransformStamped(header=Header(stamp=stamp(t_s), frame_id=parent))
+        stamped.child_frame_id, at, q = (
+            child,
+            stamped.transform.translation,
+            stamped.transform.rotation,
+        )
+        (at.x, at.y, at.z), (q.x, q.y, q.z, q.w) = map(float, place_m), turn.as_quat().tolist()
+        return stamped
+
+    robot = localize(camera={})
+    robot.frame, robot.lever_m = frame, np.array([2.0, 1, -3])
+    links = [
+        link("root", "base_link", Rotation.identity(), [1, 0, 0]),
+        link("head", frame, Rotation.from_euler("ZYX", [-90, 0, -90], degrees=True)),
+    ]
+    if not gimbal:
+        links.append(
+            link("root", "head", Rotation.from_euler("ZY", [90, TILT_DEG], True), [3, 1, -3])
+        )
+    graph.publisher(Topic("/tf_static", "tf2_msgs/msg/TFMessage", topics.LATCHED)).publish(
+        tf.TFMessage(transforms=links)
+    )
+    moving = graph.publisher(Topic("/tf", "tf2_msgs/msg/TFMessage", topics.RELIABLE))
+
+    def detector(t_s, _):
+        for at_s in (t_s - 0.02, t_s + 0.03) if gimbal else ():
+            head = link(
+                "root", "head", Rotation.from_euler("ZY", gimbal_at(at_s)), [3, 1, -3], at_s
+            )
+            moving.publish(tf.TFMessage(transforms=[head]))
+        graph.settle()
+        robot.pixels(t_s, robot.rays(t_s, gimbal_at(t_s) if gimbal else np.radians([90, TILT_DEG])))
+
+    robot.fly(detector)
+    robot.assert_holds_truth(fused := robot.result())
+    assert fused.vessels[0].sightings == 25
+    assert robot.nodes["estimator"].diagnose()[1]["mount"] == f"tf, to {frame}"
+
+
 def test_both_ends_log_a_report_on_other_priors(localize, graph, tmp_path, capfd):
     robot = localize()
     graph.kill(robot.nodes["fusion"])
@@ -355,7 +312,7 @@ def test_boxes_are_named_by_their_id_or_class(localize, graph):
     vision = pytest.importorskip(
         "vision_msgs.msg", reason="vision_msgs comes with ROS 2, and not from PyPI"
     )
-    robot = localize(min_score=0.3, box_point="bottom")
+    robot = localize(min_score=0.3, box_point="bottom", classes=["ship"])
 
     def box(u, v, track, **scores):
         detection = vision.Detection2D(id=track)
@@ -370,6 +327,7 @@ def test_boxes_are_named_by_their_id_or_class(localize, graph):
         (_, *buoy), (_, *boat) = robot.in_image(rays)
         found = [
             box(50.0, 50.0, "3", buoy=0.5),
+            box(60.0, 60.0, "7", ship=0.35),
             box(*buoy, "4", gull=0.1, Buoy=0.9),
             box(*boat, "boat 2", ship=0.4),
             box(90.0, 90.0, "", gull=0.9),
@@ -379,10 +337,12 @@ def test_boxes_are_named_by_their_id_or_class(localize, graph):
             BOXES, vision.Detection2DArray(header=Header(stamp=stamp(t_s)), detections=found)
         )
 
+    frames = graph.listen(topics.BEARINGS.of(NAMESPACE))
     robot.fly(boxes)
+    assert [each.object for each in frames[0].bearings] == ["buoy", "buoy#3", "Boat 2", "ship#7"]
     robot.assert_holds_truth(robot.result())
     _, counts = graph.diagnostics(robot.nodes["pixels"])
-    for why in ("no such object", "below min_score", "a better one"):
+    for why in ("of another class", "below min_score"):
         assert counts[f"boxes dropped: {why}"] == "25"
 
 

@@ -171,7 +171,6 @@ def test_estimator_loads_the_parameter_file_that_tune_writes(short, graph, tmp_p
         ("estimator", "uav1", {"filter.sigma_mrad": -3}, "parameter filter.sigma_mrad"),
         ("origin", "uav1", {"origin_m": [1, 2]}, "parameter origin_m"),
         ("guidance", "uav7", {}, "uav1, uav2"),
-        ("fusion", "usv", {"scenario": ""}, "scenario is missing"),
     ],
 )
 def test_a_bad_parameter_is_named(short, graph, executable, namespace, parameters, named):

@@ -28,6 +28,8 @@ class Clock:
         #: The offset of each frame that is remembered from before the last reset.
         self._before_reset: dict[tuple[float, float], float] = {}
         self._repeating = False
+        #: The clock went back, and either the vehicle leapt with it or a frame came again.
+        self.starts_again = False
 
     def follow(self, jump: Jump, period_s: float) -> bool:
         """Take a jump of the poses' stamps, and tell whether it was the clock being set."""
@@ -40,12 +42,14 @@ class Clock:
         self._before_reset = {mark[:2]: mark[2] for mark in (*self._first, *self._latest)}
         self.offset_s = max(last_s + self.offset_s, self._reached_s) + period_s - jump.after[0]
         self._repeating = False
+        self.starts_again |= jump.after[0] < last_s and _has_leapt(jump)
         return True
 
     def is_new(self, t_s: float, azimuth: float) -> bool:
         """Note a frame, unless it is from a stretch that is being played again."""
         if self._before_reset and (t_s, azimuth) in self._before_reset:
             self.offset_s, self._repeating = self._before_reset[t_s, azimuth], True
+            self.starts_again = True
         if self._repeating and t_s + self.offset_s <= self._reached_s + SAME_S:
             return False
         self._repeating, self._reached_s = False, max(self._reached_s, t_s + self.offset_s)
@@ -79,6 +83,11 @@ def _stepped_ahead(jump: Jump) -> bool:
     earlier, last = jump.before[0], jump.before[-1]
     stride_m, gap_s = math.dist(earlier[1:4], last[1:4]), jump.after[0] - last[0]
     moving = stride_m > last[0] - earlier[0]  # Faster than 1 m/s.
-    flown_m = math.dist(last[1:4], jump.after[1:4])
     usual = gap_s < max(_LEAST_STEP_S, 10 * (last[0] - earlier[0]))
-    return gap_s > _DAY_S or (moving and not usual and flown_m < 3 * stride_m)
+    return gap_s > _DAY_S or (moving and not usual and not _has_leapt(jump))
+
+
+def _has_leapt(jump: Jump) -> bool:
+    """Tell whether the vehicle is further on than a few of its strides, and a metre of jitter."""
+    earlier_m, last_m = jump.before[0][1:4], jump.before[-1][1:4]
+    return math.dist(last_m, jump.after[1:4]) >= max(3 * math.dist(earlier_m, last_m), 1.0)

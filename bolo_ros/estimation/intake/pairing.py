@@ -14,7 +14,6 @@ from bolo_ros.estimation.intake.input_check import InputCheck
 from bolo_ros.estimation.intake.stream import JUMP_S, SAME_S, Jump, Sample, Stream
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose import INSTANT_S, Pose, between_angles, interpolate
-from bolo_ros.model.text import nearest, quoted
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 _MOST_HELD_FRAMES = 2000
@@ -66,6 +65,11 @@ class Pairing:
         `clock_resets` counts resets.
         """
         return self._left_out()
+
+    @property
+    def starts_again(self) -> bool:
+        """Whether a recording has gone back to its start."""
+        return self._clock.starts_again
 
     @property
     def waiting(self) -> int:
@@ -277,13 +281,6 @@ class Pairing:
         body = self._poses.around(t_s, max_gap_s)
         angles = (0.0, *mount, *mount) if mount else self._angles.around(t_s, max_gap_s)
         return (*body, *angles) if body and angles else None
-
-
-def no_prior(name: str, known: Sequence[str]) -> str:
-    """Return the warning for bearings of an object that is not among the priors."""
-    similar = nearest(name, known, likeness=0.6)
-    hint = f"; the nearest name is {similar!r}" if similar else ""
-    return f"left out the bearings of {quoted(name)}, which has no prior{hint}"
 
 
 def _size(frames: list[_Frame]) -> int:
