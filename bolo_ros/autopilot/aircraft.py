@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.autopilot.extras import require
 from bolo_ros.autopilot.ned import NedState
 from bolo_ros.model.airframe import GRAVITY_MPS2
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.extras import require
 from bolo_ros.scenario.airframe import Airframe
 
 #: The step of the flight dynamics and of the loops.

@@ -24,6 +24,9 @@ ROLL_ONLY = 0xFF & ~IGNORE_ROLL
 #: For this long after its last use of GPS, the estimator still calls its position absolute.
 GPS_TIMEOUT_MS = 10_000
 
+#: A flag of EKF_STATUS_REPORT that pymavlink does not name.
+EKF_GPS_GLITCHING = 1 << 15
+
 #: Its Earth is a sphere. This is the length on it of 1e-7 degrees, MAVLink's unit of latitude.
 _UNIT_M = 6_378_100 * math.radians(1e-7)
 
@@ -47,3 +50,11 @@ def offset_m(origin: Array, place: Array) -> Array:
     east = (east + 180e7) % 360e7 - 180e7
     shrink = math.cos(math.radians((origin[0] + north / 2) * 1e-7))
     return np.array([north * _UNIT_M, east * _UNIT_M * shrink, -up_m])
+
+
+def place_at(origin: Array, ned_m: Array) -> Array:
+    """Return the place at this offset from another: the inverse of `offset_m`."""
+    north = ned_m[0] / _UNIT_M
+    east = ned_m[1] / _UNIT_M / math.cos(math.radians((origin[0] + north / 2) * 1e-7))
+    longitude = (origin[1] + east + 180e7) % 360e7 - 180e7
+    return np.array([origin[0] + north, longitude, origin[2] - ned_m[2]])

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from bolo_ros.autopilot.aircraft import TICK_MS, Aircraft, Demand
-from bolo_ros.autopilot.extras import require
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.extras import require
 from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.scenario.scenario import Scenario, Uav
 

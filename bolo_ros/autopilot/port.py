@@ -1,6 +1,7 @@
 """A MAVLink connection that never blocks. The other end may start later, or go and come back."""
 
 import errno
+import math
 import random
 import re
 import select
@@ -11,9 +12,9 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field
 
-from bolo_ros.autopilot.extras import require
 from bolo_ros.autopilot.signing import Signer
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.extras import require
 
 SystemId: TypeAlias = Annotated[int, Field(ge=1, le=255)]
 
@@ -21,6 +22,9 @@ SystemId: TypeAlias = Annotated[int, Field(ge=1, le=255)]
 DEFAULT_ADDRESS = "udpin:127.0.0.1:14550"
 _ADDRESS = re.compile(r"(udpin|udpout|tcp):([^:\s]+):([0-9]{1,5})")
 _RECONNECT_S = 1.0
+#: After this long a silence, the peer may speak from another address, as after a restart.
+_PEER_SILENT_S = 3.0
+_AUTOPILOT_COMPONENT = 1
 #: Below those that DDS and the kernel hand out, so that one found free stays free until it is used.
 _QUIET_PORTS = range(2000, 7400)
 
@@ -59,9 +63,9 @@ def parse_address(address: str) -> tuple[str, tuple[str, int]]:
 
 
 class Port:
-    """Sends as one system and component, and hears only the system `peer_id`, or any if None.
+    """Sends as one system and component, and hears only the autopilot of `peer_id`, or any if None.
 
-    `udpin` listens and answers whoever was heard last; `udpout` and `tcp` speak first. pymavlink's
+    `udpin` listens, and answers the peer's address; `udpout` and `tcp` speak first. pymavlink's
     own connections are not used, since they let two listeners share a port without a word.
     With a `key` it signs what it sends, and hears only what is signed with that key.
     """
@@ -85,6 +89,8 @@ class Port:
         self._kind, self._endpoint = parse_address(address)
         self._peer_id = peer_id
         self._reply_to = None if self._kind == "udpin" else self._endpoint
+        self._heard_s, self._twins = -math.inf, ""
+        self._rival: Any = None
         self._socket = self._open()
         if self._kind == "udpin":
             try:
@@ -118,15 +124,37 @@ class Port:
             self._signer.keep_time()
         messages = []
         while received := self._read():
-            for message in self.mav.parse_buffer(received[0]) or ():
-                if message.get_msgId() < 0:
-                    continue
-                if self._peer_id in (None, message.get_srcSystem()):
+            data, sender = received
+            # Anybody is answered while the peer is silent. An autopilot whose signing time has
+            # fallen behind is not heard until it has had a signed packet.
+            if time.monotonic() > self._heard_s + _PEER_SILENT_S:
+                self._reply_to = sender
+            for message in self.mav.parse_buffer(data) or ():
+                if message.get_msgId() >= 0 and self._is_peer(message, sender):
                     messages.append(message)
-                    self._reply_to = received[1]
-                else:
-                    self.strangers.add(message.get_srcSystem())
         return messages
+
+    def take_twins(self) -> str:
+        """Return two addresses that have both spoken as the peer since the last call, or ""."""
+        twins, self._twins = self._twins, ""
+        return twins
+
+    def _is_peer(self, message: Any, sender: Any) -> bool:
+        if self._peer_id is None:
+            return True
+        if message.get_srcSystem() != self._peer_id:
+            self.strangers.add(message.get_srcSystem())
+            return False
+        if message.get_srcComponent() != _AUTOPILOT_COMPONENT:
+            return False
+        if sender != self._reply_to:
+            self._rival = sender
+            return False
+        if self._rival not in (None, sender):
+            both = sorted((sender, self._rival))
+            self._twins = " and ".join(f"{host}:{port}" for host, port in both)
+        self._heard_s, self._rival = time.monotonic(), None
+        return True
 
     def close(self) -> None:
         """Release the socket."""

@@ -18,7 +18,7 @@ from bolo_ros.autopilot.requests import Requests
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.scenario import Scenario, Uav
 
-#: Every simulator is a world of its own, and takes off from this point of Monterey Bay.
+#: Where the scenario has no origin, every simulator takes off from this point of Monterey Bay.
 _HOME = np.array([368_000_000, -1_220_000_000, 0])
 #: The stock plane's parameters, which are inside the binary.
 _STOCK = "@ROMFS/models/plane.parm"
@@ -49,6 +49,10 @@ class Simulator:
     ) -> None:
         self._mavlink, self._scenario, self.uav = dialect(), scenario, uav
         self._origin_m = np.array(sitl_setup.home_of(scenario, uav))
+        self._home = _HOME
+        if scenario.origin:
+            degrees = scenario.origin.frame.to_geodetic(self._origin_m)[:2]
+            self._home = np.array([*np.round(degrees * 1e7), scenario.origin.altitude_m])
         #: The time since boot of the latest message.
         self.time_ms = 0
         self._paired = self._held = self._circling = False
@@ -77,7 +81,7 @@ class Simulator:
         serial |= {number: f"udpclient:127.0.0.1:{port}" for number, port in enumerate(ports)}
         options = {
             "model": "plane",
-            "home": f"{_HOME[0] / 1e7},{_HOME[1] / 1e7},0,{heading_deg:.1f}",
+            "home": ",".join(map(str, [*self._home / (1e7, 1e7, 1), round(heading_deg, 1)])),
             "defaults": f"{_STOCK},mission.parm",
             "speedup": f"{speed:g}",
             # So would its radio control, whatever the parameters say, but this port is taken.
@@ -180,17 +184,17 @@ class Simulator:
 
     def _truth(self, true: Any) -> Motion:
         state = NedState(
-            offset_m(_HOME, np.array([true.lat_int, true.lon_int, true.alt])),
+            offset_m(self._home, np.array([true.lat_int, true.lon_int, true.alt])),
             np.array([true.vn, true.ve, true.vd]),
             np.array([true.roll, true.pitch, true.yaw]),
             np.array([true.xgyro, true.ygyro, true.zgyro]),
         )
-        wind, self._height_m = self._scenario.wind, true.alt
+        wind, self._height_m = self._scenario.wind, -state.position_m[2]
         airspeed_mps = math.dist((true.ve, true.vn), wind.velocity_mps)
         slip_mps = airspeed_mps - self._scenario.airframe_of(self.uav).speed_mps
         radius_m = sitl_setup.loiter_radius_m(self._scenario, self.uav)
         if (
-            abs(true.alt - self.uav.altitude_m) > _HEIGHT_M
+            abs(self._height_m - self.uav.altitude_m) > _HEIGHT_M
             or abs(slip_mps) > _SPEED_MPS
             or math.hypot(*state.position_m[:2]) > sitl_setup.LOITER_REACH * radius_m
         ):
@@ -217,7 +221,7 @@ class Simulator:
         else:
             frame, command = mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_CMD_DO_REPOSITION
             circle = -1, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE, 0, math.nan
-            centre = *_HOME[:2].tolist(), self.uav.altitude_m
+            centre = *map(int, self._home[:2]), self._home[2] + self.uav.altitude_m
             self.port.mav.command_int_send(1, 1, frame, command, 0, 0, *circle, *centre)
 
     def _send(self, command: int, first: float, second: float) -> None:

@@ -46,7 +46,7 @@ def arduplane_processes(deployment: Deployment, output: Path, **simulator: Any) 
         address, origin_m = f"udpin:127.0.0.1:{ports[2 * index + 1]}", home_of(scenario, uav)
         settings = {"address": address, "origin_m": origin_m, "timesync": False}
         vehicle = [
-            deployment.node("bridge", uav.name, end_mode="loiter", **settings),
+            deployment.node("bridge", uav.name, **settings),
             deployment.simulated("camera", uav.name),
             deployment.simulated("link", uav.name),
         ]

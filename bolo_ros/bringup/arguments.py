@@ -5,16 +5,17 @@ The fields of a run are the arguments of its launch file.
 
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator
 
-from bolo_ros.autopilot.bridge import BridgeSettings, EndMode
+from bolo_ros.autopilot.bridge import BridgeSettings, EndMode, PoseRate
+from bolo_ros.autopilot.fence import FenceOption
 from bolo_ros.autopilot.handling import fit_scenario, fit_uav
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId, dialect, parse_address
-from bolo_ros.autopilot.pose_defaults import real_vehicle_filter
+from bolo_ros.autopilot.pose_defaults import PoseDefaults, real_vehicle_filter
 from bolo_ros.autopilot.signing import read_key
 from bolo_ros.autopilot.sitl_setup import check_envelope, find_simulator
 from bolo_ros.bringup import outcome
@@ -50,6 +51,9 @@ from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.scenario.section import Metres, NotNegative, Positive
+
+_POSE_DEFAULTS: dict[str, PoseDefaults] = {"mavlink": "gps", "odometry": "dead_reckoning"}
+UavBackend: TypeAlias = Literal["sim", "jsbsim", "mavlink", "odometry"]
 
 
 def _split(value: Any) -> Any:
@@ -107,6 +111,7 @@ class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
         deployment = _lockstep_deployment(scenario, self.scenario, cleanup, filters, self.seed)
+        deployment = replace(deployment, pose_defaults="dead_reckoning" if self.gps_off else "gps")
         return Prepared(arduplane_processes(deployment, output, **given), environment, output)
 
 
@@ -144,6 +149,8 @@ class ReplayArguments(FilterArguments, OutputArguments):
 class UsvArguments(OutputArguments, OnboardArguments):
     """The USV's nodes, running free."""
 
+    backend: UavBackend = "sim"
+    """The UAVs' backend. The plan allows for the default pose errors of mavlink and odometry."""
     resume: bool | None = None
     """Whether to resume the mission in `state`. Default: if it was cut short."""
     start: Start | None = None
@@ -156,6 +163,7 @@ class UsvArguments(OutputArguments, OnboardArguments):
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the USV's nodes."""
         deployment = self._deployment(load_scenario(self.scenario), cleanup, {}, 0)
+        deployment = replace(deployment, pose_defaults=_POSE_DEFAULTS.get(self.backend, "none"))
         unfinished = find_unfinished(
             deployment.state, deployment.scenario, self.output, self.resume
         )
@@ -179,16 +187,18 @@ class UavArguments(FilterArguments, OnboardArguments):
 
     namespace: str | None = None
     """The UAV's name in the scenario. Default: the scenario's only UAV."""
-    backend: Literal["sim", "jsbsim", "mavlink", "odometry"] = "sim"
+    backend: UavBackend = "sim"
     """The vehicle: ours, JSBSim, ArduPlane, or one that gives odometry as MAVROS does."""
     odometry_topic: str = "mavros/local_position/odom"
     """Where the backend `odometry` listens, in the UAV's namespace unless it starts with /."""
-    origin_m: Annotated[tuple[Metres, Metres, Metres], BeforeValidator(_split)] = (0.0, 0.0, 0.0)
-    """Where the vehicle's local origin is in the map: [east, north, above the sea]."""
+    origin_m: Annotated[tuple[Metres, Metres, Metres] | None, BeforeValidator(_split)] = None
+    """The vehicle's origin in the map: [east, north, up]. Default: the autopilot's, or 0."""
     address: str = DEFAULT_ADDRESS
     """Where the backend `mavlink` listens (udpin:HOST:PORT) or calls (udpout:..., tcp:...)."""
     system_id: SystemId = 1
     """That vehicle's MAVLink system id."""
+    rate_hz: PoseRate = BridgeSettings.rate_hz
+    """How often that vehicle is to send its pose. A slow link needs a lower rate."""
     set_guided: bool = False
     """Put that vehicle into GUIDED, once."""
     arm: bool = False
@@ -197,6 +207,8 @@ class UavArguments(FilterArguments, OnboardArguments):
     """How long `arm` keeps trying."""
     end_mode: EndMode = "none"
     """The mode to ask that vehicle for when guidance has ended: none, loiter or rtl."""
+    fence: FenceOption = "none"
+    """Upload the area and fixed zones as that vehicle's fence: none, upload or replace."""
     signing_key_file: Path | None = None
     """That vehicle's MAVLink 2 signing key. With it, unsigned packets are dropped."""
     bearings: Literal["camera", "detector", "pixels"] = "camera"
@@ -229,6 +241,7 @@ class UavArguments(FilterArguments, OnboardArguments):
             settings[uav] = real_vehicle_filter(scenario, scenario.uav(uav), tells_gps_loss)
         filters = self._filters(settings)
         deployment = self._deployment(scenario, cleanup, filters, self.seed)
+        deployment = replace(deployment, pose_defaults=_POSE_DEFAULTS.get(self.backend, "none"))
         linked = self.link == "simulated" if self.link else self.bearings == "camera"
         link = self._truthful(deployment, "link", uav) if linked else None
         vehicle, sight = self._vehicle(deployment, uav), self._sight(deployment, uav)
@@ -244,13 +257,13 @@ class UavArguments(FilterArguments, OnboardArguments):
         if self.backend == "mavlink":
             dialect()
             parse_address(self.address)
-            given = self.model_dump(include={"address", "system_id", "set_guided", "arm"})
-            given |= self.model_dump(include={"arm_timeout_s", "end_mode"})
+            names = {field.name for field in fields(BridgeSettings)}
+            given = self.model_dump(include=names, exclude_none=True)
             if self.signing_key_file:
                 read_key(self.signing_key_file)
                 given["signing_key_file"] = str(self.signing_key_file.expanduser().absolute())
-            return [deployment.node("bridge", uav, origin_m=self.origin_m, **given)]
-        origin = deployment.node("origin", uav, origin_m=self.origin_m)
+            return [deployment.node("bridge", uav, **given)]
+        origin = deployment.node("origin", uav, origin_m=self.origin_m or (0.0, 0.0, 0.0))
         return [replace(origin, remappings={topics.LOCAL_ODOMETRY.name: self.odometry_topic})]
 
     def _sight(self, deployment: Deployment, uav: str) -> list[Node]:

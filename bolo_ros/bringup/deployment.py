@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
+from bolo_ros.autopilot.pose_defaults import PoseDefaults
 from bolo_ros.interfaces import topics
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import USV, Scenario
@@ -127,6 +128,8 @@ class Deployment:
     use_sim_time: bool = False
     #: The user's own file, where `file` is a copy that goes when the run ends.
     original: Path | None = None
+    #: The real vehicle's errors that the plan and the replans allow for.
+    pose_defaults: PoseDefaults = "none"
 
     def node(self, executable: str, namespace: str = "", **parameters: Any) -> Node:
         """Return a node with the common parameters and these."""
@@ -144,7 +147,11 @@ class Deployment:
 
     def guidance(self, uav: str) -> Node:
         """Return a UAV's guidance."""
-        return self.node("guidance", uav, **self._frame_timing())
+        return self.node("guidance", uav, pose_defaults=self.pose_defaults, **self._frame_timing())
+
+    def planner(self, **parameters: Any) -> Node:
+        """Return the planner."""
+        return self.node("planner", pose_defaults=self.pose_defaults, **parameters)
 
     def fusion(self, **parameters: Any) -> Node:
         """Return the USV's fusion."""
@@ -183,7 +190,7 @@ def mission_processes(
     """Return a whole simulated mission. `vehicles` gives each UAV other nodes to fly it."""
     names = [uav.name for uav in deployment.scenario.uavs]
     world = [deployment.simulated("simulator", speed=speed), deployment.simulated("link")]
-    ashore = [deployment.node("planner"), deployment.node("markers")]
+    ashore = [deployment.planner(), deployment.node("markers")]
     single = [deployment.fusion(), deployment.simulated("recorder", output=str(output))]
     flights = {
         uav: [
@@ -218,7 +225,7 @@ def usv_processes(
     deployment: Deployment, output: Path, start_delay_s: float, start: Start = "now"
 ) -> list[Process]:
     """Return what runs on the USV of a fleet that runs free."""
-    planner = deployment.node("planner", start=start, start_delay_s=start_delay_s)
+    planner = deployment.planner(start=start, start_delay_s=start_delay_s)
     recorder = deployment.node("recorder", output=str(output))
     return apart([planner, deployment.node("markers"), deployment.fusion(), recorder])
 

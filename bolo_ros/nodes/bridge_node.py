@@ -1,29 +1,37 @@
 """The MAVLink bridge: an autopilot's pose as odometry, and guidance's roll as its target."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field
+from scipy.spatial.transform import Rotation
+from std_msgs.msg import String
 
 import bolo_ros.msg as msg
-from bolo_ros.autopilot.bridge import Bridge, BridgeSettings, EndMode
+from bolo_ros.autopilot.bridge import Bridge, BridgeSettings, EndMode, PoseRate
+from bolo_ros.autopilot.fence import FenceOption
+from bolo_ros.autopilot.ned import Motion
 from bolo_ros.autopilot.port import SystemId
+from bolo_ros.guidance.route import STEP_S
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
-from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.base import BoloNode, Fault
+from bolo_ros.nodes.fallback import Fallback
 from bolo_ros.nodes.mavlink_io import PortWatcher, fill_odometry
 from bolo_ros.nodes.messages import header, odometry_message
-from bolo_ros.nodes.origin_node import origin_parameter
-from bolo_ros.scenario.section import Positive
+from bolo_ros.nodes.origin_node import ORIGIN_DESCRIPTION
+from bolo_ros.nodes.services import serve
+from bolo_ros.scenario.section import Metres, Positive
 
 _PARAMETERS = {
     "address": (str, "udpin:HOST:PORT to listen, or udpout:HOST:PORT or tcp:HOST:PORT to call."),
     "system_id": (SystemId, "The vehicle's MAVLink system id. Others are ignored."),
-    "rate_hz": (Annotated[float, Field(ge=1, le=400)], "How often to ask for the pose."),
+    "origin_m": (tuple[Metres, Metres, Metres] | None, ORIGIN_DESCRIPTION),
+    "rate_hz": (PoseRate, "How often to ask for the pose."),
     "timesync": (bool, "Match clocks by TIMESYNC. If not, time since boot is this node's time."),
     "set_guided": (bool, "Put the vehicle into GUIDED, once."),
     "arm": (bool, "Arm the vehicle, once, as soon as its own checks pass."),
     "arm_timeout_s": (Positive, "How long `arm` keeps trying, from the first heartbeat."),
     "end_mode": (EndMode, "The mode to ask for when guidance has ended: none, loiter or rtl."),
+    "fence": (FenceOption, "Give the autopilot the area and fixed zones: none, upload or replace."),
     "signing_key_file": (str, "A MAVLink 2 signing key. With it, unsigned packets are dropped."),
 }
 #: Running free, an older command is from before this node started, or was held up on its way.
@@ -35,24 +43,29 @@ class BridgeNode(BoloNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("bridge", **options)
-        uav, self._origin_m = self.own_uav(), origin_parameter(self)
+        self._uav = self.own_uav()
         settings = {
             name: self.parameter(name, kind, getattr(BridgeSettings, name), description)
             for name, (kind, description) in _PARAMETERS.items()
         }
         description = "Tell the planner when the vehicle flies and would obey."
         self._says_ready = self.parameter("say_ready", bool, True, description)
-        self._bridge = Bridge(BridgeSettings(**settings))
-        self._odometry, self._message = self.publisher(topics.ODOMETRY), odometry_message(uav.name)
-        self._dead_reckoning = self.publisher(topics.DEAD_RECKONING)
+        self._bridge = Bridge(BridgeSettings(**settings), self.scenario)
+        self._fallback, self._message = Fallback(self), odometry_message(self._uav.name)
+        self._odometry, self._gps_loss, self._gps_return, self._takeover = map(
+            self.publisher,
+            (topics.ODOMETRY, topics.DEAD_RECKONING, topics.GPS_RETURN, topics.TAKEOVER),
+        )
         self._command: msg.Command | None = None
         self._stamp_ns: int | None = None
-        self._start_ns: int | None = None
-        self._announced_ns: int | None = None
-        self._poses_told, self._silent, self._logged = 0, True, ""
+        #: When the planned flight ends, or None before there is a plan.
+        self._end_ns: int | None = None
+        self._steered_ns = self._changes_told = self._poses_told = 0
+        self._silent, self._takeover_told, self._logged = True, "", list[str]()
         self.subscribe(topics.COMMAND, self._on_command)
-        self.subscribe(topics.MISSION, self._on_mission)
+        self.subscribe(topics.PLAN, self._on_plan)
         self.subscribe(topics.GUIDANCE_STATUS._replace(qos=topics.LATCHED), self._on_guidance)
+        serve(self, topics.RESUME_BRIDGE, self._on_resume)
         # An autopilot whose boot time is /clock beats once a second of that, however slow it is.
         if self.lockstep or settings["timesync"]:
             self.every_wall(1.0, self._on_second)
@@ -62,31 +75,50 @@ class BridgeNode(BoloNode):
         self._watcher = PortWatcher(self, self._bridge.port, self._on_mavlink)
 
     def _on_mavlink(self) -> None:
-        motions = self._bridge.receive(self.now_ns)
-        if (since_ns := self._bridge.track.dead_reckoning_ns) != self._announced_ns:
-            self._announced_ns = since_ns
-            self._dead_reckoning.publish(header(0.0, since_ns or 0))
+        motions = self._bridge.receive(self.now_ns, self._fallback.loiter)
+        for change in self._bridge.track.changes[self._changes_told :]:
+            self._changes_told += 1
+            publisher = self._gps_return if change.has_gps else self._gps_loss
+            publisher.publish(header(0.0, change.stamp_ns))
+        self._tell_takeover()
         for motion in motions:
             if motion.stamp_ns != self._stamp_ns:
                 self._stamp_ns, self._silent = motion.stamp_ns, False
-                in_map = motion._replace(position_m=motion.position_m + self._origin_m)
-                self._odometry.publish(fill_odometry(self._message, in_map))
+                self._odometry.publish(fill_odometry(self._message, motion))
+        if motions and self._fallback.in_force:
+            self._steer_to_loiter(motions[-1])
+
+    def _steer_to_loiter(self, motion: Motion) -> None:
+        if motion.stamp_ns - self._steered_ns >= STEP_S * 1e9:
+            self._steered_ns = motion.stamp_ns
+            velocity_mps = Rotation.from_quat(motion.quaternion).apply(motion.velocity_mps)
+            roll_rad = self._fallback.roll_rad(motion.position_m, velocity_mps)
+            self._bridge.command(motion.stamp_ns, roll_rad)
 
     def _on_command(self, command: msg.Command) -> None:
         self._command, commanded_ns = command, stamp_ns(command.header.stamp)
         if self.lockstep or self.now_ns - commanded_ns < _STALE_NS:
+            self._fallback.hear(command)
             self._bridge.command(commanded_ns, command.roll_rad)
         else:
             self._bridge.counts["commands dropped: stale"] += 1
 
-    def _on_mission(self, mission: msg.Mission) -> None:
-        if (start_ns := stamp_ns(mission.header.stamp)) != self._start_ns:
-            self._start_ns = start_ns
-            self._bridge.track.begin_mission(start_ns)
+    def _on_plan(self, plan: msg.Plan) -> None:
+        parts = (*plan.trajectories, *plan.returns)
+        end_s = max((each.knots_s[-1] for each in parts if each.uav == self._uav.name), default=0)
+        self._end_ns = stamp_ns(plan.header.stamp) + round(end_s * 1e9)
 
     def _on_guidance(self, status: msg.GuidanceStatus) -> None:
+        self._fallback.learn(status)
         if status.phase == "ended":
+            self._fallback.loiter = None
             self._bridge.end()
+
+    def _on_resume(self, _: Any, response: Any) -> Any:
+        refusal = self._bridge.resume()
+        self._tell_takeover()
+        response.success, response.message = not refusal, refusal or "resumed"
+        return response
 
     def _on_second(self) -> None:
         bridge = self._bridge
@@ -96,23 +128,40 @@ class BridgeNode(BoloNode):
         self._tell_readiness()
         if self.lockstep and self._command:  # One lost packet would halt simulated time.
             self._on_command(self._command)
-        if (news := "; ".join(bridge.track.troubles)) != self._logged:
-            self._logged = news
-            if news and not self.lockstep:
-                self.get_logger().warning(news)
+        news = [*bridge.news, *filter(None, [self._battery_warning()])]
+        for line in news:
+            if line not in self._logged and not self.lockstep:
+                self.get_logger().warning(line)
+        self._logged = news
+
+    def _tell_takeover(self) -> None:
+        if (takeover := self._bridge.authority.takeover) != self._takeover_told:
+            self._takeover_told, self._fallback.loiter = takeover, None
+            self._takeover.publish(String(data=takeover))
 
     def _tell_readiness(self) -> None:
         if self._says_ready:
-            self.say_ready(not (self._bridge.obstacle or self._bridge.on_ground or self._silent))
+            self.say_ready(self._bridge.ready and not self._silent)
+
+    def _battery_warning(self) -> str:
+        """Before a mission, the battery is held to the longest survey that the scenario allows."""
+        needed_s = self.scenario.mission.max_time_s
+        if self._end_ns is not None:
+            needed_s = (self._end_ns - self.now_ns) / 1e9
+        short = self._bridge.battery.endurance_s < needed_s
+        return "at its present current, the battery will not last the plan" if short else ""
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
         """Tell why commands would not be obeyed or poses are in doubt, and count both."""
         bridge = self._bridge
-        troubles = bridge.troubles
+        troubles = [*bridge.troubles, self._battery_warning()]
         if self._silent and not bridge.obstacle:
             troubles.append("no pose from the autopilot")
-        values = {**bridge.counts, **bridge.port.dropped, "position resets": bridge.track.resets}
-        return "; ".join(troubles), values
+        if self._fallback.in_force:
+            troubles.append("guidance is silent, so the vehicle flies its last loiter")
+        values = {**bridge.counts, **bridge.port.dropped, "position resets": bridge.track.jumps}
+        text = "; ".join(filter(None, troubles))
+        return Fault(text) if bridge.authority.takeover or bridge.authority.alarms else text, values
 
     def close(self) -> None:
         """Close the port."""

@@ -9,7 +9,8 @@ import numpy as np
 import bolo_ros.msg as msg
 from bolo_ros.bringup.identity import MissionIdentity
 from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.guidance.follower import Follower
+from bolo_ros.guidance.follower import Command, Follower
+from bolo_ros.guidance.loiter import Loiter
 from bolo_ros.guidance.loop import GuidanceLoop
 from bolo_ros.guidance.pilot import Pilot
 from bolo_ros.guidance.plain_data import from_plain, to_plain
@@ -29,8 +30,11 @@ from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose import yaw_and_roll
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.nodes.base import BoloNode, Fault
+from bolo_ros.nodes.fallback import as_learnt
 from bolo_ros.nodes.messages import header, trajectory_message
+from bolo_ros.nodes.parameters import scenario_to_plan
 from bolo_ros.nodes.saved_state import SavedState
+from bolo_ros.nodes.services import OperatorOrders
 from bolo_ros.nodes.steps import frame_is_due, lockstep_delay_s, step_of
 
 #: Odometry stamped further ahead than this of the node's clock is on some other clock.
@@ -40,6 +44,8 @@ _JUMP_STEPS = 12
 #: Steps between two status messages, and between two saves of a route that has not changed.
 _STATUS_STEPS, _SAVE_STEPS = 10, 50
 _SILENT_S = 1.0
+#: While paused it looks this often at whether its loiter is still clear, and its survey over.
+_PAUSED_DECISION_S = 10.0
 _FLYING = np.ones(1, bool)
 _ENDS = {"acknowledged": "the report is acknowledged", "deadline": "the deadline has passed"}
 
@@ -53,15 +59,17 @@ class GuidanceNode(BoloNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("guidance", **options)
-        self._uav = self.own_uav()
+        self._planned = scenario_to_plan(self)
+        self._uav = self._planned.uav(self.own_uav().name)
         self._camera = self.scenario.camera_of(self._uav)
-        self._delay_s = lockstep_delay_s(self, self._uav)
+        self._delay_s = lockstep_delay_s(self, self.own_uav())
         self._commands, self._routes, self._survey_end, self._status = map(
             self.publisher,
             (topics.COMMAND, topics.ROUTE, topics.SURVEY_END, topics.GUIDANCE_STATUS),
         )
         self._replanner = None if self.lockstep else ThreadPoolExecutor(1)
-        self._follower = Follower(self.scenario, self._uav, 1)
+        self._follower = Follower(self._planned, self._uav, 1)
+        self._orders = OperatorOrders(self, self._why_idle, self._on_order)
         self._plan: Any = None
         self._odometry: Any = None
         self._trouble, self._heard_ns, self._inside = "", 0, False
@@ -86,6 +94,9 @@ class GuidanceNode(BoloNode):
         self._stray_step = -math.inf
         self._shown: tuple[Trajectory, ...] = ()
         self._announced = False
+        self._orders.paused = self._orders.aborted = False
+        self._loiter: Loiter | None = None
+        self._decided_s, self._angles = -math.inf, Command(0.0, 0.0, 0.0)
         self._estimate = LocalFilter.for_uav(self.scenario, self._uav.name).estimate(0.0)
         self._estimate_s = 0.0
         self._follower.largest_error_m[:] = 0
@@ -106,7 +117,7 @@ class GuidanceNode(BoloNode):
         surveys, returns = ({each.uav: each for each in part} for part in parts)
         if not surveys.keys() == returns.keys() == {uav.name for uav in self.scenario.uavs}:
             raise InputError(f"{self.full_name}: the plan is for another scenario's fleet")
-        own = uav_plans(self.scenario, surveys, returns)[self._uav.name]
+        own = uav_plans(self._planned, surveys, returns)[self._uav.name]
         pilot = Pilot(own, self._replanner, lambda text: self.get_logger().error(text))
         self._loop, self._plain_plan = GuidanceLoop(own, [pilot], self._follower), to_plain(parts)
         return pilot
@@ -115,15 +126,16 @@ class GuidanceNode(BoloNode):
         if self._loop:
             learnt = {"pilot": self._loop.pilots[0].save(), "follower": self._follower.save()}
             state = {"plan": self._plain_plan, "end_reason": self._end_reason, **learnt}
-            self._state.save(state, durable)
+            self._state.save(state | {"orders": self._orders.save()}, durable)
 
     def _restore(self, saved: dict[str, Any]) -> None:
         try:
             pilot = self._take_plan(*from_plain(saved["plan"], [Trajectory]))
             pilot.restore(saved["pilot"])
             self._follower.restore(saved["follower"])
+            self._orders.restore(saved.get("orders", {}))
         except Exception:
-            self._follower = Follower(self.scenario, self._uav, 1)
+            self._follower = Follower(self._planned, self._uav, 1)
             self._begin(MissionIdentity("", 0))
             raise
         self._end_reason = saved["end_reason"]
@@ -148,6 +160,16 @@ class GuidanceNode(BoloNode):
         ours = (answer.mission_id, answer.uav) == (self._mission.id, self._uav.name)
         if ours and not answer.refusal:
             self._end("acknowledged")
+
+    def _why_idle(self) -> str:
+        if self._end_reason:
+            return f"guidance has ended: {_ENDS[self._end_reason]}"
+        return "" if self._loop else "there is no mission yet"
+
+    def _on_order(self) -> None:
+        self._decided_s = -math.inf
+        self._save(durable=True)
+        self._publish_status(self.now_ns)
 
     def _on_second(self) -> None:
         if (self.now_ns - self._mission.start_ns) / 1e9 > self.scenario.mission.deadline_s + 0.05:
@@ -180,16 +202,37 @@ class GuidanceNode(BoloNode):
         elif step > step_before(self.scenario.mission.deadline_s):
             self._end("deadline")
         else:
-            command = loop.command(state, lambda _: [self._estimate], _FLYING)
+            command = self._command(loop, state)
             news = self._announce(loop.pilots[0], odometry.header, self._save)
-            angles = dict(zip(command._fields, np.array(command).ravel().tolist(), strict=True))
-            self._commands.publish(
-                msg.Command(header=odometry.header, survey_ended=self._announced, **angles)
-            )
+            command.header, command.survey_ended = odometry.header, self._announced
+            if not self._orders.takeover:
+                self._commands.publish(command)
             if not news and step % _SAVE_STEPS == 0:
                 self._save(durable=False)
         if self._told != (self._phase, self._is_ready) or (t_s >= 0 and step % _STATUS_STEPS == 0):
             self._publish_status(stamp_ns(odometry.header.stamp))
+
+    def _command(self, loop: GuidanceLoop, state: State) -> msg.Command:
+        """Follow the route or, while paused, circle and decide only now and then."""
+        pilot, own = loop.pilots[0], State(*np.array(state)[:, 0].tolist())
+        paused = bool(self._orders.why_paused)
+        if self._orders.aborted and pilot.report_s is None:
+            pilot.abort()
+        if paused and 0 <= own.t_s - self._decided_s < _PAUSED_DECISION_S:
+            self._follower.observe(state)
+        else:
+            angles = np.array(loop.command(state, lambda _: [self._estimate], _FLYING))
+            self._angles, self._decided_s = Command(*angles.ravel().tolist()), own.t_s
+            self._loiter = pilot.loiter(own) if paused or not self.lockstep else None
+        command = msg.Command(**self._angles._asdict())
+        if loiter := self._loiter:
+            command.loiter_centre_m, command.loiter_radius_m = loiter[:2]
+            command.loiter_clockwise = loiter.clockwise
+        if loiter and paused:
+            airframe = as_learnt(self.scenario.airframe_of(self._uav), self._follower.model(0))
+            velocity_mps = self._follower.velocity_mps[:, 0]
+            command.roll_rad = loiter.roll_rad(airframe, np.array(own[1:3]), velocity_mps)
+        return command
 
     def _is_next(self, step: int) -> bool:
         """Tell whether a step is new. One far from the last counts once a second one follows it."""
@@ -251,6 +294,7 @@ class GuidanceNode(BoloNode):
         self._told = phase, ready = self._phase, self._is_ready
         own = {"mission_id": self._mission.id, "phase": phase, "end_reason": self._end_reason}
         status = msg.GuidanceStatus(header=header(0.0, at_ns), ready=ready, **own, **self._learnt())
+        status.paused, status.has_pose = self._orders.why_paused, self._odometry is not None
         self._status.publish(status)
 
     def diagnose(self) -> tuple[str, dict[str, Any]]:
@@ -264,6 +308,8 @@ class GuidanceNode(BoloNode):
             failed = self._end_reason == "deadline"
             trouble = Fault("the deadline passed with no acknowledgement: no more commands")
             return trouble if failed else "", values | {"end_reason": self._end_reason}
+        if self._orders.why_paused:
+            return f"paused, because {self._orders.why_paused}", values
         silent_s = (self.now_ns - self._mission.start_ns) / 1e9 - max(self._step or 0, 0) * STEP_S
         if not self.lockstep and silent_s > _SILENT_S:
             return self._trouble or f"no odometry for {silent_s:.0f} s", values

@@ -7,11 +7,7 @@ from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import MAP
 from bolo_ros.scenario.section import Metres
 
-
-def origin_parameter(node: BoloNode) -> Any:
-    """Declare the origin of a vehicle's own positions."""
-    description = "Where the vehicle's local origin is in the map: east, north, and above the sea."
-    return node.parameter("origin_m", tuple[Metres, Metres, Metres], [0.0, 0.0, 0.0], description)
+ORIGIN_DESCRIPTION = "Where the vehicle's local origin is in the map: east, north, above the sea."
 
 
 class OriginNode(BoloNode):
@@ -19,7 +15,8 @@ class OriginNode(BoloNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("origin", **options)
-        self._origin_m = origin_parameter(self)
+        kind = tuple[Metres, Metres, Metres]
+        self._origin_m = self.parameter("origin_m", kind, [0.0, 0.0, 0.0], ORIGIN_DESCRIPTION)
         self._count, self._odometry = 0, self.publisher(topics.ODOMETRY)
         self.subscribe(topics.LOCAL_ODOMETRY, self._on_odometry)
 

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 import bolo_ros.msg as msg
 from bolo_ros.bringup.identity import MissionIdentity
 from bolo_ros.guidance.follower import Command
@@ -12,6 +14,7 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.frames import camera_axes, into
 from bolo_ros.model.pose import Pose, pose_of
 from bolo_ros.nodes.base import BoloNode
+from bolo_ros.nodes.fallback import Fallback
 from bolo_ros.nodes.messages import gimbal_message, odometry_message, set_pose, time_message
 from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.nodes.steps import is_lost, step_of
@@ -54,6 +57,7 @@ class VehicleNode(BoloNode):
         #: The command of each step so far, which with the seed fixes the whole flight.
         self._flown: list[Command] = []
         self._recovered = False
+        self._fallback, self._velocity_mps = Fallback(self), np.zeros(2)
 
     def _restore(self, saved: dict[str, Any]) -> None:
         """Fly the saved commands again. The steps since are flown with wings level."""
@@ -67,11 +71,13 @@ class VehicleNode(BoloNode):
         angles = Command(command.roll_rad, command.pan_rad, command.tilt_rad)
         if self._mission and math.isfinite(sum(angles)):
             self._command, self._commanded = angles, step_of(command, self._mission.start_ns)
+            self._fallback.hear(command)
             self._fly_in_turn()
 
     def _on_status(self, status: msg.GuidanceStatus) -> None:
         if self._mission and status.mission_id == self._mission.id:
             self._recovered = status.phase == "ended"
+            self._fallback.learn(status)
 
     def _on_turn(self, turn: msg.Step) -> None:
         if self._uav.name in turn.uavs:
@@ -87,6 +93,10 @@ class VehicleNode(BoloNode):
         if not self._mission or self._recovered or lost:
             return
         if step_before((self.now_ns - self._mission.start_ns) / 1e9) > self._step:
+            if self._fallback.in_force:
+                position_m = np.array(self._vehicle.believed[1:3])
+                roll_rad = self._fallback.roll_rad(position_m, self._velocity_mps)
+                self._command = self._command._replace(roll_rad=roll_rad)
             self._fly()
             if self._step % _SAVE_STEPS == 0:
                 self._state.save({"commands": self._flown}, durable=False)
@@ -99,6 +109,7 @@ class VehicleNode(BoloNode):
             vehicle.step(self._command)
             self._flown.append(self._command)
         self._step += 1
+        self._velocity_mps = np.subtract(vehicle.believed[1:3], believed_before[1:3]) / STEP_S
         odometry.header.stamp = time_message(self._step * STEP_S, start_ns)
         if self._gimbal:
             angles = float(vehicle.true.pan_rad), float(vehicle.true.tilt_rad)

@@ -11,17 +11,17 @@ from bolo_ros.autopilot.port import free_udp_ports
 
 
 class Wire:
-    def __init__(self, **settings):
+    def __init__(self, scenario, **settings):
         (port,) = free_udp_ports(1)
-        self.bridge = Bridge(BridgeSettings(address=f"udpin:127.0.0.1:{port}", **settings))
-        self.socket = socket.socket(type=socket.SOCK_DGRAM)
+        self.bridge = Bridge(BridgeSettings(f"udpin:127.0.0.1:{port}", **settings), scenario)
+        self.loiter, self.socket = None, socket.socket(type=socket.SOCK_DGRAM)
         self.socket.connect(("127.0.0.1", port))
         self.write = self.socket.send
         self.mav = self.bridge.port.mav.__class__(self, 1, 1)
 
     def deliver(self, now_ns=0):
         assert self.bridge.port.wait(5)
-        return self.bridge.receive(now_ns)
+        return self.bridge.receive(now_ns, self.loiter)
 
     def heartbeat(self, mode=15, armed=True, kind=1, autopilot=3, now_ns=0, flying=True):
         self.mav.heartbeat_send(kind, autopilot, 1 + 128 * armed, mode, 4 if flying else 3)
@@ -38,10 +38,20 @@ class Wire:
             quaternion = np.roll(Rotation.from_euler("xyz", angles).as_quat(), 1)
         self.mav.attitude_quaternion_send(ms, *quaternion, 0.1, 0.2, 0.3)
 
-    def status(self, fix=3, flags=831):
+    def status(self, fix=3, flags=831, innovation=0):
         self.mav.gps_raw_int_send(0, fix, 0, 0, 0, 0, 0, 0, 0, 0)
-        self.mav.ekf_status_report_send(flags, 0, 0, 0, 0, 0)
+        self.mav.ekf_status_report_send(flags, 0, innovation, 0, 0, 0)
         self.deliver()
+
+    def target(self, latitude, longitude, altitude_m=100, now_ns=0):
+        self.mav.position_target_global_int_send(0, 0, 0, latitude, longitude, altitude_m, *[0] * 8)
+        self.deliver(now_ns)
+
+    def obeys(self, stamp_ns=0, roll_rad=0.1):
+        """Give a command, and tell whether it went out."""
+        self.heard()
+        self.bridge.command(stamp_ns, roll_rad)
+        return "SET_ATTITUDE_TARGET" in {m.get_type() for m in self.heard()}
 
     def heard(self):
         """Return all that the bridge has sent, up to a marker sent after it."""
@@ -61,12 +71,12 @@ class Wire:
 
 
 @pytest.fixture
-def connect():
+def connect(scenario):
     pytest.importorskip("pymavlink")
     wires = []
 
-    def connect(timesync=False, **settings):
-        wires.append(Wire(timesync=timesync, **settings))
+    def connect(timesync=False, world=None, **settings):
+        wires.append(Wire(world or scenario("fixed_1"), timesync=timesync, **settings))
         return wires[-1]
 
     yield connect

@@ -65,6 +65,20 @@ def test_poses_are_stamped_when_measured_and_not_when_received(connect):
     assert wire.pose(100) == []  # After a reboot the old offset is wrong.
 
 
+@pytest.mark.parametrize("wraps", [0, 1])
+def test_the_boot_clock_wraps_after_49_days_and_that_is_no_reboot(connect, wraps):
+    wire, boot_ns = connect(timesync=True), 1_800_000_000 * SECOND
+    first_ms = (1 + wraps) * 2**32 - 60
+    wire.heartbeat(now_ns=boot_ns + first_ms * 10**6)
+    (request,) = (m for m in wire.heard() if m.get_type() == "TIMESYNC")
+    wire.mav.timesync_send(first_ms * 10**6, request.ts1)
+    wire.deliver(request.ts1)
+    for ms in range(first_ms, first_ms + 160, 40):
+        (pose,) = wire.pose(ms % 2**32, now_ns=boot_ns + (ms + 5) * 10**6)
+        assert pose.stamp_ns == boot_ns + ms * 10**6
+    assert not wire.bridge.counts["reboots"]
+
+
 def test_a_roll_command_forces_roll_alone_in_arduplane(connect):
     wire = connect()
     wire.heartbeat()
@@ -106,9 +120,10 @@ def test_unasked_it_neither_arms_nor_changes_mode_nor_repeats_a_command(connect)
     heard = wire.heard()
     kinds = [m.get_type() for m in heard]
     assert set(kinds) == {"HEARTBEAT", "TIMESYNC", "COMMAND_LONG", "SET_ATTITUDE_TARGET"}
-    assert kinds.count("SET_ATTITUDE_TARGET") == 3
+    assert kinds.count("SET_ATTITUDE_TARGET") == 1
     asked = {(m.command, m.param1, m.param2) for m in heard if m.get_type() == "COMMAND_LONG"}
-    assert asked == {(511, 31, 4e4), (511, 32, 4e4), (511, 24, 5e5), (511, 193, 5e5), (512, 49, 0)}
+    assert {command for command, *_ in asked} == {511, 512}
+    assert asked > {(511, 31, 4e4), (511, 32, 4e4), (511, 24, 5e5), (511, 193, 5e5), (512, 49, 0)}
     assert {(m.get_srcSystem(), m.get_srcComponent()) for m in heard} == {(1, 191)}
 
 
@@ -233,12 +248,15 @@ def test_rates_are_asked_for_again_only_when_they_fall(connect):
     wire = connect()
     wire.heartbeat()
     wire.heard()
-    for count, requests in (25, 0), (4, 2):
+    for count, streams in (25, set()), (4, {31, 32}):
         for _ in range(count):
             wire.pose(0)
+            wire.target(0, 0)
+            wire.mav.nav_controller_output_send(*[0] * 8)
         wire.status()
         wire.bridge.beat(0)
-        assert [m.command for m in wire.commands()].count(511) == requests
+        asked = {m.param1 for m in wire.commands() if m.command == 511}
+        assert asked - {124, 147, 162} == streams and bool(asked) == bool(streams)
 
 
 def test_other_vehicles_and_noise_are_ignored_and_silence_is_noticed(connect):
@@ -256,12 +274,12 @@ def test_other_vehicles_and_noise_are_ignored_and_silence_is_noticed(connect):
     assert "no heartbeat" in wire.bridge.obstacle
 
 
-def test_tcp_connects_to_a_late_server_and_again_after_a_break(monkeypatch):
+def test_tcp_connects_to_a_late_server_and_again_after_a_break(monkeypatch, scenario):
     monkeypatch.setattr("bolo_ros.autopilot.port._RECONNECT_S", 0.01)
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))
         address = f"tcp:127.0.0.1:{server.getsockname()[1]}"
-        bridge = Bridge(BridgeSettings(address=address, timesync=False))
+        bridge = Bridge(BridgeSettings(address=address, timesync=False), scenario("fixed_1"))
         bridge.beat(0)
         server.listen()
 
@@ -288,13 +306,13 @@ def test_a_bad_address_is_explained(address):
         parse_address(address)
 
 
-def test_a_port_that_is_taken_is_refused(connect):
+def test_a_port_that_is_taken_is_refused(connect, scenario):
     port = connect().socket.getpeername()[1]
     with pytest.raises(InputError, match="cannot listen"):
-        Bridge(BridgeSettings(address=f"udpin:127.0.0.1:{port}"))
+        Bridge(BridgeSettings(address=f"udpin:127.0.0.1:{port}"), scenario("fixed_1"))
 
 
-def test_a_missing_extra_is_explained(monkeypatch):
+def test_a_missing_extra_is_explained(monkeypatch, scenario):
     monkeypatch.setitem(sys.modules, "pymavlink.dialects.v20.ardupilotmega", None)
     with pytest.raises(InputError, match="pip install pymavlink"):
-        Bridge(BridgeSettings())
+        Bridge(BridgeSettings(), scenario("fixed_1"))

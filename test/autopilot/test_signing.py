@@ -40,6 +40,19 @@ def test_with_a_key_only_fresh_packets_signed_with_it_are_heard(connect, key_fil
     assert wire.bridge.obstacle is None and len(wire.pose(80)) == 1
 
 
+def test_an_autopilot_whose_signing_time_is_behind_is_spoken_to_and_so_catches_up(
+    connect, key_file
+):
+    wire = connect(signing_key_file=str(key_file))
+    sign(wire, ahead_s=-83)
+    wire.heartbeat()
+    assert "wrong or old signature" in wire.bridge.obstacle
+    wire.bridge.beat(0)
+    assert "HEARTBEAT" in {message.get_type() for message in wire.heard()}
+    wire.heartbeat()  # Its codec has taken up the time in the bridge's signature.
+    assert wire.bridge.obstacle is None
+
+
 def test_all_that_it_sends_is_signed(connect, key_file):
     wire = connect(signing_key_file=str(key_file))
     sign(wire)

@@ -34,23 +34,32 @@ def wire(connect):
     [
         ({"fix": 1}, 29.75, "lost GPS"),
         ({"flags": RELATIVE_ONLY}, 20, "stopped using GPS"),
+        ({"innovation": 3}, 30, "glitch"),
+        ({"flags": 831 + 2**15}, 30, "glitch"),
         ({"fix": "untold"}, 29.75, "tells nothing of its GPS"),
     ],
 )
 def test_dead_reckoning_is_dated_from_the_last_use_of_gps(wire, status, since_s, words):
     fly(wire, 15, 30)
-    assert wire.bridge.track.dead_reckoning_ns is None and wire.bridge.troubles == []
+    assert wire.bridge.troubles == []
     fly(wire, 30, 35, **status)
-    fly(wire, 35, 36)
-    assert wire.bridge.track.dead_reckoning_ns == since_s * SECOND
+    assert wire.bridge.track.changes == [(since_s * SECOND, False)]
     assert words in wire.bridge.troubles[0]
+    fly(wire, 35, 46)
+    assert wire.bridge.track.on_gps and wire.bridge.troubles == []
+
+
+def test_a_second_receivers_fix_will_do(wire):
+    wire.mav.gps2_raw_send(0, 3, *[0] * 10)
+    fly(wire, 1, 3, fix=1)
+    assert wire.bridge.track.changes == []
 
 
 def test_a_loss_from_before_the_bridge_started_is_dated_by_the_receiver(wire):
     fly(wire, 90, 91, fix=1, flags=RELATIVE_ONLY)
     wire.mav.gps_raw_int_send(42_000_000, 1, 0, 0, 0, 0, 0, 0, 0, 0)
     wire.deliver()
-    assert wire.bridge.track.dead_reckoning_ns == 42 * SECOND
+    assert wire.bridge.track.changes[-1] == (42 * SECOND, False)
 
 
 def test_the_wait_for_a_first_fix_on_the_ground_is_no_loss(connect):
@@ -70,21 +79,31 @@ def test_an_estimator_with_no_position_gives_no_pose(wire):
     assert "estimator has no position" in wire.bridge.troubles[0]
 
 
-def test_a_reset_is_taken_out_until_the_next_mission(wire):
+def test_a_glitch_and_its_end_leave_no_error_and_gps_is_used_again(wire):
+    # As ArduPlane does: it rejects the fixes, gives in to them, and then does both again.
+    legs = (1, 10, 0, 0), (10, 20, 0, 4), (20, 25, 33, 0), (25, 35, 33, 4), (35, 60, 0, 0)
+    for start_s, end_s, off_m, innovation in legs:
+        _, error_m = fly(wire, start_s, end_s, lambda _, m=off_m: m, innovation=innovation)
+        assert error_m == pytest.approx(0, abs=1e-3)
+    assert wire.bridge.track.changes == [(10 * SECOND, False), (45.25 * SECOND, True)]
+
+
+def test_gps_that_is_further_off_than_dead_reckoning_could_be_is_not_believed(wire):
     fly(wire, 1, 5)
-    _, error_m = fly(wire, 5, 10, lambda _: 30)
-    assert error_m == pytest.approx(0, abs=1e-3) and wire.bridge.track.resets == 1
-    assert "reset its position by 30 m" in wire.bridge.troubles[0]
-    wire.bridge.track.begin_mission(12 * SECOND)
-    assert fly(wire, 10, 12, lambda _: 30)[1] == pytest.approx(30)
-    assert wire.bridge.track.dead_reckoning_ns == 12 * SECOND
+    t_s, error_m = fly(wire, 5, 40, lambda _: 135)
+    assert error_m == pytest.approx(135 * (t_s > 4.75 + 135 / 4.5), abs=1e-3)
 
 
-def test_the_error_keeps_its_rate_when_gps_comes_back(wire):
-    fly(wire, 1, 10.25)
-    fly(wire, 10.25, 40, lambda t_s: 2 * (t_s - 10), fix=1)
-    t_s, error_m = fly(wire, 40, 60)
-    assert error_m == pytest.approx(2 * (t_s - 10), abs=0.5)
+def test_each_outage_ends_with_a_jump_back_to_gps(wire):
+    for start_s in 10, 40:
+        fly(wire, start_s - 5, start_s)
+        t_s, error_m = fly(wire, start_s, start_s + 15, lambda t, s=start_s: 3 * (t - s), fix=1)
+        assert error_m == pytest.approx(3 * (t_s - start_s), abs=1e-3)
+        t_s, error_m = fly(wire, start_s + 15, start_s + 25)
+        lost, back = wire.bridge.track.changes[-2:]
+        assert lost == ((start_s - 0.25) * SECOND, False)
+        assert back == ((start_s + 15.25) * SECOND, True)
+        assert error_m == pytest.approx(45 * (t_s < start_s + 15.25), abs=0.5)
 
 
 def test_a_reboot_in_flight_withholds_poses_until_the_new_origin_is_known(wire):
@@ -107,7 +126,8 @@ def test_a_reboot_with_no_origin_to_compare_is_not_trusted(wire):
     fly(wire, 50, 52)
     fly(wire, 61, 62, boot_s=60)
     assert "may have moved" in wire.bridge.troubles[0]
-    assert wire.bridge.track.dead_reckoning_ns is not None
+    fly(wire, 62, 75, boot_s=60)
+    assert not wire.bridge.track.on_gps
 
 
 def recorded(shared, name):
@@ -134,10 +154,10 @@ def test_the_recorded_flight_gives_the_simulators_truth(shared, connect):
     assert (
         believed * Rotation.from_euler("ZYX", np.transpose(angles)).inv()
     ).magnitude().max() < 0.02
-    assert wire.bridge.track.dead_reckoning_ns is None and wire.bridge.obstacle is None
+    assert wire.bridge.track.changes == [] and wire.bridge.obstacle is None
 
 
-def test_the_recorded_loss_and_return_of_gps_leave_an_error_that_grows_evenly(shared, wire):
+def test_the_recorded_error_grows_evenly_without_gps_and_ends_with_its_return(shared, wire):
     rows, errors_m = recorded(shared, "turns_gps_off_wind_change.csv"), []
     # The file has no velocities, so they are the median of the nearest few differences.
     at_m = np.c_[rows["north_m"], rows["east_m"], rows["down_m"]]
@@ -148,9 +168,12 @@ def test_the_recorded_loss_and_return_of_gps_leave_an_error_that_grows_evenly(sh
         errors_m.append(pose.position_m[:2] - (row["true_east_m"], row["true_north_m"]))
         if index % 12 == 0:
             wire.status(int(row["gps_fix"]), int(row["ekf_flags"]))
-    track = wire.bridge.track
-    assert track.dead_reckoning_ns / SECOND == pytest.approx(116, abs=0.6) and track.resets >= 1
-    reckoned_s = np.maximum(rows["boot_s"] - track.dead_reckoning_ns / SECOND, 0)[:, None]
+    lost_s, back_s = (change.stamp_ns / SECOND for change in wire.bridge.track.changes[:2])
+    fixed_s = rows["boot_s"][rows["gps_fix"] < 3][-1]
+    assert lost_s == pytest.approx(116, abs=0.6) and 0 < back_s - fixed_s < 3
+    reckoned_s = (np.maximum(rows["boot_s"] - lost_s, 0) * (rows["boot_s"] < back_s - 1e-6))[
+        :, None
+    ]
     rate_mps, *_ = np.linalg.lstsq(reckoned_s, errors_m, rcond=None)
     assert np.linalg.norm(rate_mps) == pytest.approx(2, abs=0.3)
     assert np.linalg.norm(errors_m - reckoned_s @ rate_mps, axis=1).max() < 5

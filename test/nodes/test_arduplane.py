@@ -14,9 +14,11 @@ from contextlib import ExitStack, suppress
 import numpy as np
 import psutil
 import pytest
+from std_srvs.srv import Trigger
 
 from bolo_ros import msg
 from bolo_ros.autopilot.port import free_udp_ports
+from bolo_ros.autopilot.pose_defaults import with_default_errors
 from bolo_ros.autopilot.sitl_setup import LOITER_REACH, home_of, loiter_radius_m, wind_parameters
 from bolo_ros.bringup.arguments import MissionArguments, UavArguments
 from bolo_ros.interfaces import topics
@@ -56,6 +58,13 @@ def test_a_real_vehicles_poses_are_exact_only_where_the_filter_says_so(fixed_1, 
         assert (given.get(f"filter.{key}", 0) > 0) == (backend != "sim")
     assert "filter.compass_sigma_mrad" not in given and given["filter.delay_sigma_s"] == 0
     assert given.get("filter.starts_with_gps", False) == (backend == "mavlink")
+    planned = with_default_errors(
+        load_scenario(file), nodes["guidance"].parameters["pose_defaults"]
+    )
+    errors = planned.navigation_of(planned.uavs[0])
+    assert (errors.compass_sigma_mrad, errors.delay_sigma_s) == (40, 0)
+    assert errors.mount_sigma_mrad == given.get("filter.mount_sigma_mrad", 0)
+    assert (errors.velocity_sigma_mps > 0) == (backend == "odometry")
 
 
 @pytest.mark.parametrize(
@@ -109,12 +118,15 @@ def test_a_wind_is_named_by_where_it_comes_from():
     assert wind_parameters(-2j) == {"SIM_WIND_DIR": 0, "SIM_WIND_SPD": 2}
 
 
-def test_the_bridge_node_tells_of_lost_gps_and_asks_for_the_end_mode(fixed_1, graph):
+def test_the_bridge_node_tells_of_gps_outlives_guidance_yields_and_asks_for_the_end_mode(
+    fixed_1, graph
+):
     (port,) = free_udp_ports(1)
     given = {"backend": "mavlink", "address": f"udpin:127.0.0.1:{port}", "end_mode": "rtl"}
     with ExitStack() as cleanup:
         nodes = nodes_of(UavArguments.parse({"scenario": fixed_1()} | given), cleanup)
         bridge = graph.start(nodes["bridge"])
+        back, takeovers = (graph.listen(t.of("uav1")) for t in (topics.GPS_RETURN, topics.TAKEOVER))
         ready, lost, odometry = (
             graph.listen(topic.of("uav1"))
             for topic in (topics.READY, topics.DEAD_RECKONING, topics.ODOMETRY)
@@ -129,7 +141,7 @@ def test_the_bridge_node_tells_of_lost_gps_and_asks_for_the_end_mode(fixed_1, gr
             def step():
                 ms = (time.monotonic_ns() - boot_ns) // 10**6
                 plane.heartbeat_send(1, 3, 129, 15, 4)
-                plane.local_position_ned_send(ms, 0, 0, -100, 0, 0, 0)
+                plane.local_position_ned_send(ms, ms / 40, 0, -100, 25, 0, 0)
                 plane.attitude_quaternion_send(ms, 1, 0, 0, 0, 0, 0, 0)
                 plane.gps_raw_int_send(0, fix, 0, 0, 0, 0, 0, 0, 0, 0)
                 with suppress(BlockingIOError):
@@ -154,6 +166,21 @@ def test_the_bridge_node_tells_of_lost_gps_and_asks_for_the_end_mode(fixed_1, gr
 
         fly(commanded, fix=1)
         assert not any(each.get("command") == 176 for each in heard)
+        fly(lambda: back, fix=3)
+        # Guidance dies, with a loiter to the left of a vehicle that flies north.
+        last = {"loiter_centre_m": [-100.0, -500.0], "loiter_radius_m": 100.0}
+        commands.publish(msg.Command(header=odometry[-1].header, **last))
+        fly(lambda: any(each.get("q", [0, 0])[1] < -0.2 for each in heard), fix=3)
+        assert "guidance is silent" in bridge.diagnose()[0]
+        plane.fence_status_send(0, 0, 0, 0)
+        plane.fence_status_send(0, 1, 0, 0)
+        fly(lambda: takeovers and not ready[-1].data, fix=3)
+        assert "fence" in takeovers[0].data
+        resume = graph.probe.create_client(Trigger, "/uav1/bridge/resume")
+        fly(lambda: resume.service_is_ready() and "; " not in bridge.diagnose()[0], fix=3)
+        fly(resume.call_async(Trigger.Request()).done, fix=3)
+        heard.clear()
+        fly(commanded, fix=3)
         status = graph.publisher(topics.GUIDANCE_STATUS.of("uav1"))
         status.publish(msg.GuidanceStatus(phase="ended"))
         fly(lambda: any((e.get("command"), e.get("param2")) == (176, 11) for e in heard), fix=1)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
 
 from bolo_ros import msg
 from bolo_ros.bringup.identity import new_mission
@@ -22,6 +24,7 @@ from bolo_ros.nodes.messages import (
     time_message,
     trajectory_message,
 )
+from bolo_ros.nodes.services import serve_fleet
 from bolo_ros.planning.problem import problem_of
 from bolo_ros.simulation.vehicle import Vehicle
 
@@ -88,6 +91,11 @@ class Rig:
             return [s for s in self.statuses if all(getattr(s, k) == v for k, v in wanted.items())]
 
         return self.graph.until(matching)[-1]
+
+    def call(self, service):
+        client = self.graph.probe.create_client(Trigger, service)
+        self.graph.until(client.service_is_ready)
+        return self.graph.until(client.call_async(Trigger.Request()).result)
 
     def restart(self):
         self.graph.kill(self.guidance)
@@ -178,3 +186,54 @@ def test_a_damaged_saved_route_is_set_aside(rig):
     rig.graph.until(lambda: "survey_ended" in rig.guidance.diagnose()[1])
     assert not rig.guidance.diagnose()[1]["resumed"]
     rig.fly(3, 4)
+
+
+def test_the_operator_pauses_resumes_and_aborts_one_uav_or_all(rig, graph):
+    serve_fleet(graph.start(rig.fleet.node("markers")))
+    assert "no mission" in rig.call("/uav1/pause").message
+    rig.announce()
+    rig.fly(0, 2)
+    assert graph.until(lambda: rig.call("/pause").success)
+    rig.fly(3, 12)
+    assert "operator" in rig.status(phase="survey").paused
+    assert abs(rig.vehicle.true.roll_rad) > 0.3  # The route runs straight.
+    rig.restart()
+    assert "paused" in rig.guidance.diagnose()[0]
+    assert rig.call("/uav1/resume").success
+    rig.fly(13, 14)
+    assert "paused" not in rig.guidance.diagnose()[0] and not rig.survey_ends
+    assert graph.until(lambda: rig.call("/abort").success)
+    rig.fly(15, 26)
+    assert stamp_ns(graph.until(lambda: rig.survey_ends)[0].stamp) < START_NS + 2.6e9
+
+
+def test_after_a_takeover_it_commands_nothing_until_the_bridge_agrees_to_resume(rig, graph):
+    answers = [Trigger.Response(success=True), Trigger.Response(message="not GUIDED")]
+    graph.probe.create_service(Trigger, "/uav1/bridge/resume", lambda *_: answers.pop())
+    rig.announce()
+    rig.fly(0, 2)
+    graph.publisher(topics.TAKEOVER.of("uav1")).publish(String(data="the fence"))
+    rig.status(paused="the fence")
+    rig.commands.clear()
+    rig.sense(0.3)
+    graph.until(lambda: "not GUIDED" in rig.call("/uav1/resume").message)
+    rig.sense(0.4)
+    assert not rig.commands and rig.call("/uav1/resume").success
+    rig.fly(5, 6)
+
+
+def test_when_it_dies_the_simulated_vehicle_turns_away_from_the_zone_and_circles(rig, graph):
+    """The plan runs straight at the zone, whose edge is at 150 m."""
+    vehicle = graph.start(rig.fleet.simulated("vehicle", "uav1"))
+    poses = graph.listen(topics.TRUE_ODOMETRY.of("uav1"))
+    rig.announce()
+    graph.until(lambda: vehicle._mission)
+    for step in range(200):
+        now = time_message(step / 10, START_NS)
+        graph.until(lambda n=now, s=step: rig.clock.publish(Clock(clock=n)) or len(poses) > s)
+        if step == 25:
+            last = graph.until(lambda: rig.commands)[-1]
+            graph.kill(rig.guidance)
+    at_m = np.array([(each.pose.pose.position.x, each.pose.pose.position.y) for each in poses])
+    assert np.hypot(*(at_m - (200, 0)).T).min() > 50
+    assert np.hypot(*(at_m[-30:] - last.loiter_centre_m).T).max() < 2 * last.loiter_radius_m
