@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from bolo_ros.autopilot import arduplane
 from bolo_ros.autopilot.aircraft import Demand
 from bolo_ros.autopilot.arduplane import LAPSE_MS, Mode
-from bolo_ros.autopilot.ned import NedState
+from bolo_ros.autopilot.ned import NedState, swap_axes
 from bolo_ros.autopilot.port import Port, dialect
-from bolo_ros.model.airframe import GRAVITY_MPS2
+from bolo_ros.guidance.loiter import Loiter
 from bolo_ros.model.frames import wrap
 from bolo_ros.scenario.airframe import Airframe
 
@@ -34,7 +34,7 @@ class Autopilot:
         self.commanded_ms: int | None = None
         self._airframe = airframe
         self._fix = mavlink.GPS_FIX_TYPE_3D_FIX if gps else mavlink.GPS_FIX_TYPE_NO_FIX
-        self._home = self._centre = _horizontal(start.position_m)
+        self._home_m = self._centre_m = start.position_m
         #: By field of `Demand`, the commanded value and when it arrived.
         self._forced: dict[str, tuple[float, int]] = {}
         self._intervals_ms = {
@@ -122,8 +122,7 @@ class Autopilot:
                     return mavlink.MAV_RESULT_FAILED
                 if second != self.mode:
                     self.mode, self._forced = Mode(int(second)), {}
-                    here = _horizontal(state.position_m)
-                    self._centre = self._home if self.mode == Mode.RTL else here
+                    self._centre_m = self._home_m if self.mode == Mode.RTL else state.position_m
                     self.beat()
             case mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
                 if first != 1:
@@ -134,14 +133,6 @@ class Autopilot:
 
     def _circle(self, state: NedState) -> float:
         """Return the roll that steers along a clockwise circle, or towards it from afar."""
-        radius_m = _LOITER_TURN_RADII * self._airframe.turn_radius_m
-        offset, velocity = _horizontal(state.position_m) - self._centre, state.velocity_mps
-        course = np.angle(offset) + math.pi / 2 + math.atan(2 * (abs(offset) / radius_m - 1))
-        speed_mps = abs(_horizontal(velocity))
-        turn_radps = speed_mps / max(abs(offset), radius_m)
-        turn_radps += 0.5 * wrap(course - np.angle(_horizontal(velocity)))
-        return math.atan(turn_radps * speed_mps / GRAVITY_MPS2)
-
-
-def _horizontal(ned: Any) -> complex:
-    return complex(ned[0], ned[1])
+        east_m, north_m, _ = swap_axes(self._centre_m)
+        loiter = Loiter((east_m, north_m), _LOITER_TURN_RADII * self._airframe.turn_radius_m, True)
+        return loiter.roll_rad(self._airframe, *(swap_axes(each)[:2] for each in state[:2]))

@@ -16,8 +16,10 @@ from bolo_ros.scenario.scenario import Scenario, Uav
 _SPEEDS_MPS = 15.0, 30.0
 _STEEPEST_DEG = 65.0
 _LOWEST_M = 20.0
-#: The stock plane slips, so a circle that it can hold is wider than the model's tightest.
-_LOITER_TURN_RADII = 2.0
+#: How the stock plane turns and rolls, as measured at 25 m/s. It slips, and so turns slowly.
+_HANDLING = {"turn_gain": 0.73, "roll_lag_s": 0.36}
+#: A circle that it can hold in wind is wider than its tightest.
+_LOITER_TURN_RADII = 1.5
 #: The plane flies its circle wide, and settles onto it slowly: it stays within this many radii.
 LOITER_REACH = 1.5
 
@@ -39,8 +41,11 @@ def find_simulator(binary: Path | None) -> Path:
     return path.absolute()
 
 
-def check_envelope(scenario: Scenario, source: str) -> None:
-    """Refuse a speed, a bank or a height that the stock plane does not fly."""
+def fit_stock_plane(scenario: Scenario, source: str) -> Scenario:
+    """Return the scenario with the stock plane's turn gain and roll lag, where it states none.
+
+    Refuse a speed, a bank or a height that the plane does not fly.
+    """
     (slowest, fastest), plane = _SPEEDS_MPS, "ArduPlane's stock plane"
     for index, uav in enumerate(scenario.uavs):
         airframe, key = scenario.airframe_of(uav), f"{source}: airframes.{uav.airframe}"
@@ -51,6 +56,11 @@ def check_envelope(scenario: Scenario, source: str) -> None:
         if uav.altitude_m < _LOWEST_M:
             key = f"{source}: uavs[{index}].altitude_m"
             raise InputError(f"{key}: {plane} needs at least {_LOWEST_M:g} m")
+    airframes = {
+        name: airframe.model_copy(update=_HANDLING | airframe.model_dump(exclude_defaults=True))
+        for name, airframe in scenario.airframes.items()
+    }
+    return scenario.model_copy(update={"airframes": airframes})
 
 
 def loiter_radius_m(scenario: Scenario, uav: Uav) -> float:

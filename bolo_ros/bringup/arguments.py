@@ -17,7 +17,7 @@ from bolo_ros.autopilot.handling import fit_scenario, fit_uav
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId, dialect, parse_address
 from bolo_ros.autopilot.pose_defaults import PoseDefaults, real_vehicle_filter
 from bolo_ros.autopilot.signing import read_key
-from bolo_ros.autopilot.sitl_setup import check_envelope, find_simulator
+from bolo_ros.autopilot.sitl_setup import find_simulator, fit_stock_plane
 from bolo_ros.bringup import outcome
 from bolo_ros.bringup.aircraft import jsbsim_vehicles
 from bolo_ros.bringup.arduplane import UnknownWind, arduplane_processes
@@ -104,7 +104,7 @@ class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
     def _on_arduplane(self, scenario: Scenario, cleanup: ExitStack) -> Prepared:
         given = self.model_dump(include={"speed", "gps_off", "unknown_wind_mps"})
         given["autopilot"] = str(find_simulator(self.autopilot))
-        check_envelope(scenario, str(self.scenario))
+        scenario = fit_stock_plane(scenario, str(self.scenario))
         filters = self._filters(
             {uav.name: real_vehicle_filter(scenario, uav, True) for uav in scenario.uavs}
         )
