@@ -19,7 +19,9 @@ pytest.importorskip("pymavlink")
 class Rig:
     def __init__(self, scenario, **settings):
         (port,) = free_udp_ports(1)
-        self.bridge = Bridge(BridgeSettings(f"udpin:127.0.0.1:{port}", timesync=False, **settings))
+        self.bridge = Bridge(
+            BridgeSettings(f"udpin:127.0.0.1:{port}", timesync=False, **settings), scenario
+        )
         self.mav = self.bridge.port.mav
         self.plane = Plane(scenario, scenario.uavs[0], 0, f"udpout:127.0.0.1:{port}")
         self.plane.send()
