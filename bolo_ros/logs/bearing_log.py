@@ -9,12 +9,18 @@ import numpy as np
 from bolo_ros.estimation.intake.corrections import FleetCorrections, RawBearings, own_or_common
 from bolo_ros.estimation.intake.input_check import InputCheck
 from bolo_ros.logs.drone_rows import DETECTIONS, DRONE_LOG, DroneFiles, DroneRows
-from bolo_ros.logs.notation import parse_time
 from bolo_ros.logs.positions import MAX_METRES
 from bolo_ros.logs.recording import Fed, Progress, Recording, Sink
 from bolo_ros.logs.refraction import straightened
 from bolo_ros.logs.row_store import RowStore
-from bolo_ros.logs.row_times import LONGEST_STRAIGHT_S, Span, is_sparse, pose_just_before
+from bolo_ros.logs.row_times import (
+    LONGEST_STRAIGHT_S,
+    Span,
+    is_sparse,
+    is_too_fast,
+    pose_just_before,
+    read_stamps,
+)
 from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
@@ -135,13 +141,13 @@ class BearingLog(Recording):
             else:
                 numbers = self._bearing_numbers(block, uavs)
             t_s = numbers[:, _STAMP]
-            cause = "is too large for seconds; convert it from milli-, micro- or nanoseconds"
-            block.refuse(np.isfinite(t_s) & (np.abs(t_s) > 1e11), "t_s", cause)
             rows = np.column_stack([t_s, uavs, self._object_of(block), numbers[:, 1:]])
             finite = np.isfinite(rows[:, : _BEARING.start]).all(axis=1)
             for index in np.unique(uavs):
                 span = self._spans.setdefault(self.uavs[index], Span())
-                span.add(t_s[finite & (uavs == index)])
+                span.add(t_s[own := finite & (uavs == index)])
+                if is_too_fast(t_s[own], rows[own, _POSE][:, :3]):
+                    self.warn("its cameras move faster than any aircraft; is t_s in seconds?")
             self._store.append(rows)
         self._drone.finish()
         self.origin = self._drone.origin
@@ -172,7 +178,7 @@ class BearingLog(Recording):
         for row in np.flatnonzero(np.isfinite(length) & (np.abs(length - 1) > 0.1))[:1]:
             cause = f"the quaternion's length is {length[row]:.3g}, not 1"
             raise block.error(row, ",".join(_QUATERNION), cause)
-        table = np.column_stack([block.numbers("t_s", parse=parse_time), *numbers.values()])
+        table = np.column_stack([read_stamps(block), *numbers.values()])
         broken = ~np.isfinite(table[:, :-1]).all(axis=1) | np.isinf(table[:, -1])
         block.note(np.flatnonzero(broken), _NOT_FINITE)
         has_rates = not block.cells.keys().isdisjoint(RATE_COLUMNS)

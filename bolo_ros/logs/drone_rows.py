@@ -16,10 +16,10 @@ from bolo_ros.estimation.intake.corrections import (
 )
 from bolo_ros.logs.calibration import read_calibration
 from bolo_ros.logs.flight_log import READERS, FlightLog
-from bolo_ros.logs.notation import parse_time
 from bolo_ros.logs.photo_table import PhotoTable
 from bolo_ros.logs.positions import GEODETIC, fault_of, is_on_earth, read_places, to_map
 from bolo_ros.logs.refraction import FURTHEST_SEEN_M, range_to_height_m, rays_in_map
+from bolo_ros.logs.row_times import read_stamps
 from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
@@ -140,7 +140,7 @@ class DroneRows:
         from scipy.spatial.transform import Rotation
 
         source, own = own_or_common(self._sources, uav), self._asked.of(uav)
-        t_s = block.numbers("t_s", parse=parse_time)[rows] if "t_s" in block.cells else None
+        t_s = read_stamps(block)[rows] if "t_s" in block.cells else None
         if isinstance(source, FlightLog):
             if t_s is None:
                 raise InputError(f"{block.path}: needs the column t_s to find its poses")

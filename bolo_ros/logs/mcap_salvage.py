@@ -1,5 +1,6 @@
 """The whole messages of an MCAP file that is cut short or damaged, read without its index.
 
+The `mcap` library drops a chunk that is cut, and one chunk may be all of a short recording.
 The layout is that of the MCAP specification, mcap.dev/spec.
 """
 

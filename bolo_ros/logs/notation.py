@@ -9,6 +9,8 @@ from bolo_ros.model.text import parse_number, quoted
 
 #: ISO 8601, or the same with the colons of EXIF or with slashes in the date.
 _DATE = re.compile(r"(\d{4})[-:/](\d\d?)[-:/](\d\d?)[T ]+(\d\d?)(:[\d:.,]+) ?(Z|UTC|[-+][\d:]+)?")
+#: With points the day comes first. With slashes it may or may not, so that is refused.
+_DAY_FIRST = re.compile(r"^(\d\d?)\.(\d\d?)\.(\d{4})")
 _TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d):([0-5]\d([.,]\d+)?)")
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _DEGREES = re.compile(
@@ -26,7 +28,7 @@ def parse_time(text: str) -> float:
     if clock := _TIME_OF_DAY.fullmatch(text):
         seconds = parse_number(clock[3], comma_is_decimal=True)
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + seconds
-    if date := _DATE.fullmatch(text.upper()):
+    if date := _DATE.fullmatch(_DAY_FIRST.sub(r"\3-\2-\1", text.upper())):
         iso = "{}-{:0>2}-{:0>2}T{:0>2}{}{}".format(*date.groups("")).replace("UTC", "Z")
         try:
             moment = _DATETIME.validate_python(iso)

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from bolo_ros.estimation.intake.clock import DAY_S
 from bolo_ros.estimation.intake.corrections import POSITION, QUATERNION
+from bolo_ros.logs.notation import parse_time
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.pose import INSTANT_S
+from bolo_ros.scenario.table_reader import Block
 
 #: At either end of a log, no more rows than this, and no more than a tenth, can be strays.
 _MOST_STRAYS = 100
@@ -14,6 +17,24 @@ _LEAST_GAP_S, _SPANS = 60.0, 5
 _FINE_GAP_S = 0.3
 #: Photos are taken some seconds apart, and a survey's legs are straight for longer than that.
 LONGEST_STRAIGHT_S = 10.0
+#: Three times the speed of sound.
+_FASTEST_MPS = 1000.0
+
+
+def read_stamps(block: Block) -> Array:
+    """Return the column t_s in seconds, and refuse what plainly is something else."""
+    t_s = block.numbers("t_s", parse=parse_time)
+    cause = "is too large for seconds; convert it from milli-, micro- or nanoseconds"
+    block.refuse(np.isfinite(t_s) & (np.abs(t_s) > 1e11), "t_s", cause)
+    is_time_of_day = ":" in block.cells["t_s"][0] and t_s[0] < DAY_S
+    block.refuse(is_time_of_day & (t_s < t_s[0] - DAY_S / 2), "t_s", "is past midnight; add dates")
+    return t_s
+
+
+def is_too_fast(t_s: Array, positions_m: Array) -> bool:
+    """Tell whether the stamps can hardly be seconds, as a spreadsheet's days are not."""
+    gaps_s, steps_m = np.diff(t_s), np.linalg.norm(np.diff(positions_m, axis=0), axis=1)
+    return bool(np.sum((steps_m > _FASTEST_MPS * gaps_s)[gaps_s > 0]) > np.sum(gaps_s > 0) / 2)
 
 
 class Span:

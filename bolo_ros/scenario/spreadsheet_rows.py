@@ -1,4 +1,4 @@
-"""The rows that a spreadsheet has besides its data: units under the header, and totals."""
+"""What a spreadsheet has besides its data: units, under the header or in cells, and totals."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -26,11 +26,18 @@ _UNITS = {
 _OTHER_UNITS = r"[mcdk]m|ft|feet|foot|nmi|[mμun]s|min|h|mrad|gon|kn|kts?|knots?|km/h|(deg|°)/s"
 #: What stands for no unit.
 _NO_UNIT = r"|-+|–|—|1|n/?a|none|unitless|dimensionless"
+_NO_VALUE = re.compile(r"(?i)-|#?n/?a|null|none")
 
 
 def is_total(cell: str) -> bool:
     """Tell whether a cell is the label of a row that sums up the others."""
     return bool(_TOTAL.fullmatch(fold_key(cell)))
+
+
+def bare_number(cell: str, column: str) -> str:
+    """Return a cell without its column's own unit, or nothing if it says that it has no value."""
+    unit = _UNITS.get(column.rpartition("_")[2], "")
+    return "" if _NO_VALUE.fullmatch(cell) else re.sub(rf"(?<=\d)\s?({unit})$", "", cell)
 
 
 def without_units(path: Path, rows: Iterator[Row], numbers: Mapping[str, int]) -> Iterator[Row]:

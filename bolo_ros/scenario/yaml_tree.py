@@ -1,4 +1,8 @@
-"""YAML as a tree of text that knows its lines, within limits that make a refusal quick."""
+"""YAML as a tree of text that knows its lines, within limits that make a refusal quick.
+
+PyYAML parses it. A library's loader, ruamel.yaml's too, would guess each value's type, while here
+the key decides: `no` may be a name, and `2,5` a number. An error must also name its line.
+"""
 
 import re
 from dataclasses import dataclass

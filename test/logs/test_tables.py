@@ -63,6 +63,8 @@ SPELLINGS = {
     "quoted commas": lambda text: re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', text).encode(),
     "exponents": lambda text: text.replace(",50", ",5e1").replace(",10,", ",1E+1,").encode(),
     "units": lambda text: text.replace("\n", "\n" + units_of(text) + "\n", 1).encode(),
+    "unit in a cell": lambda text: text.replace(",50", ",50 m").replace("\n1,", "\n1s,"),
+    "no value": lambda text: text.replace("0,\n", "0,NA\n"),
     "typeset minus": lambda text: text.replace("-", "−").encode(),
 }
 
@@ -138,6 +140,7 @@ def test_refused_priors(save, text, message):
         ("elevation_rad", "elevation_deg", "convert 'elevation_deg' from degrees"),
         ("elevation_rad", "elev", "is 'elev' meant?"),
         ("\n3,", "\n1.7e18,", "line 4: t_s: '1.7e18' is too large for seconds"),
+        (",10,-10,", ",10 ft,-10,", "line 3: x_m: '10 ft' is not a number; write the number alone"),
         ("0.707107,0.707107", "0,0", "line 3: qx,qy,qz,qw: the quaternion's length is 0"),
         ("0.707107,0,", "0.707107,0,5,", "line 3: has 13 cells"),
         ("1,-0.785398,0\n", "1", "line 4: azimuth_rad: the number is missing"),
@@ -236,6 +239,14 @@ def test_whole_pixels_that_repeat_are_no_copies(shared, name, rows):
     folder = shared / "real" / name
     with BearingLog(folder / "bearings.csv", read_priors(folder / "priors.csv")) as log:
         assert sum(len(own.t_s) for own in paired_bearings(log).values()) == rows
+
+
+def test_stamps_that_are_no_seconds(save):
+    days = re.sub(r"\n(\d),", r"\n46144.0000\1,", LOG)
+    assert "is t_s in seconds?" in bearings_in(save(days))[1][0]
+    clock = re.sub(r"\n(\d),", r"\n00:00:0\1,", LOG).replace("00:00:01", "23:59:59")
+    with pytest.raises(InputError, match="line 3: t_s: '00:00:02' is past midnight"):
+        bearings_in(save(clock))
 
 
 def test_stray_stamps_do_not_stretch_a_log(save, bolo):

@@ -7,7 +7,7 @@ from typing import Any
 from bolo_ros.estimation.intake.stream import SAME_S, Jump
 
 #: No gap in a flight's poses lasts this long.
-_DAY_S = 86_400.0
+DAY_S = 86_400.0
 #: A shorter leap ahead does little harm, and may well be a gap.
 _LEAST_STEP_S = 10.0
 #: A recording that starts again is known by one of its first, or of its latest, frames.
@@ -84,7 +84,7 @@ def _stepped_ahead(jump: Jump) -> bool:
     stride_m, gap_s = math.dist(earlier[1:4], last[1:4]), jump.after[0] - last[0]
     moving = stride_m > last[0] - earlier[0]  # Faster than 1 m/s.
     usual = gap_s < max(_LEAST_STEP_S, 10 * (last[0] - earlier[0]))
-    return gap_s > _DAY_S or (moving and not usual and not _has_leapt(jump))
+    return gap_s > DAY_S or (moving and not usual and not _has_leapt(jump))
 
 
 def _has_leapt(jump: Jump) -> bool:
