@@ -16,12 +16,13 @@ from bolo_ros.estimation.central_model import CentralModel, Free, Survey
 from bolo_ros.estimation.noise import LOG_FRAME_RAD, inlier_probability
 from bolo_ros.estimation.smoother.window import Geometry, sum_by
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.matrices import inverse
 from bolo_ros.model.normal_equations import (
     LEAST_VARIANCE,
     Information,
     NormalEquations,
     Posterior,
-    inverse,
+    Steps,
 )
 from bolo_ros.model.pose_errors import PoseError
 from bolo_ros.model.vessel_motion import Prior
@@ -140,7 +141,9 @@ class CentralFit:
         start = np.hstack(
             [np.full((chain.problems, chain.constant), np.inf), variances[chain.firsts]]
         )
-        equations = NormalEquations(chain, Information.of_variances(start), decays, variances)
+        diagonals = np.array([decays, variances, 1 / _floored(variances)])
+        by_node = Steps(*diagonals[..., None] * np.eye(chain.varying))
+        equations = NormalEquations(chain, Information.of_variances(start), by_node)
         equations.add(window.pattern, jacobian * roots[:, None], self._measured_rad * roots)
         posterior = equations.solve()
 
@@ -157,7 +160,9 @@ class CentralFit:
         steps, variances = varying - decays * np.roll(varying, 1, axis=0), _floored(variances)
         cost = ((residuals_rad * roots) ** 2).sum() + self._noise_cost(sigmas_rad)
         cost += (unknowns**2 / prior + np.log(prior)).sum() + np.linalg.slogdet(matrix)[1]
-        cost += (steps**2 / variances + np.log(variances)).sum() + posterior.log_determinant
+        cost += (
+            steps**2 / variances + np.log(variances)
+        ).sum() + posterior.chain_log_determinants.sum()
         varying = varying * sizes
         return Step(float(cost), unknowns, covariance, varying, residuals_rad, posterior, jacobian)
 

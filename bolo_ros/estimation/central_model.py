@@ -7,7 +7,7 @@ import numpy as np
 
 from bolo_ros.estimation import bearings as column
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.filter_model import Contents, FilterModel, Start
+from bolo_ros.estimation.filter_model import Contents, FilterModel, Start, reckoned_s
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.noise import Noise
 from bolo_ros.estimation.smoother.consensus import widened
@@ -95,7 +95,10 @@ class CentralModel:
     def _window(self, surveys: Sequence[Survey], moving: bool) -> Window:
         priors = [
             prior._replace(
-                sigma_m=1.0, velocity_sigma_mps=float(moving or prior.velocity_sigma_mps > 0)
+                sigma_m=1.0,
+                velocity_sigma_mps=float(moving or prior.velocity_sigma_mps > 0),
+                motion="straight",
+                z_sigma_m=0.0,
             )
             for prior in self.priors
         ]
@@ -196,13 +199,14 @@ class CentralModel:
             return self._processes[1]
         chain, first = self.window.chain, self.layout.constant
         sizes, decays, variances = np.ones((3, len(chain.t_s), self.layout.size))
-        gaps_s, reckoning_s = chain.gaps_s(), self.window.starts[chain.problem, 3]
-        reckoned_s = chain.gaps_s(np.maximum(chain.t_s - reckoning_s, 0.0))
+        gaps_s, starts = chain.gaps_s(), [each.start for each in self.window.contents]
+        flown_s = reckoned_s(starts, chain.problem, chain.t_s)
         for uav, stated in enumerate(errors if chain.varying else ()):
             by_kind, nodes = {type(error): error for error in stated}, chain.problem == uav
             own = [by_kind.get(kind) or kind(0.0) for kind in self.kinds]
             layout = StateLayout(self.layout.terms, self.layout.vessels, [own])
-            decays[nodes], variances[nodes] = layout.transitions(gaps_s[nodes], reckoned_s[nodes])
+            steps = layout.steps(gaps_s[nodes], flown_s[nodes])
+            decays[nodes, first:], variances[nodes, first:] = np.diagonal(steps[:2], 0, 2, 3)
             for error, place in zip(own, layout.error_places[0], strict=True):
                 sizes[nodes, place] = error.sigma
         decays[chain.firsts], variances[chain.firsts] = 0.0, self.layout.start_variances()

@@ -29,7 +29,7 @@ def federate(
         beyond = rows[..., :2].transpose(0, 2, 1) @ rows
         information = beyond[..., :2] + np.eye(2) / (cue_m2 + noise_m2ps * then_s)[:, None, None]
         x_m = np.einsum("nab,nb->na", invert(information), beyond[..., 2])
-        information = predict(information, noise_m2ps * max(since_s - then_s, 0.0))
+        information = invert(predict(invert(information), noise_m2ps * max(since_s - then_s, 0.0)))
         total += information
         weighted += np.einsum("nab,nb->na", information, x_m)
     covariances_m2 = invert(total)

@@ -8,7 +8,14 @@ import numpy as np
 
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.pose_errors import KEYS, Heading, PoseError, pose_errors
+from bolo_ros.model.pose_errors import (
+    KEYS,
+    Heading,
+    PoseError,
+    Velocity,
+    VelocityByOutage,
+    pose_errors,
+)
 from bolo_ros.scenario.camera import Camera
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.navigation import Navigation
@@ -68,11 +75,17 @@ def _noise(
 ) -> Noise:
     azimuth = 1e-3 * _either(settings.sigma_mrad, sigma_mrad)
     elevation = 1e-3 * _either(settings.elevation_sigma_mrad, 1e3 * azimuth)
+    bias_rad = tuple(1e-3 * angle for angle in settings.bias_mrad)
+    known = bias_rad, settings.delay_s, settings.height_offset_m
     if settings.kind == "ekf":
-        return Noise(azimuth, elevation)
+        return Noise(
+            azimuth, elevation, bias_rad=known[0], delay_s=known[1], height_offset_m=known[2]
+        )
     share = _either(settings.outlier_share, outlier_share)
     names = [key.name for key in KEYS]
     errors = pose_errors({k: _either(getattr(settings, k), getattr(navigation, k)) for k in names})
+    if settings.starts_with_gps:
+        errors = tuple(VelocityByOutage(e.sigma) if type(e) is Velocity else e for e in errors)
     return Noise(
         azimuth,
         elevation,
@@ -81,9 +94,7 @@ def _noise(
         settings.correlation_time_s,
         settings.variance_factor,
         settings.offset_sigma_m,
-        tuple(1e-3 * angle for angle in settings.bias_mrad),
-        settings.delay_s,
-        settings.height_offset_m,
+        *known,
         sum(error.sigma for error in errors if isinstance(error, Heading)),
         tuple(error for error in errors if not isinstance(error, Heading)),
     )

@@ -7,10 +7,10 @@ import numpy as np
 from bolo_ros.estimation.estimate import Estimate, NavigationError
 from bolo_ros.estimation.fusion.fixes import FIX, findings_of
 from bolo_ros.estimation.fusion.fusion import FusedEstimate
-from bolo_ros.estimation.fusion.report import Findings, Report
-from bolo_ros.estimation.health.evidence import Evidence
+from bolo_ros.estimation.fusion.report import Findings, Report, padded_evidence
 from bolo_ros.interfaces.message_fields import estimate_of, mission_time_s, stamp_ns
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.scenario import USV
 
 
@@ -60,6 +60,8 @@ def fused_of(message: Any, start_ns: int) -> FusedEstimate:
         used,
         tuple(tuple(trust.doubts) for trust in message.trust),
         _last_seen_s(message.vessels, start_ns),
+        # A mission's vessels are all on the sea.
+        *np.zeros((2, len(own.names))),
     )
 
 
@@ -69,41 +71,58 @@ def _last_seen_s(vessels: Any, start_ns: int) -> Array:
     return np.array([mission_time_s(s, start_ns) if s and stamp_ns(s) else np.nan for s in stamps])
 
 
-def report_of(message: Any, objects: int) -> Report:
-    """Return the contents of a bolo_ros/Report on this many objects. It may not be valid."""
+def report_of(message: Any, cues: int) -> Report:
+    """Return the contents of a bolo_ros/Report on so many cued objects. It may not be valid."""
+    tracks = tuple(map(_prior_of, getattr(message, "tracks", ())))
     if len(getattr(message, "rows", ())):
-        findings = _findings_of(message)
+        findings = _findings_of(message, cues + len(tracks))
     else:
         fixes = [tuple(getattr(fix, name) for name in FIX.names or ()) for fix in message.fixes]
         errors = message.t_s - message.start_s, message.drift_m2ps, message.offset_sigma_m
-        findings = findings_of(np.array(fixes, FIX), objects, *errors)
+        findings = findings_of(np.array(fixes, FIX), cues + len(tracks), *errors)
     x_m, y_m = map(float, message.start_m)
-    frame = message.start_s, (x_m, y_m), message.heading_sigma_rad
-    return Report(
-        message.mission_id, message.uav, message.t_s, *frame, message.outlier_cost, findings
+    frame = message.start_s, (x_m, y_m), message.heading_sigma_rad, message.outlier_cost
+    fits = _by_object(message, "cue_fits", cues + len(tracks))
+    return Report(message.mission_id, message.uav, message.t_s, *frame, findings, tracks, fits)
+
+
+def _prior_of(cue: Any) -> Prior:
+    (x_m, y_m), (east_mps, north_mps) = map(float, cue.position_m), map(float, cue.velocity_mps)
+    moving = (east_mps, north_mps), cue.velocity_sigma_mps, cue.motion
+    return Prior(
+        cue.name, (x_m, y_m), cue.height_m, cue.sigma_m, 0.0, *moving, cue.z_sigma_m, cue.t_s
     )
 
 
-def _findings_of(message: Any) -> Findings:
-    """Return the findings or, if their sizes do not fit together, findings on no object."""
-    objects, spare = divmod(len(message.evidence), len(Evidence._fields))
-    groups, knots = message.groups, len(message.ages_s) // max(objects, 1)
-    lines = 2 * message.slots * objects // max(groups, 1)
+def _by_object(message: Any, field: str, objects: int) -> Array:
+    """Return a field as (objects, any), or as (0, 0) if it is empty or does not divide so."""
+    values = np.array(getattr(message, field, ()), np.float32)
+    whole = objects and len(values) and not len(values) % objects
+    return values.reshape(objects, -1) if whole else np.zeros((0, 0), np.float32)
+
+
+def _findings_of(message: Any, objects: int) -> Findings:
+    """Return the findings or, if their sizes do not fit together, findings on another number."""
+    ages_s, evidence, unseen_s, intensities = (
+        _by_object(message, field, objects)
+        for field in ("ages_s", "evidence", "unseen_s", "intensities_m2ps3")
+    )
+    groups, knots, heights = message.groups, ages_s.shape[1], getattr(message, "heights", False)
+    lines = (2 * message.slots + heights) * objects // max(groups, 1)
     if (
-        spare
-        or groups not in (1, objects)
-        or not 0 < knots * objects == len(message.ages_s)
+        groups not in (1, objects)
+        or not knots
+        or evidence.shape[1] < 2
+        or intensities.shape[1] not in (0, knots)
         or message.slots - knots not in (0, 1)
         or len(message.rows) != groups * lines * (lines + 3) // 2
     ):
-        return Report.empty(0).findings
-    rows, (line, column) = (
-        np.zeros((groups, lines, lines + 1), np.float32),
-        np.triu_indices(lines, 0, lines + 1),
-    )
+        return Report.empty(objects + 1).findings
+    rows = np.zeros((groups, lines, lines + 1), np.float32)
+    line, column = np.triu_indices(lines, 0, lines + 1)
     rows[:, line, column] = np.reshape(message.rows, (groups, -1))
-    ages_s, evidence = (
-        np.array(each, np.float32).reshape(objects, -1)
-        for each in (message.ages_s, message.evidence)
+    strain, later = (
+        (message.strained_error, message.strain),
+        (unseen_s.ravel(), intensities, heights),
     )
-    return Findings(ages_s, rows, evidence, message.strained_error, message.strain)
+    return Findings(ages_s, rows, padded_evidence(evidence), *strain, *later)

@@ -1,7 +1,8 @@
 """The Fisher information matrix (FIM) of a fleet's frames, and its inverse, the PCRLB.
 
 These are the paper's (25), (26) and (31), with a hard edge to the field of view. The unknowns are
-every vessel's motion and, beside them, each UAV's pose errors.
+every vessel's motion and, beside them, each UAV's pose errors. A vessel that manoeuvres is taken
+to do so at the long-run mean intensity of its kind.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Indices, Mask
-from bolo_ros.model.camera import bearing, bearing_gradients, in_frame
+from bolo_ros.model.camera import bearing, in_frame
 from bolo_ros.model.frames import axes_of, components
-from bolo_ros.model.normal_equations import Chain, Information, NormalEquations, inverse
+from bolo_ros.model.matrices import inverse
+from bolo_ros.model.measurement import derivatives
+from bolo_ros.model.normal_equations import Chain, Information, NormalEquations
 from bolo_ros.model.pose import INSTANT_S, Pose, camera_rates
 from bolo_ros.model.pose_errors import CameraPose, PoseError
-from bolo_ros.model.state_layout import StateLayout, terms_of
+from bolo_ros.model.state_layout import StateLayout, sigmas_of, terms_of
 from bolo_ros.model.vessel_motion import Prior
 
 #: Runs are solved together until they have about this many sightings.
@@ -114,20 +117,20 @@ def pcrlb(priors: Sequence[Prior], observers: Sequence[Observer], end_s: Array |
 
 
 def _bound_m2(priors: Sequence[Prior], observers: Sequence[Observer], ends_s: Array) -> Array:
-    """Add one UAV after another, unless vessels wander: all UAVs then share one chain."""
+    """Add one UAV after another, unless a motion varies: all UAVs then share one chain."""
     terms, runs = terms_of(priors), len(ends_s)
-    sigmas = np.array([[term.sigma(prior) for prior in priors] for term in terms])
+    sigmas = sigmas_of(terms, priors)
     together = any(term.varies for term in terms) or not observers
     # The vessels' constants come first in every layout, and are all that one UAV leaves the next.
-    shared = 2 * len(priors) * sum(not term.varies for term in terms)
+    shared = len(priors) * sum(term.size for term in terms if not term.varies)
     known: Array = np.tile(np.eye(shared), (runs, 1, 1))
     for group in [observers] if together else [[observer] for observer in observers]:
-        layout = StateLayout(terms, len(priors), [observer.errors for observer in group])
+        layout = StateLayout(terms, len(priors), [each.errors for each in group], sigmas > 0)
         start = Information.of_variances(np.tile(layout.start_variances(), (runs, 1)))
         start.matrix[:, :shared, :shared] = inverse(known[:, :shared, :shared])
         known = _fim(layout, start, sigmas, priors, group, ends_s).solve().latest()[1]
-    levers_m = layout.levers_m(sigmas[:, None] * np.ones((runs, 1)), ends_s[:, None])
-    to_positions = layout.to_vessels(levers_m).reshape(runs, -1, layout.size)
+    to_states = layout.to_states(sigmas, ends_s[:, None] - [prior.t_s for prior in priors])
+    to_positions = to_states[..., :2, :].reshape(runs, -1, layout.size)
     covariance_m2 = to_positions @ known @ to_positions.transpose(0, 2, 1)
     return np.reshape(covariance_m2, (runs, len(priors), 2, len(priors), 2))
 
@@ -143,10 +146,11 @@ def _fim(
     runs = np.concatenate([*(each.sightings.run for each in observers), np.arange(len(ends_s))])
     times_s = np.concatenate([*(each.sightings.t_s for each in observers), ends_s])
     chain = Chain(layout.constant, layout.varying, np.zeros(len(ends_s)), runs, times_s)
-    steps = (each[:, layout.constant :] for each in layout.transitions(chain.gaps_s()))
-    fim, nodes = NormalEquations(chain, start, *steps), chain.row_node
+    cued_s = np.array([prior.t_s for prior in priors])
+    steps = layout.steps(chain.gaps_s(), ages_s=chain.t_s[:, None] - cued_s)
+    fim, nodes = NormalEquations(chain, start, steps), chain.row_node
     heights_m = np.array([prior.height_m for prior in priors])
-    for uav, (sigma_rad, _, start_m, seen) in enumerate(observers):
+    for uav, (sigma_rad, errors, start_m, seen) in enumerate(observers):
         own, nodes = np.split(nodes, [len(seen.run)])
         offset_m = components(np.c_[seen.vessel_m, heights_m[seen.vessel]] - seen.camera_m)
         pose = CameraPose(
@@ -156,8 +160,7 @@ def _fim(
             components(seen.velocity_mps),
             components(seen.angular_velocity_radps),
         )
-        levers_m = layout.levers_m(sigmas[:, seen.vessel], seen.t_s)
-        gradients = bearing_gradients(pose.axes, offset_m)
-        jacobian = layout.jacobian(gradients, offset_m, levers_m, pose, uav)
+        levers_m = layout.levers_m(sigmas[:, seen.vessel], seen.t_s - cued_s[seen.vessel])
+        jacobian = layout.jacobian(derivatives(pose, offset_m, errors), levers_m)
         fim.add(chain.pattern(own, layout.columns(seen.vessel, uav)), jacobian / sigma_rad)
     return fim

@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Indices, Mask
+from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.matrices import RIDGE, BlockTridiagonal, inverse
 
 #: Stands for a variance of 0, whose information would be infinite.
 LEAST_VARIANCE = 1e-8
-#: Keeps a matrix invertible when the data outweigh the prior by more than rounding can resolve.
-_RIDGE = 1e-13
 
 
 class Information(NamedTuple):
@@ -31,6 +30,22 @@ class Information(NamedTuple):
         """Return independent unknowns of mean 0. An infinite variance gives no information."""
         diagonal = 1 / np.maximum(variances, LEAST_VARIANCE)
         return cls(diagonal[..., None] * np.eye(variances.shape[-1]), np.zeros(variances.shape))
+
+
+class Steps(NamedTuple):
+    """x = F x_before + N(0, Q) on the way into each node: F, Q and Q's inverse, (nodes, b, b).
+
+    They tie no unknown to any but its neighbour, as a position is tied to its velocity.
+    """
+
+    transition: Array
+    covariance: Array
+    precision: Array
+
+    def times(self, factors: Array) -> "Steps":
+        """Return the steps with the noise of each unknown (nodes, b) multiplied."""
+        F, Q, W = self
+        return Steps(F, Q * factors[..., None], W / factors[..., None])
 
 
 class Pattern(NamedTuple):
@@ -107,15 +122,12 @@ class Chain:
 
 
 class NormalEquations:
-    """What is known at the chains' first nodes, the steps between nodes, and measurements.
+    """What is known at the chains' first nodes, the steps between nodes, and measurements."""
 
-    `decays` and `variances` (nodes, b) are those of the step into each node.
-    """
-
-    def __init__(self, chain: Chain, start: Information, decays: Array, variances: Array) -> None:
-        self.chain, self._start, self._decays = chain, start, decays
-        self._stiffness = 1 / np.maximum(variances, LEAST_VARIANCE)
-        self._stiffness[chain.firsts] = 0.0
+    def __init__(self, chain: Chain, start: Information, steps: Steps) -> None:
+        self.chain, self._start = chain, start
+        self._steps = steps._replace(precision=steps.precision.copy())
+        self._steps.precision[chain.firsts] = 0.0
         constants, chained = chain.problems * chain.constant, len(chain.t_s) * chain.varying
         self._vector = np.zeros(constants + chained)
         self._matrix = np.zeros(
@@ -136,62 +148,24 @@ class NormalEquations:
         d, b, count, nodes = chain.constant, chain.varying, chain.problems, len(chain.t_s)
         matrix = self._matrix[: count * d * d].reshape(count, d, d) + start.matrix[:, :d, :d]
         vector = self._vector[: count * d].reshape(count, d) + start.vector[:, :d]
-        np.einsum("nii->ni", matrix)[...] *= 1 + _RIDGE
+        np.einsum("nii->ni", matrix)[...] *= 1 + RIDGE
         if not b:
             return Posterior(chain, Information(matrix, vector), variances, None)
 
         lines = self._matrix[count * d * d :].reshape(nodes, b, d + b)
         border = np.dstack([lines[..., :d] / 2, self._vector[count * d :].reshape(nodes, b)])
         border[chain.firsts] += np.dstack([start.matrix[:, d:, :d], start.vector[:, d:]])
-        blocks, links = lines[..., d:].copy(), -self._decays * self._stiffness
+        # A step costs (x - F x_before)' W (x - F x_before).
+        F, _, W = self._steps
+        blocks, links = lines[..., d:] + W, -W @ F
+        blocks[:-1] -= F[1:].swapaxes(1, 2) @ links[1:]
         blocks[chain.firsts] += start.matrix[:, d:, d:]
-        diagonal = np.einsum("nii->ni", blocks)
-        diagonal += self._stiffness - np.roll(self._decays * links, -1, axis=0)
-        diagonal *= 1 + _RIDGE
-        tridiagonal = _Tridiagonal(blocks, links)
+        np.einsum("nii->ni", blocks)[...] *= 1 + RIDGE
+        tridiagonal = BlockTridiagonal(blocks, links)
         solved = tridiagonal.solve(border)
         taken = chain.summed(border[..., :d], solved)
         reduced = Information(matrix - taken[..., :d], vector - taken[..., d])
         return Posterior(chain, reduced, variances, (tridiagonal, solved))
-
-
-class _Tridiagonal:
-    """A symmetric matrix of blocks (nodes, b, b), each linked to the one before by a diagonal."""
-
-    def __init__(self, blocks: Array, links: Array) -> None:
-        from scipy.linalg import cholesky_banded
-
-        self._blocks, self._links = blocks, links
-        nodes, b = links.shape
-        band = np.zeros((b + 1, nodes, b))
-        for offset in range(b):
-            band[offset, :, : b - offset] = np.diagonal(blocks, -offset, 1, 2)
-        band[b, :-1] = links[1:]
-        self._factor = cholesky_banded(band.reshape(b + 1, -1), lower=True, check_finite=False)
-
-    def solve(self, right: Array) -> Array:
-        from scipy.linalg import cho_solve_banded
-
-        flat = right.reshape(-1, right.shape[-1])
-        solved = cho_solve_banded((self._factor, True), flat, check_finite=False)
-        return np.ascontiguousarray(solved).reshape(right.shape)
-
-    def log_determinant(self) -> float:
-        return 2 * float(np.log(self._factor[0]).sum())
-
-    def filtered(self, nodes: Indices | slice = slice(None)) -> Array:
-        """Return these nodes' blocks once all the nodes before them are eliminated."""
-        b = self._links.shape[1]
-        band = self._factor.reshape(b + 1, -1, b)[:, nodes]
-        row, column = np.tril_indices(b)
-        roots = np.zeros((band.shape[1], b, b))
-        roots[:, row, column] = band[row - column, :, column].T
-        return np.asarray(roots @ roots.transpose(0, 2, 1))
-
-    def inverse_blocks(self) -> Array:
-        """Return the inverse's diagonal blocks, by the two-filter formula."""
-        backwards = _Tridiagonal(self._blocks[::-1], np.roll(self._links[::-1], 1, axis=0))
-        return inverse(self.filtered() + backwards.filtered()[::-1] - self._blocks)
 
 
 class Posterior:
@@ -202,7 +176,7 @@ class Posterior:
         chain: Chain,
         reduced: Information,
         variances: Array | None,
-        eliminated: tuple[_Tridiagonal, Array] | None,
+        eliminated: tuple[BlockTridiagonal, Array] | None,
     ) -> None:
         self.chain = chain
         #: All that is known of the constants, but for the further prior.
@@ -231,17 +205,37 @@ class Posterior:
         return self._alone - np.einsum("nab,nb->na", self._gain, self.mean[self.chain.problem])
 
     @property
-    def log_determinant(self) -> float:
-        """That of the varying unknowns' information given the constants, over all the problems."""
-        return self._tridiagonal.log_determinant() if self._tridiagonal else 0.0
+    def chain_log_determinants(self) -> Array:
+        """Those of each problem's information on its varying unknowns, given the constants."""
+        if not self._tridiagonal:
+            return np.zeros(self.chain.problems)
+        return np.add.reduceat(self._tridiagonal.log_determinants(), self.chain.firsts)
+
+    @cached_property
+    def node_covariances(self) -> tuple[Array, Array]:
+        """Each node's covariance with the constants (nodes, b, D), and with itself."""
+        if not self._tridiagonal:
+            return self._gain, self._gain[..., :0]
+        cross = -self.chain.times(self._gain, self.covariance)
+        return cross, self._tridiagonal.inverse_blocks - cross @ self._gain.transpose(0, 2, 1)
+
+    def disturbances(self, F: Array, own: slice) -> tuple[Array, Array]:
+        """Return the mean and covariance of x - F x_before for each node but the very first.
+
+        x is the `own` part of the varying unknowns, which F must not tie to the others.
+        """
+        assert self._tridiagonal
+        mean, F, gain = self.varying_mean[:, own], F[1:, own, own], self._gain[:, own]
+        blocks = self._tridiagonal.inverse_blocks[:, own, own]
+        shared = F @ self._tridiagonal.inverse_links()[:, own, own]
+        given = blocks[1:] + F @ blocks[:-1] @ F.swapaxes(1, 2) - shared - shared.swapaxes(1, 2)
+        cross = self.node_covariances[0][:, own]
+        of_constants = (F @ cross[:-1] - cross[1:]) @ (gain[1:] - F @ gain[:-1]).swapaxes(1, 2)
+        return mean[1:] - (F @ mean[:-1, :, None])[..., 0], given + of_constants
 
     def spread(self, pattern: Pattern, jacobian: Array) -> Array:
         """Return the covariance (2, 2, rows) of what these measurements predict."""
-        flat = self.covariance.ravel()
-        if self._tridiagonal:
-            cross = -self.chain.times(self._gain, self.covariance)
-            own = self._tridiagonal.inverse_blocks() - cross @ self._gain.transpose(0, 2, 1)
-            flat = self.chain.flat(flat, np.dstack([cross, own]))
+        flat = self.chain.flat(self.covariance, np.dstack(self.node_covariances))
         half = np.einsum("abn,jbn->jan", flat[pattern.pairs], jacobian)
         return np.einsum("ian,jan->ijn", jacobian, half)
 
@@ -262,22 +256,24 @@ class Posterior:
             covariance = chain.summed(right, self._tridiagonal.solve(right))
         return mean, covariance + direct @ self.covariance @ direct.transpose(0, 2, 1)
 
+    def solve(self, constants: Array, varying: Array) -> tuple[Array, Array]:
+        """Return the whole covariance times columns: (problems, D, K) and (nodes, b, K)."""
+        if not self._tridiagonal:
+            return self.covariance @ constants, varying
+        constants = self.covariance @ (constants - self.chain.summed(self._gain, varying))
+        return constants, self._tridiagonal.solve(varying) - self.chain.times(self._gain, constants)
+
     def covariance_with(self, maps: Array) -> Array:
         """Return every unknown's covariance, in flat storage, with functions of the latest ones.
 
         `maps` (problems, Y, D + b) takes the constants and each problem's last node.
         """
-        chain, count = self.chain, maps.shape[1]
-        direct, chained = maps[..., : chain.constant], maps[..., chain.constant :]
-        constants = self.covariance @ (direct - chained @ self._gain[chain.lasts]).swapaxes(1, 2)
-        if not self._tridiagonal:
-            return constants.reshape(-1, count)
-        varying = -chain.times(self._gain, constants)
-        if chained.any():
-            right = np.zeros_like(varying)
-            right[chain.lasts] = chained.swapaxes(1, 2)
-            varying += self._tridiagonal.solve(right)
-        return chain.flat(constants, varying).reshape(-1, count)
+        chain, columns = self.chain, maps.swapaxes(1, 2)
+        varying = np.zeros((len(chain.t_s), chain.varying, maps.shape[1]))
+        varying[chain.lasts] = columns[:, chain.constant :]
+        return chain.flat(*self.solve(columns[:, : chain.constant], varying)).reshape(
+            -1, maps.shape[1]
+        )
 
     def latest(self) -> tuple[Array, Array]:
         """Return the mean and covariance of the constants together with each last node."""
@@ -302,19 +298,3 @@ class Posterior:
             np.block([[matrix + back @ gain, back], [cross, own]]),
             np.hstack([vector + (back @ alone)[..., 0], (own @ alone)[..., 0]]),
         )
-
-
-def inverse(matrices: Array, used: Mask | None = None) -> Array:
-    """Invert positive definite matrices, whose unknowns may be of very different sizes.
-
-    Lines that are not `used` must be 0, and stay 0.
-    """
-    diagonal = np.einsum("...ii->...i", matrices)
-    scale = 1 / np.sqrt(np.maximum(np.abs(diagonal), 1e-100))
-    if used is not None:
-        scale = scale * used
-    outer = scale[..., None] * scale[..., None, :]
-    scaled = matrices * outer
-    np.einsum("...ii->...i", scaled)[...] = 1 + _RIDGE
-    result = np.linalg.inv(scaled) * outer
-    return np.asarray(result + np.swapaxes(result, -1, -2)) / 2

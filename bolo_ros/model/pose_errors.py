@@ -18,7 +18,7 @@ import numpy as np
 
 from bolo_ros.model.arrays import Array, Real, Vector
 from bolo_ros.model.frames import Axes, cross, dot
-from bolo_ros.model.process import Process, RandomWalk
+from bolo_ros.model.process import Correlated, Process, RandomWalk
 
 ZERO, EAST, NORTH, UP = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
@@ -160,20 +160,16 @@ class Compass(PoseError):
 
 
 @dataclass(frozen=True)
-class Attitude(PoseError):
+class Attitude(PoseError, Correlated):
     """What an attitude filter gets wrong for a few seconds at a time."""
 
     time_s: float = 5.0
 
-    name, unit, size, varies = "attitude", "rad", 3, True
+    name, unit, size = "attitude", "rad", 3
     keys = (
         Key("attitude_sigma_mrad", "A Gauss-Markov error about each map axis.", 200),
         Key("attitude_time_s", "The correlation time of that error.", 1e5, 5.0, least=1e-3),
     )
-
-    def transition(self, gap_s: Real) -> tuple[Real, Real]:
-        """Forget exponentially, and keep the variance at 1."""
-        return np.exp(-gap_s / self.time_s), -np.expm1(-2 * gap_s / self.time_s)
 
     def twists(self, pose: CameraPose) -> list[Twist]:
         """Turn about each map axis."""
@@ -202,6 +198,12 @@ class Velocity(PoseError):
     def twists(self, pose: CameraPose) -> list[Twist]:
         """Shift in proportion to the time."""
         return [Twist((pose.t_s, 0.0, 0.0)), Twist((0.0, pose.t_s, 0.0))]
+
+
+class VelocityByOutage(Velocity):
+    """The same for a UAV that has GPS at times, whose error is a new one in each outage."""
+
+    varies = reckoned = True
 
 
 class Drift(PoseError, RandomWalk):

@@ -11,6 +11,7 @@ from bolo_ros.estimation.fusion.fixes import FIX, fixes_of
 from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.nodes.messages import header, time_message
 from bolo_ros.scenario.scenario import USV
 
@@ -130,10 +131,26 @@ def report_message(report: Report) -> msg.Report:
             for fix in fixes_of(findings)
         ],
         groups=groups,
-        slots=findings.slots,
+        slots=findings.width // 2,
         ages_s=findings.ages_s.ravel().tolist(),
         rows=findings.rows[:, line, column].ravel().tolist(),
         evidence=findings.evidence.ravel().tolist(),
         strained_error=findings.strained_error,
         strain=float(findings.strain),
+        heights=bool(findings.heights),
+        unseen_s=findings.unseen_s.tolist(),
+        intensities_m2ps3=findings.intensities_m2ps3.ravel().tolist(),
+        tracks=[_cue_message(track) for track in report.tracks],
+        cue_fits=report.cue_fits.ravel().tolist(),
+    )
+
+
+def _cue_message(prior: Prior) -> msg.Cue:
+    numbers = "t_s", "sigma_m", "height_m", "z_sigma_m", "velocity_sigma_mps"
+    return msg.Cue(
+        name=prior.name,
+        position_m=np.array(prior.position_m, float),
+        velocity_mps=np.array(prior.velocity_mps, np.float32),
+        motion=prior.motion,
+        **{name: float(getattr(prior, name)) for name in numbers},
     )

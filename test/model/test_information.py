@@ -4,7 +4,7 @@ import yaml
 
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.information import Observer, cued_courses_m, pcrlb, sightings_along
-from bolo_ros.model.normal_equations import Chain, Information, NormalEquations
+from bolo_ros.model.normal_equations import Chain, Information, NormalEquations, Steps
 from bolo_ros.model.pose import Pose, pose_of
 from bolo_ros.model.pose_errors import KINDS
 from bolo_ros.model.trajectory import Trajectory
@@ -82,23 +82,23 @@ def test_the_banded_solution_is_the_dense_one():
     chain = Chain(d, b, np.zeros(2), problem, t_s)
     roots = rng.normal(size=(2, d + b, d + b))
     start = Information(roots @ roots.transpose(0, 2, 1), rng.normal(size=(2, d + b)))
-    decays, variances = rng.uniform(0.2, 1, (2, 12, b))
+    F, Q = rng.uniform(0.2, 1, (12, b, b)), rng.uniform(0.2, 1, (12, 1, 1)) * (np.eye(b) + 0.5)
     columns = np.array([rng.integers(0, 2, 14), np.full(14, 2), d + rng.integers(0, b, 14)])
     jacobian, values = rng.normal(size=(2, 3, 14)), rng.normal(size=(2, 14))
     equations, pattern = (
-        NormalEquations(chain, start, decays, variances),
+        NormalEquations(chain, start, Steps(F, Q, np.linalg.inv(Q))),
         chain.pattern(chain.row_node, columns),
     )
     equations.add(pattern, jacobian, values)
     posterior = equations.solve(np.full((2, d), 2.0))
 
-    matrix, vector, rows = np.zeros((d + 6 * b,) * 2), np.zeros(d + 6 * b), []
+    matrix, vector, rows, steps = np.zeros((d + 6 * b,) * 2), np.zeros(d + 6 * b), [], []
     matrix[: d + b, : d + b], vector[: d + b] = start.matrix[1], start.vector[1]
     matrix[:d, :d] += np.eye(d) / 2
     for node in range(1, 6):
-        step = np.zeros((b, len(vector)))
-        step[:, d + (node - 1) * b :][:, : 2 * b] = np.c_[-np.diag(decays[6 + node]), np.eye(b)]
-        matrix += step.T @ (step / variances[6 + node, :, None])
+        steps.append(step := np.zeros((b, len(vector))))
+        step[:, d + (node - 1) * b :][:, : 2 * b] = np.c_[-F[6 + node], np.eye(b)]
+        matrix += step.T @ np.linalg.solve(Q[6 + node], step)
     for i in range(7, 14):
         rows.append(row := np.zeros((2, len(vector))))
         row[:, columns[:, i] + [0, 0, b * (chain.row_node[i] - 6)]] = jacobian[..., i]
@@ -111,6 +111,9 @@ def test_the_banded_solution_is_the_dense_one():
     assert posterior.latest()[1][1] == pytest.approx(covariance[np.ix_(ends, ends)])
     ties = posterior.covariance_with(np.tile(np.eye(d + b), (2, 1, 1)))
     assert np.r_[ties[d : 2 * d], ties[-6 * b :]] == pytest.approx(covariance[:, ends])
+    noises, spreads = posterior.disturbances(F, slice(None))
+    assert noises[6:] == pytest.approx(np.array(steps) @ mean)
+    assert spreads[6:] == pytest.approx(np.array([step @ covariance @ step.T for step in steps]))
     carried = posterior.carried()
     whole = carried.matrix[1] + np.diag([0.5] * d + [0] * b)
     assert whole == pytest.approx(np.linalg.inv(covariance[np.ix_(ends, ends)]))

@@ -49,7 +49,7 @@ def fuse(priors, report):
 
 @pytest.mark.parametrize("errors", [{}, ERRORS], ids=["exact", "erring"])
 @pytest.mark.parametrize(("wander", "speed"), [(0, 0), (0.5, 0), (0, 1), (0.5, 1)])
-def test_a_report_arrives_whole_in_under_512_bytes_an_object(errors, wander, speed):
+def test_a_report_arrives_whole_in_under_1_kB_an_object(errors, wander, speed):
     for count in range(1, 11):
         report = (
             surveyed(count, errors, wander, speed)[1].report(20.0)._replace(mission_id="m" * 32)

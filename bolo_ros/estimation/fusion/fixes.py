@@ -10,13 +10,14 @@ import numpy as np
 from bolo_ros.estimation.fusion.report import (
     MOST_KNOTS,
     Findings,
+    Report,
     cholesky_rows,
     triangular,
     with_noise,
 )
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
-from bolo_ros.model.normal_equations import inverse
+from bolo_ros.model.matrices import inverse
 
 FIX = np.dtype(
     [
@@ -33,14 +34,16 @@ Fixes = np.ndarray
 
 def fixes_of(findings: Findings) -> Fixes:
     """Return one fix for each object that was seen: its first knot, with all else marginalized."""
-    ages_s, rows, evidence, _, _ = findings
+    ages_s, rows, evidence = findings[:3]
+    if not len(ages_s):
+        return np.zeros(0, FIX)
     normals = np.swapaxes(rows[..., :-1], 1, 2).astype(float) @ rows
     # A prior that is far weaker than the findings makes every slot proper.
     weak = 1e-9 * np.einsum("gii->gi", normals[..., :-1]) + 1e-100
     covariance = inverse(normals[..., :-1] + weak[..., None] * np.eye(rows.shape[1]))
     means_m = (covariance @ normals[..., -1:]).reshape(len(ages_s), -1)[:, :2, None]
     size = len(ages_s) // len(rows)
-    blocks = covariance.reshape(len(rows), size, -1, size, 2 * findings.slots)[:, :, :2, :, :2]
+    blocks = covariance.reshape(len(rows), size, -1, size, findings.width)[:, :, :2, :, :2]
     information = inverse(np.einsum("gjajb->gjab", blocks).reshape(-1, 2, 2))
     own = cholesky_rows(np.dstack([information, information @ means_m]))
     used, fixes = Evidence(*evidence.T).used, np.zeros(len(ages_s), FIX)
@@ -58,7 +61,7 @@ def findings_of(
     Fixes that make no sense give findings that no report is valid with.
     """
     index, counts = fixes["object"].astype(np.intp), np.bincount(fixes["object"], None, objects)
-    knots, evidence = max(counts.max(), 1), np.zeros((objects, len(Evidence._fields)), np.float32)
+    knots, evidence = counts.max(initial=1), np.zeros((objects, len(Evidence._fields)), np.float32)
     numbers = [np.ravel(fixes[name]) for name in ("root_information", "value", "bias_gain")]
     sizes = np.r_[
         drift_m2ps, offset_sigma_m, fixes["age_s"], fixes["root_information"][:, ::2].ravel()
@@ -70,6 +73,8 @@ def findings_of(
         and sizes.min() >= 0
     ):
         return Findings(np.zeros((objects, 1)), np.full((objects, 2, 3), np.nan), evidence)
+    if not objects:
+        return Report.empty(0).findings
     knot = np.array([np.sum(index[:i] == own) for i, own in enumerate(index)], np.intp)
     roots: Array = np.zeros((len(fixes), 2, 2))
     roots[:, [0, 0, 1], [0, 1, 1]] = fixes["root_information"]

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.federated import federate
-from bolo_ros.estimation.fusion.merge import merge
+from bolo_ros.estimation.fusion.merge import Merged, merge
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.estimation.health.doubts import doubts_of
 from bolo_ros.estimation.migration import restore_report
-from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.scenario import USV, Scenario
@@ -62,6 +62,9 @@ class FusedEstimate(NamedTuple):
     doubts: tuple[tuple[str, ...], ...]
     #: The time of each object's latest bearing that counts, or NaN.
     last_seen_s: Array
+    #: Each object's height, which is its cue's unless that is uncertain, and the sigma of that.
+    heights_m: Array
+    height_sigmas_m: Array
 
     @property
     def trusted(self) -> tuple[bool, ...]:
@@ -72,6 +75,31 @@ class FusedEstimate(NamedTuple):
     def empty(self) -> tuple[str, ...]:
         """The UAVs that have reported, but have no bearing in the estimate."""
         return tuple(uav for uav, n in zip(self.reported, self.used, strict=True) if not n.any())
+
+
+class FleetStates(NamedTuple):
+    """Every vessel's x, y, vx and vy at one time, and which objects of the reports each one is."""
+
+    priors: Sequence[Prior]
+    indices: Sequence[Indices]
+    states: Array
+    #: By group of vessels (groups, 4 in a group, the same).
+    covariances: Array
+    #: By report and vessel, whether its view counts.
+    kept: Mask
+    #: None for the paper's federated merge.
+    merged: Merged | None
+
+    @property
+    def own_covariances(self) -> Array:
+        """Each vessel's (vessels, 4, 4)."""
+        return np.array([self.cross(i, i) for i in range(len(self.priors))]).reshape(-1, 4, 4)
+
+    def cross(self, first: int, second: int) -> Array:
+        """Return the covariance (4, 4) between two vessels' states."""
+        size = self.covariances.shape[1] // 4
+        (group, a), (other, b) = divmod(first, size), divmod(second, size)
+        return np.asarray(self.covariances[group, 4 * a :, 4 * b :][:4, :4] * (group == other))
 
 
 class Fusion:
@@ -120,42 +148,56 @@ class Fusion:
         self.counts[verdict.value] += 1
         return verdict
 
+    def fleet_states(self, t_s: float) -> FleetStates:
+        """Return the merge of the cues and the reports so far, at a time."""
+        reports = [self._reports[uav] for uav in self.reported]
+        priors, indices = match(self.priors, reports)
+        is_ekf = (report.outlier_cost == math.inf and not report.tracks for report in reports)
+        if priors and not (reports and all(is_ekf)):
+            merged = merge(priors, reports, t_s, len(self.priors), indices)
+            return FleetStates(priors, indices, *merged[:2], merged.kept, merged)
+        states, covariances = np.zeros((len(priors), 4)), np.zeros((len(priors), 4, 4))
+        if priors:
+            since_s = max(t_s - min(report.start_s for report in reports), 0.0)
+            states[:, :2], covariances[:, :2, :2] = federate(
+                priors, reports, len(self.uavs), since_s
+            )
+            states += [(*prior.position_at(since_s), *prior.velocity_mps) for prior in priors]
+        kept = np.ones((len(reports), len(priors)), bool)
+        return FleetStates(priors, indices, states, covariances, kept, None)
+
     def estimate(self, t_s: float | None = None) -> FusedEstimate:
-        """Return the merge of the cue and the reports so far, at a time or else at the latest's.
+        """Return that merge and its verdict, at a time or else at the latest report's.
 
         With no report it is the cue, which holds at time 0.
         """
-        reports, count = [self._reports[uav] for uav in self.reported], len(self.priors)
-        if t_s is None:
-            t_s = max((report.t_s for report in reports), default=0.0)
-        since_s = max(t_s - min((report.start_s for report in reports), default=0.0), 0.0)
-        merged = None
-        if reports and all(report.outlier_cost == math.inf for report in reports):
-            states: Array = np.zeros((count, 4))
-            joint: Array = np.zeros((count, 4, 4))
-            states[:, :2], joint[:, :2, :2] = federate(
-                self.priors, reports, len(self.uavs), since_s
-            )
-        else:
-            merged = merge(self.priors, reports or [Report.empty(count)], t_s)
-            states, joint = merged.states, merged.covariances
-        cues = [(*prior.position_at(since_s), *prior.velocity_mps) for prior in self.priors]
-        states, size = states + np.array(cues), count // len(joint)
-        joint = joint.reshape(len(joint), size, 4, size, 4)
-        own = np.einsum("gjajb->gjab", joint).reshape(count, 4, 4)
+        t_s = max(self.report_times_s, default=0.0) if t_s is None else t_s
+        fleet = self.fleet_states(t_s)
+        priors, states, own, merged = (
+            fleet.priors,
+            fleet.states,
+            fleet.own_covariances,
+            fleet.merged,
+        )
+        names, count = tuple(prior.name for prior in priors), len(priors)
         relative_m = relative = None
-        if USV in self.names:
-            usv, cross = self.names.index(USV), np.zeros_like(own)
-            group, member = divmod(usv, size)
-            cross[group * size : (group + 1) * size] = joint[group, :, :, member]
+        if USV in names:
+            usv = names.index(USV)
+            cross = np.array([fleet.cross(index, usv) for index in range(count)])
             relative_m = states[:, :2] - states[usv, :2]
             relative = own + own[usv] - (cross + cross.transpose(0, 2, 1))
+        reports = [
+            _by_vessel(self._reports[uav], indices, count)
+            for uav, indices in zip(self.reported, fleet.indices, strict=True)
+        ]
         counts = [report.findings.evidence[:, :2].T for report in reports]
         read, used = np.reshape(counts, (len(reports), 2, count)).astype(np.intp).swapaxes(0, 1)
-        used = used * merged.kept if merged else used
+        used = used * fleet.kept
+        seen_s = np.reshape([report.last_seen_s for report in reports], used.shape)
+        cued_m = np.reshape([(prior.height_m, 0.0) for prior in priors], (-1, 2))
         return FusedEstimate(
             t_s,
-            self.names,
+            names,
             states[:, :2],
             own[:, :2, :2],
             used.sum(axis=0),
@@ -168,8 +210,9 @@ class Fusion:
             None if relative is None else relative[:, 2:, 2:],
             read,
             used,
-            doubts_of(self.priors, reports, merged if reports else None),
-            np.where(used.any(axis=0), t_s, np.nan),
+            doubts_of(priors, reports, merged if reports else None) if count else (),
+            np.fmax.reduce(np.where(used > 0, seen_s, np.nan), initial=np.nan),
+            *(merged.heights_m if merged else cued_m).T,
         )
 
     def save(self) -> dict[str, Any]:
@@ -189,3 +232,22 @@ class Fusion:
         reports = (restore_report(each, len(self.priors)) for each in saved["reports"])
         self._reports = {report.uav: report for report in reports}
         self.counts = Counter(saved["counts"])
+
+
+def match(cues: Sequence[Prior], reports: Sequence[Report]) -> tuple[list[Prior], list[Indices]]:
+    """Return every vessel's prior, and the vessel that each object of each report is."""
+    priors, indices = list(cues), []
+    for report in reports:
+        later_s = report.start_s - min(each.start_s for each in reports)
+        indices.append(np.r_[: len(cues), len(priors) : len(priors) + len(report.tracks)])
+        priors += [track._replace(t_s=track.t_s + later_s) for track in report.tracks]
+    return priors, indices
+
+
+def _by_vessel(report: Report, indices: Indices, count: int) -> Report:
+    """Return a report whose evidence and times of sight are in the order of the fused vessels."""
+    own, seen = report.findings, indices >= 0
+    evidence, unseen_s = np.zeros((count, own.evidence.shape[1])), np.full(count, np.inf)
+    np.add.at(evidence, indices[seen], own.evidence[seen])
+    np.fmin.at(unseen_s, indices[seen], report.t_s - report.last_seen_s[seen])
+    return report._replace(findings=own._replace(evidence=evidence, unseen_s=unseen_s))

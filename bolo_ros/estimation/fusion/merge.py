@@ -1,56 +1,131 @@
 """The default merge: least squares on the reports' findings, with the cue counted once.
 
-It is what a central filter would give. A UAV's pose errors are already in its findings, but for its
-heading error, which turns them about its start and is an unknown here. An object that wanders is
-followed through the knots of all the reports.
+    report i says       R_i y_i = r_i + N(0, I)
+    its slots are       y_i = course_i + A_i u + L_i h_i
+
+Here u ~ N(0, I) are the unknowns of the vessels' motion, and h_i is the UAV's heading error, which
+turns all that it saw about its start. Its other pose errors are already in R_i. The rows of all
+reports, stacked as D (u, h) = d + N(0, I), give the covariance (D'D + I)^-1 and the mean.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from bolo_ros.estimation.fusion.motion_prior import courses, prior_root
 from bolo_ros.estimation.fusion.report import Report
-from bolo_ros.estimation.health.evidence import Evidence
-from bolo_ros.model.arrays import Array, Mask
-from bolo_ros.model.normal_equations import inverse
+from bolo_ros.model.arrays import Array, Indices, Mask
+from bolo_ros.model.matrices import inverse
 from bolo_ros.model.pose_errors import Heading
-from bolo_ros.model.state_layout import terms_of
-from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.model.vessel_motion import MANOEUVRE, VX, VY, Prior, X, Y, Z
 
 #: While views are judged against each other, a cue that may be wrong is this much wider.
 _DOUBT = 30.0
 #: Two or more bearings refute a cue beyond this chi-square, which chance exceeds once in 300,000.
 _REFUTED = 25.0
+#: Vessels that nothing ties together are merged one by one if there are more than this.
+_MOST_TOGETHER = 40
 
 
 class Merged(NamedTuple):
-    """Each object's offsets from its cue's course and velocity, and how well the parts agree.
+    """Each vessel's state, and how well the parts agree.
 
-    A view is one UAV's findings on one object. A chi-square is that of a part against the rest.
+    A view is one UAV's findings on one vessel. A chi-square is that of a part against the rest.
     """
 
-    #: x, y, vx and vy (objects, 4), and their covariance (groups, 4 in a group, the same).
+    #: x, y, vx and vy (vessels, 4), and their covariance (groups, 4 in a group, the same).
     states: Array
     covariances: Array
+    #: Each vessel's height, and its sigma (vessels, 2).
+    heights_m: Array
     cue_squares: Array
-    #: By report and object: whether the view is kept, its chi-square and its degrees of freedom.
+    #: By report and vessel: whether the view is kept, its chi-square and its degrees of freedom.
     kept: Mask
     view_squares: Array
     view_freedom: Array
+    #: Minus twice the log of the rows' likelihood, but for a constant.
+    cost: float
 
 
-def merge(priors: Sequence[Prior], reports: Sequence[Report], t_s: float) -> Merged:
-    """Return the estimate at a time, from at least one report.
+class _Rows(NamedTuple):
+    """One report's rows on some of its objects. Slots are (objects, slots)."""
 
-    A UAV cannot tell that its only bearing of an object is an outlier, but the other views can.
+    report: Report
+    objects: Indices
+    #: The vessel that each object is, among those that are merged together.
+    vessels: Indices
+    #: R (lines, objects, slots) and r. Both are for whole states, not offsets from a cue.
+    R: Array
+    r: Array
+    #: Each slot's time since the fleet's start, and which component of the state it is.
+    since_s: Array
+    component: Indices
+
+
+def merge(
+    priors: Sequence[Prior],
+    reports: Sequence[Report],
+    t_s: float,
+    cued: int | None = None,
+    indices: Sequence[Indices] | None = None,
+) -> Merged:
+    """Return the estimate at a time.
+
+    The first `cued` priors are those that the reports share. `indices` gives the vessel of each
+    report's objects, or -1 for one that was not seen; by default they are in the priors' order.
+    """
+    count, start_s = len(priors), min((report.start_s for report in reports), default=0.0)
+    indices = [np.arange(count)] * len(reports) if indices is None else indices
+    tied = any(
+        r.heading_sigma_rad or len(r.findings.rows) < len(r.findings.ages_s) for r in reports
+    )
+    size, parts = count if tied or count <= _MOST_TOGETHER else 1, []
+    for first in range(0, count, size):
+        rows = []
+        for report, own in zip(reports, indices, strict=True):
+            objects = np.flatnonzero((own >= first) & (own < first + size))
+            cues = (*priors[:cued], *report.tracks)
+            rows.append(_rows_of(report, cues, objects, own[objects] - first, start_s))
+        problem = _Problem(priors[first : first + size], rows, max(t_s - start_s, 0.0))
+        parts.append(_robustly(problem))
+    fields = list(zip(*parts, strict=True))
+    by_vessel, by_view = map(np.concatenate, fields[:4]), map(np.hstack, fields[4:7])
+    return Merged._make((*by_vessel, *by_view, sum(fields[7])))
+
+
+def alone(priors: Sequence[Prior], report: Report, t_s: float) -> tuple[Array, Array]:
+    """Return one report's own states (objects, 4) in the map, and their joint covariance."""
+    from scipy.linalg import block_diag
+
+    merged = merge([*priors, *report.tracks], [report], t_s, len(priors))
+    return merged.states, block_diag(*merged.covariances)
+
+
+def _rows_of(
+    report: Report, cues: Sequence[Prior], objects: Indices, vessels: Indices, start_s: float
+) -> _Rows:
+    findings, (knot, component) = report.findings, report.findings.slots
+    R, r = findings.of(objects)
+    since_s = report.t_s - report.start_s - findings.ages_s[objects][:, knot].astype(float)
+    course = courses([cues[i] for i in objects], since_s)[:, np.arange(len(knot)), component]
+    since_s += report.start_s - start_s
+    return _Rows(report, objects, vessels, R, r + np.tensordot(R, course), since_s, component)
+
+
+def _robustly(problem: "_Problem") -> Merged:
+    """Return the merge without the views that are outliers, nor the cues that are wrong.
+
+    A UAV cannot tell that its only bearing of a vessel is an outlier, but the other views can.
     So the view that disagrees most is dropped, again and again, while outliers explain it better.
     A cue that the remaining bearings refute is then widened to reach them.
     """
-    problem = _Problem(priors, reports, t_s)
-    used = Evidence(*np.array([report.findings.evidence for report in reports]).T).used.T
-    allowance = np.array([[report.outlier_cost] for report in reports]) * np.maximum(used, 1)
-    kept, widths = used > 0, np.ones(len(priors))
+    used, allowance = np.zeros((2, len(problem.rows), problem.count))
+    for index, (report, objects, vessels, *_) in enumerate(problem.rows):
+        np.add.at(used[index], vessels, report.evidence.used[objects])
+        allowance[index] = report.outlier_cost * np.maximum(used[index], 1)
+    kept, widths = used > 0, np.ones(problem.count)
     merged = problem.solve(kept, widths)
     if (merged.view_squares > allowance).any():
         while True:
@@ -64,155 +139,128 @@ def merge(priors: Sequence[Prior], reports: Sequence[Report], t_s: float) -> Mer
         open_to_doubt = (widths == 1) & ((used * kept).sum(axis=0) > 1)
         worst = np.argmax(merged.cue_squares * open_to_doubt)
         if not open_to_doubt[worst] or merged.cue_squares[worst] <= _REFUTED:
-            return merged._replace(
-                cue_squares=np.where(widths > 1, cue_squares, merged.cue_squares)
-            )
+            squares = np.where(widths > 1, cue_squares, merged.cue_squares)
+            return merged._replace(cue_squares=squares)
         cue_squares[worst] = merged.cue_squares[worst]
         widths[worst] = _DOUBT * np.sqrt(merged.cue_squares[worst])
         merged = problem.solve(kept, widths)
 
 
 class _Problem:
-    """The rows of all reports, padded to (groups, reports, lines, objects in a group, slots, 2)."""
+    """Some vessels, and every report's rows on them."""
 
-    def __init__(self, priors: Sequence[Prior], reports: Sequence[Report], t_s: float) -> None:
-        count, findings = len(priors), [report.findings for report in reports]
-        self.headings_rad = np.array([report.heading_sigma_rad for report in reports])
-        tied = self.headings_rad.any() or any(len(own.rows) < count for own in findings)
-        self.groups, self.size = (1, count) if tied else (count, 1)
-        knots = max(own.ages_s.shape[1] for own in findings)
-        slots = knots + any(own.slots > own.ages_s.shape[1] for own in findings)
-        shape = self.groups, len(reports), 2 * slots * self.size
-        self.roots, self.values = np.zeros((*shape, self.size, slots, 2)), np.zeros(shape)
-        start_s = min(report.start_s for report in reports)
-        #: The time since the cues held of each slot (objects, reports, slots).
-        since_s = np.zeros((count, len(reports), slots))
-        for index, (report, own) in enumerate(zip(reports, findings, strict=True)):
-            self._place(index, own.rows, own.ages_s.shape[1], knots)
-            since_s[:, index, : own.ages_s.shape[1]] = (
-                report.t_s - start_s - own.ages_s.astype(float)
-            )
-        self._lay_unknowns(priors, np.maximum(since_s, 0.0), knots, max(t_s - start_s, 0.0))
+    def __init__(self, priors: Sequence[Prior], rows: Sequence[_Rows], end_s: float) -> None:
+        self.count, self.rows = len(priors), rows
+        times_s, roots = [], []
+        for vessel, prior in enumerate(priors):
+            slots_s = (own.since_s[own.vessels == vessel].ravel() for own in rows)
+            times_s.append(own_s := np.unique(np.concatenate([*slots_s, [end_s]])))
+            roots.append(prior_root(prior, own_s, _intensities(prior, vessel, rows, own_s)))
+        firsts = np.cumsum([0] + [root.shape[2] for root in roots])
+        #: How many unknowns u has, and where each vessel's cue error is among them.
+        self.size, self.cue = firsts[-1], firsts[:-1, None] + [0, 1]
 
-        cues_m = np.array([prior.position_m for prior in priors], float)[:, None, None]
-        cued_mps = np.array([prior.velocity_mps for prior in priors], float)[:, None, None]
-        starts = np.array([(report.start_s, *report.start_m) for report in reports])[:, None]
-        #: What the heading error turns in each slot, were the objects on their cues' courses.
-        self.levers = cues_m - starts[..., 1:] + cued_mps * since_s[..., None]
-        self.levers[:, :, knots:] = cued_mps
-        # A UAV whose cues hold from a later time has its own courses behind these.
-        behind_m = cued_mps * (starts[..., :1] - start_s) * (np.arange(slots) < knots)[:, None]
-        if behind_m.any():
-            self.values -= self._times_roots(self.roots, behind_m[..., None])[..., 0]
+        def at(vessels: Indices, since_s: Array, component: Indices) -> tuple[Array, Array]:
+            """Return the course and A of some components of some vessels, each at its time."""
+            course = courses([priors[i] for i in vessels], since_s)
+            A = np.zeros((*since_s.shape, self.size))
+            for own, i, own_s in zip(A, vessels, since_s, strict=True):
+                own[:, firsts[i] : firsts[i + 1]] = roots[i][
+                    times_s[i].searchsorted(own_s), component
+                ]
+            return course[:, np.arange(len(component)), component], A
 
-    def _place(self, index: int, rows: Array, own_knots: int, knots: int) -> None:
-        groups, lines, _ = rows.shape
-        size = self.groups * self.size // groups
-        roots = rows[..., :-1].reshape(groups, lines, size, -1, 2)
-        slots = [*range(own_knots), knots][: roots.shape[3]]
-        if groups == self.groups:
-            self.roots[:, index, :lines][..., slots, :] = roots
-            self.values[:, index, :lines] = rows[..., -1]
-        else:
-            line = np.arange(groups * lines)[:, None]
-            self.roots[0, index, line, line // lines, slots] = roots.reshape(len(line), -1, 2)
-            self.values[0, index, : len(line)] = rows[..., -1].ravel()
-
-    def _lay_unknowns(
-        self, priors: Sequence[Prior], since_s: Array, knots: int, end_s: float
-    ) -> None:
-        """Write each slot, and the estimate, as a sum of independent unknowns of variance 1."""
-        count, reports, slots = since_s.shape
-        times_s = np.hstack([since_s.reshape(count, -1), np.full((count, 2), end_s)])
-        is_rate = np.append(np.tile(np.arange(slots) >= knots, reports), [False, True])
-        bases = []
-        for term in terms_of(priors):
-            sigmas = np.array([[term.sigma(prior)] for prior in priors])
-            basis = (sigmas * np.where(is_rate, term.rate(), term.lever(times_s)))[..., None]
-            if term.varies:
-                # There is one unknown for each step from one of those times to the next.
-                steps_s = np.sort(times_s[:, ~is_rate], axis=1)
-                added = term.transition(np.diff(steps_s, axis=1))[1]
-                added = np.hstack([term.variance(steps_s[:, :1]), added])
-                after_s = times_s[..., None] - steps_s[:, None]
-                decays = term.transition(np.maximum(after_s, 0.0))[0] * (after_s >= 0)
-                basis = basis * decays * np.sqrt(added)[:, None]
-            bases.append(basis)
-        basis = np.dstack(bases)
-        self.to_slots = basis[:, :-2].reshape(count, reports, slots, -1)
-        self.to_states = basis[:, -2:]
-
-    def _by_group(self, by_object: Array) -> Array:
-        return by_object.reshape(self.groups, self.size, *by_object.shape[1:])
-
-    def _times_roots(self, roots: Array, by_slot: Array) -> Array:
-        """Return each report's rows times columns (objects, reports, slots, 2, columns)."""
-        columns = self._by_group(by_slot).swapaxes(1, 2)
-        flat = roots.reshape(*roots.shape[:3], -1)
-        return np.asarray(flat @ columns.reshape(*flat.shape[:2], flat.shape[3], -1))
-
-    def _without(self, dropped: Mask) -> tuple[Array, Array]:
-        """Return the roots and values with these views marginalized."""
-        roots, values = self.roots, self.values
-        for report, index in zip(*np.nonzero(dropped), strict=True):
-            group, member = divmod(index, self.size)
-            columns = roots[group, report, :, member].reshape(roots.shape[2], -1)
-            if columns.any():
-                roots, values = roots.copy(), values.copy()
-                rest = np.eye(len(columns)) - columns @ np.linalg.pinv(columns, 1e-6)
-                roots[group, report] = np.tensordot(rest, roots[group, report], 1)
-                roots[group, report, :, member] = 0.0
-                values[group, report] = rest @ values[group, report]
-        return roots, values
+        self.slots = [at(own.vessels, own.since_s, own.component) for own in rows]
+        ends_s = np.full((self.count, 5), end_s)
+        self.end = at(np.arange(self.count), ends_s, np.array([X, Y, VX, VY, Z]))
 
     def solve(self, kept: Mask, widths: Array) -> Merged:
         """Return the merge of the kept views, with each cue's sigma times its width."""
-        (roots, values), groups, size = self._without(~kept), self.groups, self.size
-        reports, lines = values.shape[1:]
-        to_slots, to_states = self.to_slots.copy(), self.to_states.copy()
-        to_slots[..., 0] *= widths[:, None, None]
-        to_states[..., 0] *= widths[:, None]
-        design = np.einsum("grljsa,gjrsu->grljua", roots, self._by_group(to_slots))
-        design = moved = design.reshape(groups, reports, lines, -1)
-        own = moved.shape[-1]
+        rows = [
+            _without(own, ~keep[own.vessels]) for own, keep in zip(self.rows, kept, strict=True)
+        ]
+        scale, turning = np.ones(self.size), any(own.report.heading_sigma_rad for own in rows)
+        scale[self.cue] = widths[:, None]
+        lines = np.cumsum([0] + [len(own.r) for own in rows])
+        places = [slice(first, last) for first, last in pairwise(lines)]
+        D, d = np.zeros((lines[-1], self.size + 2 * len(rows) * turning)), np.zeros(lines[-1])
+        for place, own, (course, A) in zip(places, rows, self.slots, strict=True):
+            D[place, : self.size] = np.tensordot(own.R, A) * scale
+            d[place] = own.r - np.tensordot(own.R, course)
 
-        unknowns = np.zeros((groups * size, to_slots.shape[-1], 2))
-        # The heading error turns the object, not its cue, so its lever needs a first estimate.
-        for _ in range(3 if self.headings_rad.any() else 1):
-            if self.headings_rad.any():
-                levers = self.levers + to_slots @ unknowns[:, None]
-                spread = Heading.spread(self.headings_rad[:, None, None], levers)
-                turned = (
-                    self._times_roots(roots, spread)[:, :, :, None]
-                    * np.eye(reports)[:, None, :, None]
-                )
-                design = np.concatenate([moved, turned.reshape(groups, reports, lines, -1)], -1)
-            flat = design.reshape(groups, reports * lines, -1)
-            covariance = inverse(flat.swapaxes(1, 2) @ flat + np.eye(flat.shape[-1]))
-            mean = covariance @ (flat.swapaxes(1, 2) @ values.reshape(groups, -1, 1))
-            unknowns = mean[:, :own].reshape(unknowns.shape)
+        # The heading error turns the vessel, not its cue, so L needs a first estimate.
+        u = np.zeros(self.size)
+        for _ in range(3 if turning else 1):
+            for index, (course, A) in enumerate(self.slots if turning else ()):
+                own, h = rows[index], self.size + 2 * index
+                D[places[index], h : h + 2] = np.tensordot(own.R, _turned(own, course + A @ u))
+            information = D.T @ D + np.eye(D.shape[1])
+            covariance = inverse(information)
+            mean = covariance @ (D.T @ d)
+            u = scale * mean[: self.size]
+        residuals = d - D @ mean
 
-        by_object = covariance[:, :own, :own].reshape(
-            groups, size, -1, 2, size, own // size // 2, 2
+        course, A = self.end
+        states, of_u = course + A @ u, covariance[: self.size, : self.size] * np.outer(scale, scale)
+        to_states, to_heights = A[:, :4].reshape(-1, self.size), A[:, 4]
+        joint = to_states @ of_u @ to_states.T
+        heights_m = np.c_[
+            states[:, 4], np.sqrt(np.abs((to_heights @ of_u * to_heights).sum(axis=1)))
+        ]
+        # What the bearings tell of a cue's error is its prior's variance less its posterior's.
+        told = np.eye(2) - covariance[self.cue[..., None], self.cue[:, None]]
+        cue_squares, _ = _chi_square(mean[self.cue], told, np.ones(self.cue.shape))
+        # A view against all the rest is the score test for giving it slots of its own.
+        squares, freedom = np.zeros((2, *kept.shape))
+        for index, (place, own) in enumerate(zip(places, rows, strict=True)):
+            views = own.R.transpose(1, 2, 0)
+            reach, whole = views @ D[place], views @ views.swapaxes(1, 2)
+            left = whole - reach @ covariance @ reach.swapaxes(1, 2)
+            tests = _chi_square(views @ residuals[place], left, np.einsum("oii->oi", whole))
+            squares[index, own.vessels], freedom[index, own.vessels] = tests
+        cost = residuals @ residuals + mean @ mean + np.linalg.slogdet(information)[1]
+        by_view = kept.copy(), squares * kept, freedom * kept
+        return Merged(
+            states[:, :4], (joint + joint.T)[None] / 2, heights_m, cue_squares, *by_view, cost
         )
-        to_states = self._by_group(to_states)
-        half = np.einsum("gjsu,gjuakvb->gjsakvb", to_states, by_object)
-        joint = np.einsum("gjsakvb,gktv->gjsaktb", half, to_states).reshape(groups, 4 * size, -1)
-        told = np.eye(2) - np.einsum("gjajb->gjab", by_object[:, :, 0, :, :, 0]).reshape(-1, 2, 2)
-        cue_squares, _ = _chi_square(unknowns[:, 0], told, np.ones((len(told), 2)))
 
-        # Each view against all the rest is the score test for giving it slots of its own.
-        views = roots.reshape(groups, reports, lines, size, -1).transpose(0, 1, 3, 4, 2)
-        residuals = values[..., None] - design @ mean[:, None]
-        reach, alone = views @ design[:, :, None], views @ views.swapaxes(3, 4)
-        explained = (reach.reshape(groups, -1, len(mean[0])) @ covariance).reshape(reach.shape)
-        left = alone - explained @ reach.swapaxes(3, 4)
-        scores = (views @ residuals[:, :, None])[..., 0]
-        tests = _chi_square(scores, left, np.einsum("...ii->...i", alone))
-        squares, freedom = (each.swapaxes(0, 1).reshape(reports, -1) * kept for each in tests)
-        states = (to_states.reshape(groups * size, 2, -1) @ unknowns).reshape(-1, 4)
-        joint = (joint + joint.swapaxes(1, 2)) / 2
-        return Merged(states, joint, cue_squares, kept.copy(), squares, freedom)
+
+def _intensities(prior: Prior, vessel: int, rows: Sequence[_Rows], times_s: Array) -> Array:
+    """Return how hard a vessel manoeuvres on the way to each time.
+
+    Between a report's knots that is what the UAV found, or the most that any did. Elsewhere it is
+    its kind's mean, or more if the vessel was last seen to manoeuvre harder.
+    """
+    usual, found = MANOEUVRE.sigma(prior) ** 2, np.zeros(len(times_s))
+    for own in rows if usual else ():
+        for index in np.flatnonzero(own.vessels == vessel):
+            learnt = own.report.findings.intensities_m2ps3
+            if learnt.size and own.report.evidence.used[own.objects[index]]:
+                knots_s, learnt = own.since_s[index, own.component == X], learnt[own.objects[index]]
+                # Knots run back in time, so this counts those at or after each time.
+                later = (times_s[:, None] <= knots_s).sum(axis=1)
+                found = np.maximum(found, np.r_[0.0, learnt[1:], 0.0][later])
+                found = np.maximum(found, learnt[0] * (learnt[0] > usual) * (later == 0))
+    return np.where(found > 0, found, usual)
+
+
+def _turned(rows: _Rows, slots: Array) -> Array:
+    """Return L (objects, slots, 2), given the slots' values."""
+    level, L = rows.component != Z, np.zeros((*slots.shape, 2))
+    levers = slots - np.array([*rows.report.start_m, 0, 0, 0])[rows.component]
+    pairs = levers[:, level].reshape(len(levers), level.sum() // 2, 2)
+    L[:, level] = Heading.spread(rows.report.heading_sigma_rad, pairs).reshape(L[:, level].shape)
+    return L
+
+
+def _without(rows: _Rows, dropped: Mask) -> _Rows:
+    """Return the rows with the views of these objects marginalized."""
+    columns = rows.R[:, dropped].reshape(len(rows.r), dropped.sum() * rows.R.shape[2])
+    if not columns.any():
+        return rows
+    rest = np.eye(len(columns)) - columns @ np.linalg.pinv(columns, 1e-6)
+    R = np.tensordot(rest, rows.R, 1) * ~dropped[:, None]
+    return rows._replace(R=R, r=rest @ rows.r)
 
 
 def _chi_square(scores: Array, covariances: Array, sizes: Array) -> tuple[Array, Array]:

@@ -6,23 +6,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.health.evidence import Evidence
-from bolo_ros.model.arrays import Array
+from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.vessel_motion import MOTIONS, VX, VY, Prior, X, Y, Z
 
-#: An object that wanders has its position at this many times, if the report has room.
-MOST_KNOTS = 3
-#: A report has 512 bytes an object. All but its rows take at most these, and these for each object.
-_BYTES, _OWN_BYTES, _OBJECT_BYTES = 512, 280, 120
+#: An object whose motion varies has its position at this many times, if the report has room.
+MOST_KNOTS = 5
+#: A report has 1,000 bytes an object. Beside its rows it takes these, and these for each object.
+_BYTES, _OWN_BYTES, _OBJECT_BYTES = 1000, 450, 110 + 4 * len(Evidence._fields)
+_NONE: Array = np.zeros((0, 0), np.float32)
+
+
+def slots_of(knots: int, moving: bool, heights: bool) -> tuple[Indices, Indices]:
+    """Return the knot of each of an object's slots, and the component of its state that it is."""
+    rest = [VX, VY] * moving + [Z] * heights
+    knot = [*np.arange(knots).repeat(2), *[0] * len(rest)]
+    return np.array(knot), np.array([X, Y] * knots + rest)
 
 
 class Findings(NamedTuple):
     """Whitened linear measurements R y = r + N(0, I) of the objects, in single precision.
 
-    Each object has slots: its position at each knot and then, if any object has an unknown one,
-    its velocity. A slot is an x and a y in the UAV's own frame, less the cue's. Objects come in
-    independent groups of equal size, and y lists a group's slots, object by object.
+    Each object has slots: its x and y at each knot, then its velocity at the first knot if any
+    object has an unknown one, and then its height if any has an uncertain one. They are in the
+    UAV's own frame, less the cue's. Objects come in independent groups of equal size, and y lists
+    a group's slots, object by object.
     """
 
-    #: How long before the report each knot (objects, knots) lies.
+    #: How long before the report each knot (objects, knots) lies. The latest comes first.
     ages_s: Array
     #: Each group's [R, r], with R upper triangular.
     rows: Array
@@ -31,11 +41,32 @@ class Findings(NamedTuple):
     #: The pose error that is furthest beyond its stated size, and by how many sigmas.
     strained_error: str = ""
     strain: float = 0.0
+    #: How long before the report each object was last seen. If empty, at its latest knot.
+    unseen_s: Array = _NONE.ravel()
+    #: How hard each object manoeuvred (objects, knots): at the first knot, and then from each
+    #: other knot to the next in time. It is empty if none manoeuvres.
+    intensities_m2ps3: Array = _NONE
+    heights: bool = False
 
     @property
-    def slots(self) -> int:
+    def width(self) -> int:
         """How many slots each object has."""
-        return len(self.rows) * self.rows.shape[1] // (2 * len(self.ages_s))
+        return len(self.rows) * self.rows.shape[1] // max(len(self.ages_s), 1)
+
+    @property
+    def slots(self) -> tuple[Indices, Indices]:
+        """The knot and the component of each slot."""
+        knots = self.ages_s.shape[1]
+        return slots_of(knots, self.width // 2 > knots, self.heights)
+
+    def of(self, objects: Indices) -> tuple[Array, Array]:
+        """Return R (lines, objects, slots) and r on these objects: all that were seen, if tied."""
+        rows, width = self.rows.astype(float), len(self.slots[0])
+        if len(rows) == 1 < len(self.ages_s):
+            return rows[0, :, :-1].reshape(rows.shape[1], -1, width)[:, objects], rows[0, :, -1]
+        rows, count = rows[objects], len(objects)
+        R = rows[:, :, None, :-1] * np.eye(count)[:, None, :, None]
+        return R.reshape(count * width, count, width), rows[..., -1].ravel()
 
 
 class Report(NamedTuple):
@@ -54,6 +85,10 @@ class Report(NamedTuple):
     heading_sigma_rad: float
     outlier_cost: float
     findings: Findings
+    #: What the UAV assumed of the vessels that have no cue. Their findings follow the others'.
+    tracks: tuple[Prior, ...] = ()
+    #: How well each object fits each cue (objects, cues), where the UAV had to tell them apart.
+    cue_fits: Array = _NONE
 
     @classmethod
     def empty(cls, objects: int) -> "Report":
@@ -67,17 +102,28 @@ class Report(NamedTuple):
         """How well the bearings of each object fit."""
         return Evidence(*self.findings.evidence.T)
 
-    def is_valid(self, objects: int) -> bool:
-        """Tell whether the report describes a proper Gaussian on this many objects."""
-        ages_s, rows, evidence, _, strain = self.findings
+    @property
+    def last_seen_s(self) -> Array:
+        """When each object was last seen, or NaN."""
+        ages_s, unseen_s = self.findings.ages_s, self.findings.unseen_s
+        unseen_s = unseen_s if len(unseen_s) else ages_s.min(axis=1)
+        return np.where(self.evidence.used > 0, self.t_s - unseen_s.astype(float), np.nan)
+
+    def is_valid(self, cues: int) -> bool:
+        """Tell whether the report describes a proper Gaussian on so many cues and its tracks."""
+        own, objects = self.findings, cues + len(self.tracks)
+        arrays = own.ages_s, own.rows, own.evidence, own.unseen_s, own.intensities_m2ps3
         return bool(
-            all(abs(value) < 1e12 for value in (self.t_s, self.start_s, *self.start_m, strain))
+            all(abs(value) < 1e12 for value in (self.t_s, self.start_s, *self.start_m, own.strain))
             and 0 <= self.heading_sigma_rad <= 10
             and self.outlier_cost > 0
-            and len(ages_s) == len(evidence) == objects
-            and all(np.abs(numbers).max() < 1e20 for numbers in (ages_s, rows, evidence))
-            and np.diagonal(rows, 0, 1, 2).min() >= 0
-            and evidence[:, :2].min() >= 0
+            and len(own.ages_s) == len(own.evidence) == objects
+            and len(own.unseen_s) in (0, objects)
+            and all((np.abs(numbers) < 1e20).all() for numbers in (*arrays, self.cue_fits))
+            and (np.diagonal(own.rows, 0, 1, 2) >= 0).all()
+            and (own.evidence[:, :2] >= 0).all()
+            and (own.intensities_m2ps3 >= 0).all()
+            and all(map(_is_sound, self.tracks))
         )
 
     def save(self) -> dict[str, Any]:
@@ -86,25 +132,57 @@ class Report(NamedTuple):
             **self._asdict(),
             "start_m": [float(value) for value in self.start_m],
             "outlier_cost": self.outlier_cost if math.isfinite(self.outlier_cost) else None,
-            "findings": [np.asarray(field).tolist() for field in self.findings],
+            "findings": [
+                np.asarray(field).tolist() if np.size(field) else [] for field in self.findings
+            ],
+            "tracks": [save_prior(track) for track in self.tracks],
+            "cue_fits": self.cue_fits.tolist(),
         }
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Report":
         """Return the report that `save` gave this data for."""
-        *arrays, strained_error, strain = saved["findings"]
-        ages_s, rows, evidence = (np.array(field, np.float32) for field in arrays)
+        fields: list[Any] = [
+            np.array(field, np.float32) if isinstance(field, list) else field
+            for field in saved["findings"]
+        ]
+        findings = Findings(*fields) if len(fields[0]) else cls.empty(0).findings
         return cls(**saved)._replace(
             start_m=tuple(saved["start_m"]),
             outlier_cost=saved["outlier_cost"] or math.inf,
-            findings=Findings(ages_s, rows, evidence, strained_error, strain),
+            findings=findings._replace(evidence=padded_evidence(findings.evidence)),
+            tracks=tuple(map(restore_prior, saved.get("tracks", ()))),
+            cue_fits=np.array(saved["cue_fits"], np.float32) if saved.get("cue_fits") else _NONE,
         )
 
 
-def most_knots(objects: int, groups: int, moving: bool) -> int:
+def save_prior(prior: Prior) -> list[Any]:
+    """Return a cue as data that JSON holds exactly."""
+    plain = prior._replace(z_sigma_m=min(prior.z_sigma_m, 1e300))
+    return [np.asarray(field).tolist() for field in plain]
+
+
+def restore_prior(saved: list[Any]) -> Prior:
+    """Return the cue that `save_prior` gave this data for."""
+    return Prior._make(tuple(field) if isinstance(field, list) else field for field in saved)
+
+
+def padded_evidence(evidence: Array) -> Array:
+    """Return evidence (objects, any) with zeros for the fields that an earlier release lacked."""
+    return np.pad(evidence, [(0, 0), (0, max(len(Evidence._fields) - evidence.shape[1], 0))])
+
+
+def _is_sound(track: Prior) -> bool:
+    places = (*track.position_m, track.height_m, *track.velocity_mps, track.t_s)
+    sigmas = track.sigma_m, track.velocity_sigma_mps, min(track.z_sigma_m, 1.0)
+    sizes = np.array([*np.abs(places), *sigmas])
+    return track.motion in MOTIONS and track.sigma_m > 0 and all((sizes >= 0) & (sizes < 1e12))
+
+
+def most_knots(objects: int, groups: int, other_slots: int) -> int:
     """Return how many knots a report has room for."""
     for knots in range(MOST_KNOTS, 1, -1):
-        lines = 2 * (knots + moving) * objects // groups
+        lines = (2 * knots + other_slots) * objects // groups
         if 4 * groups * lines * (lines + 3) // 2 + _OWN_BYTES < (_BYTES - _OBJECT_BYTES) * objects:
             return knots
     return 1

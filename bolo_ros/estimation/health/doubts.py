@@ -80,7 +80,7 @@ def _of_fit(
         yield index, f"its residuals {misfit}"
     for uav, report in enumerate(reports):
         kind, misfit = found.get(len(names) + uav, ("", ""))
-        _, _, _, error, sigmas = report.findings
+        error, sigmas = report.findings[3:5]
         for index in np.flatnonzero(used[uav]).tolist() if kind or sigmas > _STRAINED else ():
             if kind and found.get(index, ("", ""))[0] != kind:
                 yield index, f"the residuals of {report.uav} {misfit}"

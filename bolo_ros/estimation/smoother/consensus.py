@@ -4,8 +4,6 @@ This is RANSAC (Fischler and Bolles, 1981) with a fixed sequence of samples in p
 It takes each object as still and each pose as exact, and widens the noise to make up for that.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bolo_ros.estimation.health.evidence import Evidence
@@ -13,6 +11,7 @@ from bolo_ros.estimation.smoother.window import Geometry, Window
 from bolo_ros.model.arrays import Array, Indices, Mask, Real
 from bolo_ros.model.camera import bearing
 from bolo_ros.model.frames import dot, mix, vector_of, wrap
+from bolo_ros.model.vessel_motion import Z
 
 #: How many candidates each round tries, on the tracks that have no majority yet.
 _ROUNDS = (4, 12, 32)
@@ -26,16 +25,6 @@ _WRONG_BEARING_COST, _WRONG_CUE_COST = 12.0, 15.0
 _CROWD, _HALF_VOTE, _LEAST_VOTE = 5, 12.0, 0.1
 #: Steps of the additive sequence whose pairs cover the unit square most evenly.
 _STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
-
-
-class Consensus(NamedTuple):
-    """Each track's move (2, tracks) from its last solution, and whether that refutes its past."""
-
-    moves_m: Array
-    refuted: Mask
-    #: By row: whether it agrees, and how many times its variance was widened.
-    agrees: Mask
-    temperature: Array
 
 
 class _Rays:
@@ -103,10 +92,19 @@ def widened(variance: Real, square: Array) -> Array:
     return np.maximum(variance, square / 25)
 
 
-def find_starts(window: Window, geometry: Geometry, displacements_m: Array) -> Consensus:
-    """Return the consensus, given the geometry at the last solution and its displacements."""
+def find_starts(
+    window: Window,
+    geometry: Geometry,
+    displacements_m: Array,
+    temperature: Array,
+    cue_m2: Array,
+    placed: Mask,
+) -> tuple[Array, Mask]:
+    """Return each track's move (2, tracks) from its last solution, and if that refutes its past.
+
+    The geometry and the displacements are that solution's. A track that is `placed` stays.
+    """
     counts = np.bincount(window.track, minlength=window.tracks)
-    temperature, cue_m2 = _allowances(window, geometry, counts)
     gains, past = window.gains / np.sqrt(temperature), window.past
     cue_m = -window.total(displacements_m) / np.maximum(counts, 1)
     sightings = Evidence(*past.evidence.T).used
@@ -114,7 +112,7 @@ def find_starts(window: Window, geometry: Geometry, displacements_m: Array) -> C
     sharpness = past.sharpness / (np.maximum(sightings, 1) * warmth)[:, None, None]
 
     moves_m, tried = np.zeros((2, window.tracks)), 0
-    unsettled = counts > past.support * _vote((cue_m**2).sum(axis=0) / cue_m2)
+    unsettled = ~placed & (counts > past.support * _vote((cue_m**2).sum(axis=0) / cue_m2))
     for size in _ROUNDS:
         if not unsettled.any():
             break
@@ -129,12 +127,14 @@ def find_starts(window: Window, geometry: Geometry, displacements_m: Array) -> C
         moves_m[:, own], tried = candidates[:, best, np.arange(len(own))], tried + size
         lone = (rays.counts <= _ROUNDS[0]) & rays.has_elevation[rays.firsts]
         unsettled[own] = (votes < _MAJORITY * rays.counts) & ~lone
+    return moves_m, np.einsum("at,tab,bt->t", moves_m, sharpness, moves_m) > _AGREES
 
-    x_m, y_m = geometry.offset_m[:2] + moves_m[:, window.track]
-    errors = window.angles_rad - bearing(geometry.pose.axes, (x_m, y_m, geometry.offset_m[2]))
-    squares = (wrap(errors[0]) * gains[0]) ** 2 + (errors[1] * gains[1]) ** 2
-    refuted = np.einsum("at,tab,bt->t", moves_m, sharpness, moves_m) > _AGREES
-    return Consensus(moves_m, refuted, squares < _AGREES, temperature)
+
+def agrees(window: Window, geometry: Geometry, moves_m: Array, temperature: Array) -> Mask:
+    """Tell which rows fit their objects, once those are moved by (2, rows)."""
+    offset_m = geometry.offset_m + np.vstack([moves_m, np.zeros_like(temperature)])
+    squares = (window.misfits(geometry._replace(offset_m=offset_m)) ** 2).sum(axis=0)
+    return np.asarray(squares < _AGREES * temperature)
 
 
 def count_rivals(window: Window, geometry: Geometry, rejected: Mask) -> Array:
@@ -142,7 +142,7 @@ def count_rivals(window: Window, geometry: Geometry, rejected: Mask) -> Array:
     counts, rivals = np.bincount(window.track, minlength=window.tracks), np.zeros(window.tracks)
     many = window.total(rejected) >= np.maximum(0.2 * counts, 3)
     if many.any():
-        temperature, _ = _allowances(window, geometry, counts)
+        temperature, _ = allowances(window, geometry)
         rows = window.by_track[(rejected & many[window.track])[window.by_track]]
         rays = _Rays(window, geometry, window.gains / np.sqrt(temperature), rows)
         anywhere = np.zeros((2, len(rays.tracks))), np.full(len(rays.tracks), 1e8)
@@ -151,8 +151,14 @@ def count_rivals(window: Window, geometry: Geometry, rejected: Mask) -> Array:
     return rivals
 
 
-def _allowances(window: Window, geometry: Geometry, counts: Indices) -> tuple[Array, Array]:
-    """Return each row's temperature, and the variance of each track's cue at its rows' times."""
+def allowances(
+    window: Window, geometry: Geometry, placed: Mask | None = None
+) -> tuple[Array, Array]:
+    """Return each row's temperature, and the variance of each track's cue at its rows' times.
+
+    A track that is `placed` on its rays needs no allowance for more than a second of its motion.
+    """
+    counts = np.bincount(window.track, minlength=window.tracks)
     model, layout, pose = window.model, window.model.layout, geometry.pose
     cue_m2 = window.cue_variances * np.tile(model.sigmas[0], len(window.contents)) ** 2
     if len(layout.variables) == 1:
@@ -160,10 +166,13 @@ def _allowances(window: Window, geometry: Geometry, counts: Indices) -> tuple[Ar
 
     def shifts_m2(reckoned_s: Array, since_s: Array) -> Array:
         """Return the variance of all but the cue's error in where a row sees its object."""
-        motion = zip(layout.terms[1:], model.sigmas[1:, window.object], strict=True)
-        total = sum(
-            (s**2 * term.covariance_of(since_s, since_s) for term, s in motion), 0 * since_s
-        )
+        total = 0 * since_s
+        for term, sigmas in zip(layout.terms[1:], model.sigmas[1:, window.object], strict=True):
+            # A height has been triangulated, to within about a tenth of the camera's own.
+            sigmas = (
+                np.minimum(sigmas, np.abs(geometry.offset_m[2]) / 10) if Z in term.axes else sigmas
+            )
+            total += sigmas**2 * term.covariance_of(since_s, since_s)
         for error in model.noise.errors:
             twists = error.twists(pose._replace(t_s=reckoned_s))
             squares = sum(dot(twist.shift_m, twist.shift_m) for twist in twists) / error.size
@@ -178,7 +187,8 @@ def _allowances(window: Window, geometry: Geometry, counts: Indices) -> tuple[Ar
         window.past.support > 0, window.past.t_s.repeat(layout.vessels), mean(window.t_s)
     )
     span_s = np.sqrt(mean((window.t_s - middle_s[window.track]) ** 2))[window.track]
-    spread = shifts_m2(span_s, span_s) / ((geometry.offset_m**2).sum(axis=0) + 1e-6)
+    moved_s = span_s if placed is None else np.where(placed[window.track], 1.0, span_s)
+    spread = shifts_m2(moved_s, moved_s) / ((geometry.offset_m**2).sum(axis=0) + 1e-6)
     for error in model.noise.errors:
         squares = sum(dot(twist.turn_rad, twist.turn_rad) for twist in error.twists(pose))
         spread += error.sigma**2 * squares / error.size

@@ -2,28 +2,26 @@
 
 import numpy as np
 
-from bolo_ros.estimation.filter_model import Contents, FilterModel, Past
+from bolo_ros.estimation.filter_model import Contents, Past
 from bolo_ros.estimation.health.evidence import Evidence
-from bolo_ros.estimation.smoother.gauss_newton import solve
 from bolo_ros.estimation.smoother.residuals import evidence_of
+from bolo_ros.estimation.smoother.solution import Solution
 from bolo_ros.estimation.smoother.window import Window
-from bolo_ros.model.arrays import Indices
+from bolo_ros.model.arrays import Array, Indices, Mask
+from bolo_ros.model.vessel_motion import MANOEUVRE
 
 
-def fold(model: FilterModel, contents: Contents) -> Contents:
-    """Return at most half of a filter's bearings, and a past that stands for all the others.
+def fold(solution: Solution, room: int) -> tuple[Contents, Mask]:
+    """Return at most `room` of a filter's bearings and a past for the others, and which went.
 
     The longest groups give up their oldest bearings, linearized at the whole window's solution.
     A group that is seldom seen, and so is least well placed, keeps all of its own.
     """
-    window = Window(model, [contents])
-    solution = solve(window)
+    window, model, (contents,) = solution.window, solution.window.model, solution.window.contents
     counts = np.bincount(window.problem, minlength=model.groups)
-    kept = np.minimum(counts, _common_limit(counts, len(contents.table) // 2))
+    kept = np.minimum(counts, _common_limit(counts, room))
     old = np.arange(len(window.t_s)) < (np.cumsum(counts) - kept)[window.problem]
     folded = Window(model, [contents._replace(table=contents.table[window.origin[old]])])
-    t_s = folded.past.t_s.copy()
-    np.maximum.at(t_s, folded.problem, folded.t_s)
     nodes = window.chain.firsts + np.diff(folded.chain.bounds) - 1
 
     evidence, stands = evidence_of(solution, old), ~solution.point.refuted
@@ -32,15 +30,35 @@ def fold(model: FilterModel, contents: Contents) -> Contents:
     gradients = solution.jacobian[:, :2] * used / window.levers_m[0]
     sharpness = window.total(np.einsum("ian,ibn->abn", gradients, gradients)).transpose(2, 0, 1)
     past = Past(
-        *solution.solve(folded, old, shared=True).carried(),
-        t_s,
+        *solution.shared(folded, old).carried(),
+        folded.latest_s,
         np.hstack([solution.posterior.mean, solution.posterior.varying_mean[nodes]]),
         evidence,
         # The cap lets a lasting run of bearings that agree elsewhere overturn even a long past.
         np.clip(support, 0, np.minimum(Evidence(*evidence.T).used, 10 * len(contents.table))),
         window.past.sharpness * stands[:, None, None] + sharpness,
+        solution.last_seen_s(old),
+        solution.point.log_intensity[nodes].ravel(),
+        manoeuvres_until(solution, nodes.repeat(model.layout.vessels)),
     )
-    return Contents(contents.table[np.sort(window.origin[~old])], past, contents.start)
+    return Contents(contents.table[np.sort(window.origin[~old])], past, contents.start), old
+
+
+def manoeuvres_until(solution: Solution, nodes: Indices) -> Array:
+    """Return the prior covariance (tracks, 2, 2) of each track's manoeuvres up to its node.
+
+    Each step's noise is taken back to the time of the cue, where the steps' covariances add up.
+    """
+    window, chain = solution.window, solution.window.chain
+    if not window.model.manoeuvres:
+        return window.past.manoeuvres
+    ages_s = chain.t_s[:, None] - window.cued_s.reshape(chain.problems, -1)[chain.problem]
+    back, Q = MANOEUVRE.step(-ages_s)[0], MANOEUVRE.step(ages_s.clip(0, chain.gaps_s()[:, None]))[1]
+    early = np.arange(len(chain.t_s))[:, None] <= nodes.reshape(chain.problems, -1)[chain.problem]
+    added = (early * solution.scales)[..., None, None] * back @ Q @ back.swapaxes(2, 3)
+    return np.asarray(
+        window.past.manoeuvres + np.add.reduceat(added, chain.firsts).reshape(-1, 2, 2)
+    )
 
 
 def _common_limit(counts: Indices, room: int) -> int:

@@ -1,82 +1,31 @@
 """Robust Gauss-Newton on all of a window's unknowns at once: an iterated Kalman smoother.
 
 A bearing's weight is the probability that it is no outlier, judged by what all the other bearings
-predict of it. The first steps widen the noise, which is deterministic annealing.
+predict of it. The first steps widen the noise, which is deterministic annealing. Each step also
+learns anew how hard the vessels manoeuvre.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
+from bolo_ros.estimation.filter_model import Belief, Contents, FilterModel, by_filter
 from bolo_ros.estimation.noise import inlier_probability
-from bolo_ros.estimation.smoother.consensus import find_starts, widened
-from bolo_ros.estimation.smoother.window import Geometry, Window
+from bolo_ros.estimation.smoother.intensity import relearned
+from bolo_ros.estimation.smoother.solution import Point, Solution
+from bolo_ros.estimation.smoother.start import first_point
+from bolo_ros.estimation.smoother.window import Window
 from bolo_ros.model.arrays import Array, Mask
-from bolo_ros.model.normal_equations import Information, NormalEquations, Posterior, inverse
 
-_MOST_STEPS = 25
+#: Intensities are learnt in the first steps only, so that the rest can settle.
+_MOST_STEPS, _LEARNING_STEPS = 25, 8
 #: The share of a filter's bearings that may be in doubt when its annealing ends.
 _CALM = 0.01
-#: A solution has settled once a step moves no trusted bearing by more than this many sigmas,
-#: and changes no bearing's probability by more than this.
-_SETTLED_SIGMAS, _SETTLED_TRUST = 0.05, 0.2
-
-
-class Point(NamedTuple):
-    """Where a window is linearized, and how its rows are weighed."""
-
-    #: The unknowns by problem and by node, and by track whether its past is refuted.
-    constants: Array
-    varying: Array
-    refuted: Mask
-    #: By row: the probability that it is an inlier, and how many times its variance is widened.
-    trust: Array
-    temperature: Array
-
-
-class Solution:
-    """A window linearized at a point, and the posterior that follows."""
-
-    def __init__(self, window: Window, point: Point) -> None:
-        self.window, self.point = window, point
-        values = window.at_rows(point.constants, point.varying)
-        self.geometry: Geometry = window.geometry(values)
-        self.jacobian, errors = window.linearize(self.geometry)
-        self.weights = point.trust * window.novelty / point.temperature
-        #: Each row says J x = measured + noise of the unknowns x.
-        self.measured = errors + np.einsum("ian,an->in", self.jacobian, values)
-        self.prior_variances = _prior_variances(window, point.constants)
-        self.posterior = posterior = self.solve(window)
-        self.moves = window.at_rows(posterior.mean, posterior.varying_mean) - values
-        self.shifts = np.einsum("ian,an->in", self.jacobian, self.moves)
-        self.residuals = errors - self.shifts
-        self.spread = posterior.spread(window.pattern, self.jacobian)
-
-    def solve(
-        self, window: Window, rows: Mask | slice = slice(None), *, shared: bool = False
-    ) -> Posterior:
-        """Return the posterior from some of the rows, which are those of `window`.
-
-        What is `shared` with fusion takes a vessel's process noise times the fleet's size, as in
-        Carlson (1990), since each UAV would otherwise count the same walk as its own.
-        """
-        layout, (decays, variances) = window.model.layout, window.transitions
-        if shared:
-            variances = variances.copy()
-            for place in layout.term_places:
-                variances[:, place] *= window.model.fleet_size
-        steps = decays[:, layout.constant :], variances[:, layout.constant :]
-        equations = NormalEquations(window.chain, _start(window, self.point.refuted), *steps)
-        roots = np.sqrt(self.weights[rows])
-        equations.add(
-            window.pattern, self.jacobian[..., rows] * roots, self.measured[:, rows] * roots
-        )
-        return equations.solve(self.prior_variances)
-
-    @property
-    def used(self) -> Mask:
-        """Which rows count as inliers."""
-        return self.point.trust > 0.5
+#: A solution has settled once a step turns no camera by more than this, nor moves its object by
+#: more than this share of the range: the angles are then linear to within its square.
+_SETTLED_RAD = 0.002
+#: Nor may the step change a bearing's probability, or the log of an intensity, by more than these.
+_SETTLED_TRUST, _SETTLED_LOG = 0.2, 0.7
 
 
 def solve(window: Window) -> Solution:
@@ -84,39 +33,41 @@ def solve(window: Window) -> Solution:
 
     Each filter stops by itself, so its result does not depend on the others in the window.
     """
-    layout, mean = window.model.layout, window.past.mean
-    constants = mean[:, : layout.constant].copy()
-    varying = mean[window.chain.problem, layout.constant :]
-    values = window.at_rows(constants, varying)
-    start = find_starts(window, window.geometry(values), window.displacements_m(values))
-    moves = start.moves_m / np.tile(window.model.sigmas[0], len(window.contents))
-    constants[:, layout.term_places[0]] += moves.T.reshape(len(constants), -1)
-    point = Point(constants, varying, start.refuted, 1.0 * start.agrees, start.temperature)
-    return _iterate(window, point, _MOST_STEPS)
+    return _iterate(window, first_point(window), 0)
 
 
-def _iterate(window: Window, point: Point, steps: int) -> Solution:
+def beliefs(model: FilterModel, contents: Sequence[Contents]) -> list[Belief]:
+    """Return each filter's belief at its latest bearings."""
+    solution = solve(window := Window(model, contents))
+    lasts, seen = window.chain.lasts, (solution.sightings, solution.last_seen_s())
+    scales = np.exp(np.maximum(solution.point.log_intensity[lasts], 0.0)).ravel()
+    fields = (*solution.posterior.latest(), window.chain.t_s[lasts], *seen, scales)
+    return [Belief(*own) for own in by_filter(fields, len(contents))]
+
+
+def _iterate(window: Window, point: Point, done: int) -> Solution:
     groups, filters = window.model.groups, np.arange(len(window.contents))
-    by_node = window.chain.problem // groups
-    owners = filters.repeat(groups), by_node, filters.repeat(window.model.objects)
-    for left in reversed(range(steps)):
+    by_node, by_track = window.chain.problem // groups, filters.repeat(window.model.objects)
+    owners = filters.repeat(groups), by_node, by_node, by_track, window.owner, window.owner
+    for step in range(done + 1, _MOST_STEPS):
         solution = Solution(window, point)
-        ahead, moving = _step(solution)
-        if not left or not moving.any():
-            break
-        parts = [moving[owner] for owner in (*owners, window.owner, window.owner)]
+        ahead, moving = _step(solution, step <= _LEARNING_STEPS)
+        if not moving.any():
+            return solution
+        parts = [moving[owner] for owner in owners]
         moved = [field[part] for field, part in zip(ahead, parts, strict=True)]
+        # Once most filters have settled, the others go on in a window of their own.
         if few := moving.mean() < 0.6:
-            moved = list(_iterate(window.select(moving), Point._make(moved), left).point)
+            moved = list(_iterate(window.select(moving), Point._make(moved), step).point)
         point = Point._make(field.copy() for field in point)
         for field, part, values in zip(point, parts, moved, strict=True):
             field[part] = values
         if few:
-            return Solution(window, point)
-    return solution
+            break
+    return Solution(window, point)
 
 
-def _step(solution: Solution) -> tuple[Point, Mask]:
+def _step(solution: Solution, learning: bool) -> tuple[Point, Mask]:
     """Return the next point, and which filters have not settled."""
     window, point, posterior = solution.window, solution.point, solution.posterior
     # Angles are far from linear over a step that is as long as the way to the camera.
@@ -135,16 +86,29 @@ def _step(solution: Solution) -> tuple[Point, Mask]:
         unlike = np.bincount(window.owner, (cold > 0.5) != (trust > 0.5))
         calm = (unlike <= _CALM * np.bincount(window.owner))[window.owner]
         temperature, trust = np.where(calm, 1.0, temperature), np.where(calm, cold, trust)
-    restless = point.trust * (solution.shifts**2).sum(axis=0) > _SETTLED_SIGMAS**2
-    restless |= (np.abs(trust - point.trust) > _SETTLED_TRUST) | (point.temperature > 1)
+    restless = (np.abs(trust - point.trust) > _SETTLED_TRUST) | (point.temperature > 1)
+    restless |= reach > _SETTLED_RAD**2
+    moving = np.bincount(window.owner, restless, len(window.contents)) > 0
+
+    logs = point.log_intensity
+    if learning and window.model.manoeuvres:
+        logs = relearned(window, solution.steps, posterior, logs)
+        changed = (np.abs(logs - point.log_intensity) > _SETTLED_LOG).any(axis=1)
+        moving[window.chain.problem[changed] // window.model.groups] = True
+    if not moving.all():
+        before, after = solution.geometry, window.geometry(solution.values)
+        turned = ((np.array(after.pose.axes) - before.pose.axes) ** 2).sum(axis=(0, 1)) / 2
+        turned += ((after.offset_m - before.offset_m) ** 2).sum(axis=0) / range_m2
+        moving[window.owner[point.trust * turned > _SETTLED_RAD**2]] = True
     ahead = Point(
         point.constants + damping * (posterior.mean - point.constants),
         point.varying + damping[window.chain.problem] * (posterior.varying_mean - point.varying),
+        logs,
         point.refuted,
         trust,
         temperature,
     )
-    return ahead, np.bincount(window.owner, restless, len(window.contents)) > 0
+    return ahead, moving
 
 
 def _trust(solution: Solution, temperature: Array) -> Array:
@@ -172,29 +136,3 @@ def _trust(solution: Solution, temperature: Array) -> Array:
     trust = inlier_probability(squares + vagueness, costs)
     # A bearing that outweighs all the others would count in full at even a small weight.
     return np.asarray(trust * ((trust > 0.5) | (variances[0] < 2 * temperature)))
-
-
-def _prior_variances(window: Window, constants: Array) -> Array:
-    """Return the prior's variance of each constant, with a vessel's widened to fit its value."""
-    layout, variances = window.model.layout, np.ones_like(constants)
-    own: Array | float = window.cue_variances.reshape(len(constants), -1)
-    for term, place in zip(layout.terms, layout.term_places, strict=True):
-        if not term.varies:
-            squares = constants[:, place][:, ::2] ** 2 + constants[:, place][:, 1::2] ** 2
-            variances[:, place], own = widened(own, squares).repeat(2, axis=1), 1.0
-    return variances
-
-
-def _start(window: Window, refuted: Mask) -> Information:
-    """Return the past's information, having marginalized the objects whose past is refuted."""
-    matrix, vector = window.past.matrix, window.past.vector
-    layout = window.model.layout
-    if refuted.any():
-        matrix, vector = matrix.copy(), vector.copy()
-    for problem, vessel in zip(*np.nonzero(refuted.reshape(len(matrix), -1)), strict=True):
-        own = layout.columns(np.array([vessel]))[: 2 * len(layout.terms), 0]
-        own, lines = own[own < layout.constant], matrix[problem, own[own < layout.constant]]
-        gain = lines.T @ inverse(lines[:, own] + 1e-9 * np.diag(np.diag(lines[:, own]) + 1))
-        vector[problem] -= gain @ vector[problem, own]
-        matrix[problem] -= gain @ lines
-    return Information(matrix, vector)

@@ -8,11 +8,11 @@ import numpy as np
 from bolo_ros.estimation.fusion.report import cholesky_rows
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.consensus import count_rivals
-from bolo_ros.estimation.smoother.gauss_newton import Solution
+from bolo_ros.estimation.smoother.solution import Solution
 from bolo_ros.estimation.smoother.window import Window
 from bolo_ros.model.arrays import Array, Indices, Mask
-from bolo_ros.model.camera import bearing_gradients
-from bolo_ros.model.frames import components, matrix_of
+from bolo_ros.model.frames import components
+from bolo_ros.model.measurement import derivatives
 from bolo_ros.model.pose_errors import Compass, Delay, Height, Mount
 from bolo_ros.model.state_layout import StateLayout
 from bolo_ros.model.vessel_motion import ConstantVelocity, CueError
@@ -39,18 +39,15 @@ class Residuals(NamedTuple):
 
 def residuals_of(solution: Solution) -> Residuals:
     """Return the residuals of every row."""
-    window, (pose, offset_m) = solution.window, solution.geometry
-    model, (azimuth, elevation) = window.model, window.angles_rad
-    level = np.cos(elevation)
-    in_camera = np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
-    object_m = model.cues_m[window.object]
-    object_m[:, :2] += model.cued_mps[window.object] * window.since_s[:, None]
-    object_m[:, :2] += window.displacements_m(window.at_rows(*solution.point[:2])).T
+    window, geometry = solution.window, solution.geometry
+    object_m = window.model.cues_m[window.object]
+    object_m[:, :2] += window.model.cued_mps[window.object] * window.since_s[:, None]
+    object_m += window.displacements_m(window.at_rows(*solution.point[:2])).T
     return Residuals(
         window.t_s,
         window.object,
-        object_m - offset_m.T,
-        np.einsum("nab,bn->na", matrix_of(pose.axes), in_camera),
+        object_m - geometry.offset_m.T,
+        window.rays(geometry).T,
         solution.residuals / np.where(window.gains > 0, window.gains, np.nan),
         solution.used,
     )
@@ -91,10 +88,9 @@ def _scores(solution: Solution, rows: Indices) -> tuple[Array, Array]:
     middle_s = window.total(window.t_s) / np.maximum(
         np.bincount(window.track, None, window.tracks), 1
     )
-    levers_m = np.array([np.ones_like(window.t_s), window.t_s - middle_s[window.track]])
-    to_object_m = components(offset_m.T)
+    levers_m = _SUSPECTS.levers_m(np.ones((2, 1)), window.t_s - middle_s[window.track])
     effects = _SUSPECTS.jacobian(
-        bearing_gradients(pose.axes, to_object_m), to_object_m, levers_m, pose
+        derivatives(pose, components(offset_m.T), _SUSPECTS.errors[0]), levers_m
     )
     lines = np.concatenate([effects * window.gains[:, None], solution.residuals[:, None]], axis=1)
     lines = (lines * np.sqrt(window.novelty)).transpose(2, 0, 1)[rows].reshape(2 * len(rows), -1)

@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Indices, Real
+from bolo_ros.model.matrices import inverse
 from bolo_ros.model.normal_equations import (
     Chain,
     Information,
     NormalEquations,
     Pattern,
     Posterior,
-    inverse,
+    Steps,
 )
 from bolo_ros.model.state_layout import StateLayout, terms_of
 from bolo_ros.planning.criteria.bound import Bound, Fim, Traces, trace_of_inverse
@@ -45,7 +46,7 @@ class JointBound(Bound):
         self.averaging = averaging.reshape(len(counted), -1)
         super().__init__(problem)
 
-        terms = terms_of(priors)
+        terms = [term for term in terms_of(priors) if term.order == 1]
         self.layout = layout = StateLayout(terms, len(tracks), [problem.errors])
         self.size = worlds * layout.size**2
         self.sigmas = np.sqrt(problem.fleet_size) * np.array(
@@ -54,7 +55,8 @@ class JointBound(Bound):
         #: Which of the unknowns are the vessels'.
         self.vessels = np.concatenate([np.arange(p.start, p.stop) for p in layout.term_places])
         self._wanders = any(term.varies for term in terms)
-        by_term = layout.to_vessels(self.sigmas[:, None] * np.eye(len(terms))[..., None])
+        alone = self.sigmas[:, None] * np.eye(len(terms))[..., None]
+        by_term = layout.to_states(alone, 1.0)[..., :2, :]
         by_term = by_term - by_term[:, -1:] * problem.relative
         self._by_term = by_term[:, counted].reshape(len(terms), -1, layout.size)[..., self.vessels]
         self._known = Information.of_variances(np.tile(layout.start_variances(), (worlds, 1)))
@@ -75,11 +77,14 @@ class JointBound(Bound):
         """Return the matrix (..., 2 tracks, vessels' unknowns) of the positions that count."""
         times_s = np.asarray(t_s, float)[..., None, None]
         terms = zip(self.layout.terms, self._by_term, strict=True)
-        return np.sum([term.lever(times_s) * np.ones_like(times_s) * own for term, own in terms], 0)
+        return np.sum(
+            [term.levers(times_s)[0] * np.ones_like(times_s) * own for term, own in terms], 0
+        )
 
     def widened(self, whitened: Array, t_s: Real, point: Indices) -> tuple[Array, Array]:
         """Return a Jacobian (2, columns, sightings) by the layout's columns, and the levers."""
         levers_m = self.layout.levers_m(self.sigmas[:, self.track[point]], t_s)
+        levers_m = levers_m[::2]
         moved = [lever * whitened[:, :2] for lever in levers_m]
         return np.concatenate([*moved, whitened[:, 2:]], axis=1), levers_m
 
@@ -94,11 +99,15 @@ class JointBound(Bound):
         """Return what is left of information after a time in which vessels wander."""
         if not self._wanders or span_s <= 0:
             return information
-        decay, added = (
-            each[0, self.vessels] for each in self.layout.transitions(np.array([span_s]))
-        )
+        decay, added = (each[self.vessels] for each in self.diagonals(span_s))
         covariance = inverse(information.reshape(self._shape))
         return inverse(np.outer(decay, decay) * covariance + np.diag(added)).ravel()
+
+    def diagonals(self, gap_s: float) -> tuple[Array, Array]:
+        """Return every unknown's decay and added variance over a time."""
+        (F,), (Q,), _ = self.layout.steps(np.array([gap_s]))
+        still = np.zeros(self.layout.constant)
+        return np.r_[still + 1, np.diag(F)], np.r_[still, np.diag(Q)]
 
     def scaled(self, information: Array, factors: Array) -> Array:
         """Return information with that on each track multiplied by a factor."""
@@ -172,12 +181,12 @@ class JointBound(Bound):
         )
         return chain, chain.pattern(chain.row_node[: len(point)], layout.columns(self.track[point]))
 
-    def _steps(self, chain: Chain, until_s: float) -> list[Array]:
+    def _steps(self, chain: Chain, until_s: float) -> Steps:
         gaps_s = chain.gaps_s(np.minimum(chain.t_s, until_s))
-        return [each[:, self.layout.constant :] for each in self.layout.transitions(gaps_s)]
+        return self.layout.steps(gaps_s)
 
-    def _solved(self, chain: Chain, pattern: Pattern, rows: Array, steps: list[Array]) -> Posterior:
-        equations = NormalEquations(chain, self._known, *steps)
+    def _solved(self, chain: Chain, pattern: Pattern, rows: Array, steps: Steps) -> Posterior:
+        equations = NormalEquations(chain, self._known, steps)
         equations.add(pattern, rows)
         return equations.solve()
 
@@ -226,7 +235,7 @@ class _Kalman:
 
     def _predict(self, t_s: float) -> None:
         layout, gap_s, self.t_s = self.bound.layout, t_s - self.t_s, t_s
-        decay, added = (each[0] for each in layout.transitions(np.array([gap_s])))
+        decay, added = self.bound.diagonals(gap_s)
         if (decay != 1).any():
             self.covariances *= np.outer(decay, decay)
         np.einsum("...ii->...i", self.covariances)[..., layout.constant :] += added[
