@@ -26,7 +26,7 @@ def unknowns_of(model: FilterModel, layout: StateLayout | None = None) -> list[l
     for first in (layout.vessels * group for group in range(model.groups)):
         by_place = {}
         for term, (_, place, vessels) in zip(layout.terms, layout.variables, strict=False):
-            for i, own in enumerate(np.repeat(first + np.asarray(vessels), term.size).tolist()):
+            for i, own in enumerate(np.repeat(first + vessels, term.size).tolist()):
                 key = model.names[own], term.name, i % term.size
                 by_place[place.start + i] = Unknown(
                     *key, term.sigma(model.priors[own]), term.varies
@@ -60,12 +60,12 @@ def carried_over(
         to = [place for place, each in enumerate(unknowns) if each.sigma and each[:3] in where]
         if not to:
             continue
-        (source, *_), kept = zip(*(where[unknowns[place][:3]] for place in to), strict=True)
+        source, kept = where[unknowns[to[0]][:3]][0], [where[unknowns[i][:3]][1] for i in to]
         before, gone = old[source], np.delete(np.arange(len(old[source])), kept)
         # A past leaves out the prior of its constants, which is 1, but not that of what varies.
         stays_constant = {k for k, t in zip(kept, to, strict=True) if not unknowns[t].varies}
         prior = [not (each.varies or i in stays_constant) for i, each in enumerate(before)]
-        matrix, vector, kept = past.matrix[source] + np.diag(prior), past.vector[source], list(kept)
+        matrix, vector = past.matrix[source] + np.diag(prior), past.vector[source]
         gain = matrix[np.ix_(kept, gone)] @ inverse(matrix[np.ix_(gone, gone)])
         matrix = matrix[np.ix_(kept, kept)] - gain @ matrix[np.ix_(gone, kept)]
         scale = np.array([unknowns[t].sigma for t in to]) / [before[k].sigma for k in kept]

@@ -204,7 +204,9 @@ class CentralModel:
         for uav, stated in enumerate(errors if chain.varying else ()):
             by_kind, nodes = {type(error): error for error in stated}, chain.problem == uav
             own = [by_kind.get(kind) or kind(0.0) for kind in self.kinds]
-            layout = StateLayout(self.layout.terms, self.layout.vessels, [own])
+            layout = StateLayout(
+                self.layout.terms, self.layout.vessels, [own], self.window.model.sigmas > 0
+            )
             steps = layout.steps(gaps_s[nodes], flown_s[nodes])
             decays[nodes, first:], variances[nodes, first:] = np.diagonal(steps[:2], 0, 2, 3)
             for error, place in zip(own, layout.error_places[0], strict=True):

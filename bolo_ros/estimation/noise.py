@@ -76,27 +76,26 @@ def _noise(
     azimuth = 1e-3 * _either(settings.sigma_mrad, sigma_mrad)
     elevation = 1e-3 * _either(settings.elevation_sigma_mrad, 1e3 * azimuth)
     bias_rad = tuple(1e-3 * angle for angle in settings.bias_mrad)
-    known = bias_rad, settings.delay_s, settings.height_offset_m
+    known = Noise(azimuth, elevation)._replace(
+        bias_rad=bias_rad, delay_s=settings.delay_s, height_offset_m=settings.height_offset_m
+    )
     if settings.kind == "ekf":
-        return Noise(
-            azimuth, elevation, bias_rad=known[0], delay_s=known[1], height_offset_m=known[2]
-        )
+        return known
     share = _either(settings.outlier_share, outlier_share)
     names = [key.name for key in KEYS]
     errors = pose_errors({k: _either(getattr(settings, k), getattr(navigation, k)) for k in names})
     if settings.starts_with_gps:
         errors = tuple(VelocityByOutage(e.sigma) if type(e) is Velocity else e for e in errors)
-    return Noise(
-        azimuth,
-        elevation,
-        *outlier_costs(share, frame_rad, azimuth, elevation),
-        _odds(share),
-        settings.correlation_time_s,
-        settings.variance_factor,
-        settings.offset_sigma_m,
-        *known,
-        sum(error.sigma for error in errors if isinstance(error, Heading)),
-        tuple(error for error in errors if not isinstance(error, Heading)),
+    azimuth_cost, elevation_cost = outlier_costs(share, frame_rad, azimuth, elevation)
+    return known._replace(
+        azimuth_cost=azimuth_cost,
+        elevation_cost=elevation_cost,
+        outlier_odds=_odds(share),
+        correlation_time_s=settings.correlation_time_s,
+        variance_factor=settings.variance_factor,
+        offset_sigma_m=settings.offset_sigma_m,
+        heading_sigma_rad=sum(error.sigma for error in errors if isinstance(error, Heading)),
+        errors=tuple(error for error in errors if not isinstance(error, Heading)),
     )
 
 

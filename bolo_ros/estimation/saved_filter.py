@@ -25,7 +25,9 @@ _KNOWN = {"bias_rad": "bias_mrad", "delay_s": "delay_s", "height_offset_m": "hei
 def assumptions_of(model: FilterModel) -> dict[str, Any]:
     """Return what a past takes as given, by the name under which a user states it."""
     stated = {error.name for error in model.noise.errors}
-    assumed = {f"whether {kind.keys[0].name} is stated": kind.name in stated for kind in KINDS}
+    assumed: dict[str, Any] = {
+        f"whether {kind.keys[0].name} is stated": kind.name in stated for kind in KINDS
+    }
     assumed |= {key: np.asarray(getattr(model.noise, f)).tolist() for f, key in _KNOWN.items()}
     for prior, sigmas in zip(model.priors, model.sigmas.T, strict=True):
         saved = dict(zip(prior._fields, save_prior(prior), strict=True))
@@ -84,7 +86,7 @@ def _first_format(
         np.zeros((2, model.groups, layout.size)),
     )
     for process, place, vessels in (each for each in layout.variables if each.process.varies):
-        variances = process.variance(now_s - start_s) * (1 if vessels is None else model.fleet_size)
+        variances = process.variance(now_s - start_s) * (model.fleet_size if len(vessels) else 1)
         np.einsum("gii->gi", matrix)[:, place] = 1 / np.maximum(variances, 1e-8).reshape(-1, 1)
     for index, normal in enumerate(normals):
         group, member = divmod(index, layout.vessels)

@@ -38,10 +38,10 @@ def smoothed_tracks(fusion: Fusion, filters: Iterable[LocalFilter]) -> dict[str,
             continue
         rows = np.concatenate(of_uavs)
         if any(term.varies for term in terms_of([prior])) and np.isfinite(rows).all():
-            uav = np.repeat(np.arange(len(of_uavs)), [len(each) for each in of_uavs])
+            whose = np.repeat(np.arange(len(of_uavs)), [len(each) for each in of_uavs])
             order = np.lexsort((rows[:, 3] + rows[:, 6], np.floor(rows[:, 0])))
             _, best, second = np.unique(np.floor(rows[order, 0]), True, True)
-            rows = rows[order[uav[order] == uav[order[best]][second]]]
+            rows = rows[order[whose[order] == whose[order[best]][second]]]
             rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
             tracks[prior.name] = SmoothedTrack(
                 rows[:, 0], rows[:, 1:3], rows[:, 3:].reshape(-1, 2, 2)

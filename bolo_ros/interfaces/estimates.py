@@ -121,8 +121,13 @@ def _findings_of(message: Any, objects: int) -> Findings:
     rows = np.zeros((groups, lines, lines + 1), np.float32)
     line, column = np.triu_indices(lines, 0, lines + 1)
     rows[:, line, column] = np.reshape(message.rows, (groups, -1))
-    strain, later = (
-        (message.strained_error, message.strain),
-        (unseen_s.ravel(), intensities, heights),
+    return Findings(
+        ages_s,
+        rows,
+        padded_evidence(evidence),
+        message.strained_error,
+        message.strain,
+        unseen_s.ravel(),
+        intensities,
+        heights,
     )
-    return Findings(ages_s, rows, padded_evidence(evidence), *strain, *later)

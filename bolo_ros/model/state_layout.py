@@ -21,7 +21,7 @@ class Variable(NamedTuple):
 
     process: Process
     place: slice
-    vessels: Indices | None
+    vessels: Indices
 
 
 def terms_of(priors: Sequence[Prior]) -> tuple[MotionTerm, ...]:
@@ -48,12 +48,12 @@ class StateLayout:
         has: Mask | None = None,
     ) -> None:
         self.terms, self.vessels, self.errors = terms, vessels, errors
-        parts: list[tuple[Process, int, Indices | None]] = []
+        parts: list[tuple[Process, int, Indices]] = []
         for index, term in enumerate(terms):
-            whose = np.flatnonzero(has[index]) if term.varies and has is not None else None
-            whose = np.arange(vessels) if whose is None else whose
+            some = term.varies and has is not None
+            whose = np.flatnonzero(np.asarray(has)[index]) if some else np.arange(vessels)
             parts.append((term, term.size * len(whose), whose))
-        parts += [(error, error.size, None) for own in errors for error in own]
+        parts += [(error, error.size, np.arange(0)) for own in errors for error in own]
         #: How many unknowns are constant, and how many vary.
         self.constant = sum(size for process, size, _ in parts if not process.varies)
         self.varying = sum(size for process, size, _ in parts if process.varies)
@@ -69,8 +69,8 @@ class StateLayout:
 
         # A vessel that lacks a term is sent to the first vessel's unknowns, with a lever of 0.
         firsts = np.repeat([[place.start] for place in self.term_places], vessels, axis=1)
-        for own, term, (_, _, whose) in zip(firsts, terms, parts, strict=False):
-            own[whose] += term.size * np.arange(np.size(whose))
+        for own, term, variable in zip(firsts, terms, self.variables, strict=False):
+            own[variable.vessels] += term.size * np.arange(len(variable.vessels))
         #: For each of one vessel's unknowns: its term, its axis, and its place for each vessel.
         self.term_of = np.repeat(np.arange(len(terms)), [term.size for term in terms])
         self.axis_of = np.concatenate([np.repeat(term.axes, term.order) for term in terms])
@@ -138,7 +138,7 @@ class StateLayout:
                 continue
             own = np.arange(place.start, place.stop).reshape(-1, process.order) - self.constant
             age_s: Array | float = np.inf
-            if vessels is not None and ages_s is not None:
+            if len(vessels) and ages_s is not None:
                 age_s = ages_s[:, vessels].repeat(len(own) // len(vessels), axis=1)
             elif process.reckoned and reckoned_s is not None:
                 age_s = reckoned_s[:, None]

@@ -105,7 +105,7 @@ class _DrawnTerm:
 class _TrueTrack:
     """A given track, whose first row is at time 0 unless it is earlier. It goes on straight."""
 
-    def __init__(self, rows: TrackRows) -> None:
+    def __init__(self, rows: TrackRows | str) -> None:
         table = np.array(rows)
         self._t_s, self._rows_m = table[:, 0] - max(table[0, 0], 0.0), table[:, 1:]
         self._rows_m = self._rows_m - self.at(0.0)[0]

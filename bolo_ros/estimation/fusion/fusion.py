@@ -162,7 +162,7 @@ class Fusion:
             states[:, :2], covariances[:, :2, :2] = federate(
                 priors, reports, len(self.uavs), since_s
             )
-            states += [(*prior.position_at(since_s), *prior.velocity_mps) for prior in priors]
+            states += np.array([(*p.position_at(since_s), *p.velocity_mps) for p in priors])
         kept = np.ones((len(reports), len(priors)), bool)
         return FleetStates(priors, indices, states, covariances, kept, None)
 
