@@ -10,7 +10,7 @@ from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.vessel_motion import MOTIONS, VX, VY, Prior, X, Y, Z
 
 #: An object whose motion varies has its position at this many times, if the report has room.
-MOST_KNOTS = 5
+MOST_KNOTS = 3
 #: A report has 1,000 bytes an object. Beside its rows it takes these, and these for each object.
 _BYTES, _OWN_BYTES, _OBJECT_BYTES = 1000, 450, 110 + 4 * len(Evidence._fields)
 _NONE: Array = np.zeros((0, 0), np.float32)
