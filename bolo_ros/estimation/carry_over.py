@@ -60,7 +60,7 @@ def carried_over(
         to = [place for place, each in enumerate(unknowns) if each.sigma and each[:3] in where]
         if not to:
             continue
-        source, kept = where[unknowns[to[0]][:3]][0], [where[unknowns[i][:3]][1] for i in to]
+        (source, *_), kept = np.array([where[unknowns[place][:3]] for place in to], np.intp).T
         before, gone = old[source], np.delete(np.arange(len(old[source])), kept)
         # A past leaves out the prior of its constants, which is 1, but not that of what varies.
         stays_constant = {k for k, t in zip(kept, to, strict=True) if not unknowns[t].varies}
