@@ -160,7 +160,9 @@ def _read_bin(path: Path) -> Samples:
     with closing(require("pymavlink.DFReader", "mavlink").DFReader_binary(str(path))) as log:
         while m := log.recv_match(type=["ATT", "POS", "GPS"]):
             if not hasattr(m, "TimeUS"):
-                raise InputError(f"{path}: is from an ArduPilot before 2015, which is not read")
+                raise InputError(
+                    f"{path}: is from an ArduPilot older than 3.3 (2015), which is not read"
+                )
             if (kind := m.get_type()) == "ATT":
                 found["euler"].append((0, m.TimeUS / 1e6, m.Yaw, m.Pitch, m.Roll))
             elif kind == "POS" and (m.Lat or m.Lng):
