@@ -56,8 +56,6 @@ class BagRecording(Recording):
     ) -> None:
         self.path, self.bag = path, Bag(path, remap)
         self.warnings, self._whole = self.bag.warnings, not self.bag.warnings
-        #: By UAV, once it is fed: its camera's clock less its poses', as far as the bag shows.
-        self.camera_clocks_s: dict[str, float] = {}
         self._starts_m: dict[tuple[str, float], Array | None] = {}
         try:
             self.uavs = self._find_uavs()
@@ -243,7 +241,7 @@ class BagRecording(Recording):
             self.warn(f"{uav}: {notice}")
         if counts["bad_pose"]:
             self.warn(f"{uav}: left out {counts['bad_pose']:,} invalid or stray poses or angles")
-        self.camera_clocks_s[uav] = offset_s = streams.camera_clock_s
+        offset_s = streams.camera_clock_s
         unpaired = counts["late"] + counts["no_pose"] >= streams.offered / 2
         if unpaired and abs(offset_s - own.time_offset_s) > self.settings_of(uav).max_pose_gap_s:
             self.warn(

@@ -42,8 +42,6 @@ _BEARING_LOG = Layout(
 )
 #: The columns of a stored row. Only a file that has rates has their columns.
 _STAMP, _UAV, _OBJECT, _POSE, _BEARING, _RATES = 0, 1, 2, slice(3, 10), slice(10, 12), slice(12, 18)
-#: A stamp's offset is made good along the rates, which serve for no longer than this.
-_LONGEST_OFFSET_S = LONGEST_STRAIGHT_S
 _AS_WRITTEN, _NO_FILES = FleetCorrections(), DroneFiles()
 #: The UAV of a log that has no such column.
 _ONLY_UAV = "drone"
@@ -99,12 +97,8 @@ class BearingLog(Recording):
                     self.warn(f"left out rows of {uav} whose stamps lie far from all its others")
                 if len((raw := checks[uav](self._raw(uav, own[~stray]))).t_s):
                     if self.is_geodetic:
-                        raw = straightened(
-                            raw,
-                            self.corrections[uav],
-                            self.priors,
-                            settings[uav].sea_height_m or 0.0,
-                        )
+                        sea_m = settings[uav].sea_height_m or 0.0
+                        raw = straightened(raw, self.corrections[uav], self.priors, sea_m)
                     earlier = pose_just_before(raw.t_s, raw.pose, settings[uav].max_pose_gap_s)
                     sink(uav, raw._replace(earlier=earlier))
                     if np.isnan(raw.rates).any() and is_sparse(raw.t_s):
@@ -216,9 +210,9 @@ class BearingLog(Recording):
     def _check_clocks(self) -> None:
         """Choose time 0, and warn of UAVs that seem to keep different clocks."""
         for uav, own in self.corrections.items():
-            if abs(own.time_offset_s - self._drone.offset_s(uav)) > _LONGEST_OFFSET_S:
+            if abs(own.time_offset_s - self._drone.offset_s(uav)) > LONGEST_STRAIGHT_S:
                 raise InputError(
-                    f"{self.path}: --time-offset-s is at most {_LONGEST_OFFSET_S:g} s for a table, "
+                    f"{self.path}: --time-offset-s is at most {LONGEST_STRAIGHT_S:g} s for a table "
                     f"whose rows hold their poses; for another clock give --clock-offset-s {uav}=S"
                 )
         ends_s = {

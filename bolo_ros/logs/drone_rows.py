@@ -124,8 +124,8 @@ class DroneRows:
                 earlier = self._in_map(*source.at(t_s - _RATE_SPAN_S))
                 table[rows, 10:] = _rates(earlier, table[rows, 1:8])
         block.note(
-            np.flatnonzero(np.isfinite(pixels.sum(axis=1)) & np.isnan(table[:, 8])),
-            f"its pixel lies outside the calibrated image; {_LEFT_OUT}. "
+            np.flatnonzero(np.isnan(table[:, 8])),
+            f"its pixel lies outside the calibrated image, or is NaN; {_LEFT_OUT}. "
             "Is --camera for images of this size?",
         )
         return table

@@ -46,7 +46,7 @@ def open_recording(
 
     recording: Recording
     if is_bag(path):
-        if files != _NO_FILES:
+        if files.cameras or files.poses or files.mounts_deg:
             raise InputError(f"{path}: is a bag, so --camera, --poses and --mount-deg do not apply")
         recording = BagRecording(path, None, mission, remap, corrections, cues)
     else:
