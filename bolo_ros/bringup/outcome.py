@@ -8,6 +8,7 @@ from typing import Any
 
 from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.interfaces.estimates import fused_of
+from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.logs import fused as results
 from bolo_ros.logs.fused import ESTIMATES
 from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
@@ -51,10 +52,11 @@ def objections(summary: Mapping[str, Any]) -> list[str]:
 
 def write_fused(folder: Path, fused: Any, scenario: Scenario) -> dict[str, Any]:
     """Write estimates.csv from a bolo_ros/FusedEstimate, and return its part of the summary."""
-    estimate = fused_of(fused, 0)._replace(t_s=max(fused.report_t_s, default=0.0))
+    t_s = max(fused.report_t_s, default=0.0)
+    estimate = fused_of(fused, stamp_ns(fused.header.stamp) - round(t_s * 1e9))._replace(t_s=t_s)
     summary = results.write_fused(folder, estimate)
     if scenario.origin:
-        add_geodetic(folder, summary["objects"], scenario.priors, scenario.origin.frame)
+        add_geodetic(folder, summary["objects"], scenario.origin.frame)
     return summary
 
 

@@ -11,6 +11,7 @@ from bolo_ros.cli.options import Filter, Force, Output, Strict
 from bolo_ros.cli.progress import progress_bar
 from bolo_ros.model.errors import InputError
 
+_TRACKS = "tracks.csv"
 _MOST_PRINTED, _MOST_PRINTED_UAVS = 25, 5
 #: A pose error is worth a line if the bearings show it to be this many sigmas from 0.
 _SIGNIFICANT = 5.0
@@ -40,6 +41,7 @@ def replay(
     from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
     from bolo_ros.logs.replay_summary import doubt_lines, replay_summary
+    from bolo_ros.logs.tables import write_tracks
     from bolo_ros.report.replay import REPORT, write_replay_report
 
     overrides: dict[str, Any] = {"kind": kind.value} if kind else {}
@@ -49,12 +51,12 @@ def replay(
             raise InputError(f"{option}: {value} {cause}")
     if sigma_mrad is not None:
         overrides |= {"sigma_mrad": sigma_mrad, "elevation_sigma_mrad": None}
-    files = ESTIMATES, GEOJSON, REPORT
+    files = ESTIMATES, _TRACKS, GEOJSON, REPORT
     check_output(output, files, force)
     with options.open(log) as recording:
         settings = options.settings(recording, **overrides)
         with progress_bar("Replaying") as progress:
-            result = logs.replay(recording, settings, progress, at_s)
+            result = logs.replay(recording, settings, progress, at_s, with_tracks=True)
         result, causes = with_cause(recording, settings, result)
     folder = prepare_output(output, "replay", files, force)
     summary = {
@@ -64,7 +66,11 @@ def replay(
         **replay_summary(recording, settings, result),
     }
     if recording.origin:
-        add_geodetic(folder, summary["objects"], recording.priors, recording.origin)
+        add_geodetic(folder, summary["objects"], recording.origin)
+    for own in summary["objects"].values():
+        own["last_seen_s"] += recording.zero_s
+    heights_m = {name: own["height_m"] for name, own in summary["objects"].items()}
+    write_tracks(folder / _TRACKS, result.tracks, heights_m, recording.origin)
     write_summary(folder, summary)
     write_replay_report(folder / REPORT, recording, result, summary)
 
@@ -110,6 +116,9 @@ def _describe(own: dict[str, Any]) -> str:
     if "latitude_deg" in own:
         place = f"({own['latitude_deg']:.7f}, {own['longitude_deg']:.7f}) deg"
     words = [f"{place} +- {spread_m:.3g} m"]
+    if own["height_sigma_m"]:
+        height_m = own.get("altitude_m", own["height_m"])
+        words.append(f"at a height of {height_m:.1f} +- {own['height_sigma_m']:.2g} m")
     if "velocity_mps" in own:
         words.append("at ({:.2f}, {:.2f}) m/s".format(*own["velocity_mps"]))
     counts = {uav: each for uav, each in own["bearings"].items() if each["read"]}

@@ -33,6 +33,9 @@ def _object(fused: FusedEstimate, index: int) -> dict[str, Any]:
     entry = {
         "position_m": fused.means_m[index],
         "covariance_m2": fused.covariances_m2[index],
+        "height_m": float(fused.heights_m[index]),
+        "height_sigma_m": float(fused.height_sigmas_m[index]),
+        "last_seen_s": float(fused.last_seen_s[index]),
         "sightings": int(fused.sightings[index]),
         "trusted": fused.trusted[index],
         "doubts": list(fused.doubts[index]),

@@ -1,7 +1,7 @@
 """Results in latitude and longitude: two more columns of estimates.csv, and GeoJSON."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,9 @@ import numpy as np
 
 from bolo_ros.estimation.health.consistency import ELLIPSE_95
 from bolo_ros.logs.fused import ESTIMATES
-from bolo_ros.logs.tables import ESTIMATE_COLUMNS, estimate_row, write_table
+from bolo_ros.logs.tables import DEGREE_COLUMNS, ESTIMATE_COLUMNS, estimate_row, write_table
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.geodesy import Origin
-from bolo_ros.model.vessel_motion import Prior
 
 GEOJSON = "estimates.geojson"
 _SIDES = 72
@@ -20,16 +19,14 @@ _SIDES = 72
 _DECIMALS = 9
 
 
-def add_geodetic(
-    folder: Path, objects: Mapping[str, dict[str, Any]], priors: Sequence[Prior], origin: Origin
-) -> None:
+def add_geodetic(folder: Path, objects: Mapping[str, dict[str, Any]], origin: Origin) -> None:
     """Add latitude and longitude to the objects of a summary and to estimates.csv; write GeoJSON.
 
     The covariance in estimates.csv becomes that along east and north at the object itself.
     """
-    heights_m, rows, features = {prior.name: prior.height_m for prior in priors}, [], []
+    rows, features = [], []
     for name, own in objects.items():
-        mean_m = np.r_[own["position_m"], heights_m[name]]
+        mean_m = np.r_[own["position_m"], own["height_m"]]
         covariance_m2, place = np.asarray(own["covariance_m2"]), origin.to_geodetic(mean_m)
         latitude, longitude, altitude = place.tolist()
         own |= {"latitude_deg": latitude, "longitude_deg": longitude, "altitude_m": altitude}
@@ -41,7 +38,7 @@ def add_geodetic(
         point = {"type": "Point", "coordinates": place[1::-1].round(_DECIMALS)}
         for geometry in (point, _polygon(outline, longitude)):
             features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    write_table(folder / ESTIMATES, (*ESTIMATE_COLUMNS, "latitude_deg", "longitude_deg"), rows)
+    write_table(folder / ESTIMATES, (*ESTIMATE_COLUMNS, *DEGREE_COLUMNS), rows)
     collection = {"type": "FeatureCollection", "features": features}
     text = json.dumps(collection, default=lambda value: value.tolist())
     (folder / GEOJSON).write_text(text + "\n", encoding="utf-8")

@@ -12,6 +12,7 @@ from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion
 from bolo_ros.estimation.intake.corrections import RawBearings
 from bolo_ros.estimation.intake.stream import SAME_S
 from bolo_ros.estimation.local_filter import LocalFilter
+from bolo_ros.estimation.tracks import SmoothedTrack, smoothed_tracks
 from bolo_ros.logs.bearing_log import RATE_COLUMNS
 from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.recording import Progress, Recording
@@ -41,6 +42,8 @@ class Replay(NamedTuple):
     counts_by_uav: dict[str, Counter[str]]
     #: The filters of the UAVs that are fused.
     filters: dict[str, LocalFilter]
+    #: Each object's smoothed track, on the recording's own clock, if that was asked for.
+    tracks: dict[str, SmoothedTrack]
 
     @property
     def counts(self) -> Counter[str]:
@@ -53,6 +56,7 @@ def replay(
     settings: Mapping[str, FilterSettings],
     progress: Progress = lambda _: None,
     at_s: float | None = None,
+    with_tracks: bool = False,
 ) -> Replay:
     """Run each UAV's filter over its bearings, and fuse their reports.
 
@@ -61,6 +65,8 @@ def replay(
     """
     until_s = math.inf if at_s is None else at_s - recording.zero_s
     feeds = {uav: _Feed(recording, uav, settings[uav], until_s) for uav in recording.uavs}
+    for feed in feeds.values() if with_tracks else ():
+        feed.filter.keep_track()
     fed = recording.feed(lambda uav, raw: feeds[uav].add(raw), settings, progress, as_flown=True)
     counts = {uav: feeds[uav].counts + left_out for uav, left_out in fed.left_out.items()}
     _require_bearings(recording, counts)
@@ -84,7 +90,10 @@ def replay(
     for uav in fused.empty:
         if read := counts[uav]["accepted"]:
             recording.warn(f"{uav} gave nothing: all its {read:,} bearings were rejected")
-    return Replay(fused, counts, {uav: feeds[uav].filter for uav in fusion.reported})
+    filters = {uav: feeds[uav].filter for uav in fusion.reported}
+    tracks = smoothed_tracks(fusion, filters.values()) if with_tracks else {}
+    tracks = {name: own._replace(t_s=own.t_s + recording.zero_s) for name, own in tracks.items()}
+    return Replay(fused, counts, filters, tracks)
 
 
 def raw_bearings(
@@ -154,8 +163,8 @@ class _Feed:
         if self._without_rates:
             self._recording.warn(
                 f"{self._uav}: a delay is stated, but {self._without_rates:,} bearings have no "
-                "rates, and no other pose within max_pose_gap_s to derive them from, so their "
-                f"delay is ignored; {advice}"
+                "rates, and no other pose within max_pose_gap_s to derive them from, so the "
+                f"camera's turn during the delay is ignored; {advice}"
             )
         elif self._delayed and self._uav in self._recording.rough_rates:
             self._recording.warn(

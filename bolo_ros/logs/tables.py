@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from bolo_ros.estimation.tracks import SmoothedTrack
 from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.geodesy import Origin
 from bolo_ros.model.text import text_cell
 from bolo_ros.model.trajectory import Trajectory
 
 PLAN_RATE_HZ = 50.0
 PLAN_COLUMNS = ("uav", *State._fields)
 ESTIMATE_COLUMNS = ("object", "x_m", "y_m", "var_x_m2", "cov_xy_m2", "var_y_m2")
+DEGREE_COLUMNS = ("latitude_deg", "longitude_deg")
 TRUTH_COLUMNS = ("object", "x_m", "y_m")
 
 
@@ -58,6 +61,27 @@ def write_estimates(path: Path, estimates: Mapping[str, tuple[Array, Array]]) ->
     """Write estimates.csv from each object's position and 2 x 2 covariance."""
     rows = (estimate_row(name, *estimate) for name, estimate in estimates.items())
     write_table(path, ESTIMATE_COLUMNS, rows)
+
+
+def write_tracks(
+    path: Path,
+    tracks: Mapping[str, SmoothedTrack],
+    heights_m: Mapping[str, float],
+    origin: Origin | None,
+) -> None:
+    """Write tracks.csv: the time, and then the columns that estimates.csv has."""
+
+    def rows() -> Iterable[Sequence[Any]]:
+        for name, (times_s, means_m, covariances_m2) in tracks.items():
+            degrees = np.empty((len(times_s), 0))
+            if origin:
+                places = origin.to_geodetic(np.insert(means_m, 2, heights_m[name], axis=1))
+                degrees, covariances_m2 = places[:, :2], origin.east_north(places, covariances_m2)
+            for row, t_s in enumerate(times_s.tolist()):
+                estimate = estimate_row(name, means_m[row], covariances_m2[row])
+                yield t_s, *estimate, *degrees[row].tolist()
+
+    write_table(path, ("t_s", *ESTIMATE_COLUMNS, *(DEGREE_COLUMNS if origin else ())), rows())
 
 
 def write_truth(path: Path, positions_m: Mapping[str, Array | Sequence[float]]) -> None:

@@ -21,8 +21,10 @@ from bolo_ros.nodes.tf_frames import Broadcaster, Transform, frame_name
 
 POSE = Topic("vessels/{}/pose", "geometry_msgs/msg/PoseWithCovarianceStamped", topics.LATCHED)
 FIX = Topic("vessels/{}/fix", "sensor_msgs/msg/NavSatFix", topics.LATCHED)
-#: A height is given and not estimated, but users' filters need a covariance that they can invert.
+#: For a height that is given, since users' filters need a covariance that they can invert.
 _HEIGHT_VARIANCE_M2 = 0.01
+#: A doubted vessel with no cue may be anywhere within a small camera's reach.
+_NO_CUE_SIGMA_M = 1000.0
 #: Bearings do not show which way a vessel points: this is the variance of a uniform angle.
 _ANY_ANGLE_RAD2 = np.pi**2 / 3
 
@@ -51,54 +53,65 @@ class VesselTopics:
     """
 
     def __init__(self, node: BoloNode, priors: Sequence[Prior], origin: Origin | None) -> None:
-        self._priors, self._origin, self._tf = priors, origin, Broadcaster(node)
-        names = ros_names([prior.name for prior in priors])
-        self._frames = [frame_name(node, f"vessels/{name}") for name in names]
-        self._poses, self._fixes = (
-            [node.publisher(topic._replace(name=topic.name.format(name))) for name in wanted]
-            for topic, wanted in ((POSE, names), (FIX, names if origin else ()))
-        )
+        self._node, self._origin, self._tf = node, origin, Broadcaster(node)
+        self._priors = {prior.name: prior for prior in priors}
+        self._publishers: dict[str, Any] = {}
+        self._follow(ros_names(list(self._priors)))
 
     def publish(self, fused: FusedEstimate, header: Any) -> None:
         """Publish every vessel."""
-        places_m = np.column_stack([fused.means_m, [prior.height_m for prior in self._priors]])
-        trusted, covariances_m2 = fused.trusted, self._widened_m2(fused)
-        for publisher, *own in zip(self._poses, places_m, covariances_m2, strict=True):
-            publisher.publish(_pose(header, *own))
-        if self._origin:
-            geodetic = self._origin.to_geodetic(places_m)
-            east_north_m2 = self._origin.east_north(geodetic, covariances_m2)
-            for i, publisher in enumerate(self._fixes):
-                fix = _fix(geodetic[i], east_north_m2[i], trusted[i])
-                fix.header.stamp, fix.header.frame_id = header.stamp, self._frames[i]
-                publisher.publish(fix)
-        if self._tf.is_heard and any(trusted):
-            shown = np.flatnonzero(trusted)
-            frames = (Transform(header.frame_id, self._frames[i], places_m[i]) for i in shown)
-            self._tf.send(header.stamp, frames)
+        self._follow(names := ros_names(fused.names))
+        transforms = []
+        for i, name in enumerate(names):
+            place_m, frame = (
+                np.r_[fused.means_m[i], fused.heights_m[i]],
+                frame_name(self._node, f"vessels/{name}"),
+            )
+            covariance_m2 = np.diag([0, 0, fused.height_sigmas_m[i] ** 2 or _HEIGHT_VARIANCE_M2])
+            covariance_m2[:2, :2] = fused.covariances_m2[i] + self._widening_m2(fused, i) * np.eye(
+                2
+            )
+            self._publishers[POSE.name.format(name)].publish(_pose(header, place_m, covariance_m2))
+            if self._origin:
+                fix = _fix(self._origin, place_m, covariance_m2, fused.trusted[i])
+                fix.header.stamp, fix.header.frame_id = header.stamp, frame
+                self._publishers[FIX.name.format(name)].publish(fix)
+            if fused.trusted[i]:
+                transforms.append(Transform(header.frame_id, frame, place_m))
+        if self._tf.is_heard and transforms:
+            self._tf.send(header.stamp, transforms)
 
-    def _widened_m2(self, fused: FusedEstimate) -> Array:
-        covariances_m2, t_s = fused.covariances_m2.copy(), max(fused.t_s, 0.0)
-        for i, prior in enumerate(self._priors):
-            if fused.doubts[i] and fused.sightings[i]:
-                off_m = fused.means_m[i] - prior.position_at(t_s)
-                cue_m2 = prior.covariance_m2(t_s, t_s) + off_m @ off_m
-                covariances_m2[i] += cue_m2 * np.eye(2)
-        return covariances_m2
+    def _follow(self, names: Sequence[str]) -> None:
+        """Have publishers for these vessels, and for no track that has been dropped."""
+        kinds = (POSE, FIX) if self._origin else (POSE,)
+        wanted = {kind.name.format(name): kind for kind in kinds for name in names}
+        for topic in self._publishers.keys() - wanted.keys():
+            self._node.destroy_publisher(self._publishers.pop(topic))
+        for topic in wanted.keys() - self._publishers.keys():
+            self._publishers[topic] = self._node.publisher(wanted[topic]._replace(name=topic))
+
+    def _widening_m2(self, fused: FusedEstimate, i: int) -> float:
+        if not (fused.doubts[i] and fused.sightings[i]):
+            return 0.0
+        if not (prior := self._priors.get(fused.names[i])):
+            return _NO_CUE_SIGMA_M**2
+        t_s = max(fused.t_s, 0.0)
+        off_m = fused.means_m[i] - prior.position_at(t_s)
+        return float(prior.covariance_m2(t_s, t_s) + off_m @ off_m)
 
 
 def _pose(header: Any, place_m: Array, covariance_m2: Array) -> PoseWithCovarianceStamped:
     message = PoseWithCovarianceStamped(header=header)
     set_pose(message.pose.pose, place_m, (0, 0, 0, 1))
-    covariance = np.diag([0, 0, _HEIGHT_VARIANCE_M2, *[_ANY_ANGLE_RAD2] * 3])
-    covariance[:2, :2] = covariance_m2
+    covariance = _ANY_ANGLE_RAD2 * np.eye(6)
+    covariance[:3, :3] = covariance_m2
     message.pose.covariance = covariance.ravel()
     return message
 
 
-def _fix(geodetic: Array, east_north_m2: Array, trusted: bool) -> NavSatFix:
-    fix, covariance = NavSatFix(), np.diag([0, 0, _HEIGHT_VARIANCE_M2])
-    covariance[:2, :2] = east_north_m2
+def _fix(origin: Origin, place_m: Array, covariance_m2: Array, trusted: bool) -> NavSatFix:
+    fix, geodetic, covariance = NavSatFix(), origin.to_geodetic(place_m), covariance_m2.copy()
+    covariance[:2, :2] = origin.east_north(geodetic, covariance_m2[:2, :2])
     fix.latitude, fix.longitude, fix.altitude = geodetic.tolist()
     fix.position_covariance = covariance.ravel()
     fix.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN

@@ -15,7 +15,6 @@ from bolo_ros.logs.geodetic_results import add_geodetic
 from bolo_ros.logs.positions import read_priors, read_truth
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
-from bolo_ros.model.vessel_motion import Prior
 
 EARTH = Geod(ellps="WGS84")
 MARKS = {"mast": (-41.2865, 174.7762, 12.0), "=buoy": (-41.2861, 174.7768, 9.0)}
@@ -202,6 +201,19 @@ def test_other_ways_to_write_a_log(bolo, files, edits, options):
     assert max(errors_m(run.folder)) < 0.005 and "left out" not in run.stderr
 
 
+def test_tracks_and_times_are_on_the_logs_clock_and_an_empty_height_is_found(bolo, files):
+    log = edited("\n".join(LOG.splitlines()[:-1]), t_s=lambda row: 1000 + int(row["t_s"]))
+    priors = edited(PRIORS, altitude_m=lambda _: "")
+    run = bolo("replay", *files(log, priors), "--sigma-mrad", 1, "--motion", "mast=adrift")
+    assert [own["last_seen_s"] for own in run.objects.values()] == [1055, 1050]
+    assert run.objects["=buoy"]["altitude_m"] == pytest.approx(9, abs=0.02)
+    header, *rows = csv.reader((run.folder / "tracks.csv").open())
+    assert header == ["t_s", *next(csv.reader((run.folder / "estimates.csv").open()))]
+    assert [float(row[0]) for row in rows] == [*range(1000, 1056, 5), *range(1000, 1051, 5)]
+    for row in rows:
+        assert list(map(float, row[-2:])) == pytest.approx(MARKS[row[1].lstrip("'")][:2], abs=1e-6)
+
+
 def test_a_column_that_looks_like_ours_is_not_passed_over_in_silence(bolo, files):
     more = dict.fromkeys(("Zoom", "gimbal_tilt", "height_m", "score", "note"), lambda _: 2)
     run = bolo("replay", *files(edited(LOG, **more)), "--sigma-mrad", 1)
@@ -222,8 +234,8 @@ def test_a_distant_ship_is_seen_too_high(bolo, files):
 
 
 def test_an_ellipse_on_the_antimeridian_is_cut_there(tmp_path):
-    own = {"position_m": np.zeros(2), "covariance_m2": np.eye(2) * 100**2}
-    add_geodetic(tmp_path, {"a": own}, [Prior("a", (0, 0), 0, 1)], Origin(-17, 179.999))
+    own = {"position_m": np.zeros(2), "height_m": 0, "covariance_m2": np.eye(2) * 100**2}
+    add_geodetic(tmp_path, {"a": own}, Origin(-17, 179.999))
     outline = json.loads((tmp_path / "estimates.geojson").read_text())["features"][1]["geometry"]
     rings = [np.transpose(ring) for (ring,) in outline["coordinates"]]
     assert outline["type"] == "MultiPolygon" and len(rings) == 2
