@@ -198,7 +198,7 @@ class DroneRows:
 
     def _count_fixes(self, block: Block, rows: Indices, places: Array, x_m: Array) -> None:
         has_fix = np.isfinite(places).all(axis=1)
-        why = "--poses has no pose for it" if self._sources else "has no fix"
+        why = "--poses has no pose for it" if self._sources else "has no fix, or no attitude"
         block.note(rows[~has_fix], f"{why}; {_LEFT_OUT}")
         (impossible,) = np.nonzero(has_fix & np.isnan(x_m))
         block.note(rows[impossible], f"its fix is impossible; {_LEFT_OUT}")
@@ -212,7 +212,9 @@ class DroneRows:
 def _angles_deg(block: Block) -> Array:
     angles_deg = np.column_stack([block.extra(column) for column in _ATTITUDE])
     for column, values in zip(_ATTITUDE, angles_deg.T, strict=True):
-        block.refuse(np.isfinite(values) & (np.abs(values) > 720), column, "is not in degrees")
+        if (wild := np.abs(values) > 720).mean() > 0.5:
+            block.refuse(wild, column, "is not in degrees")
+        values[wild] = np.nan
     known = angles_deg[np.isfinite(angles_deg).all(axis=1)]
     if len(known) >= _TELLING_ROWS and 0 < np.abs(known).max() <= 2 * np.pi:
         block.note([0], f"{', '.join(_ATTITUDE)} are all below 6.3; are they in radians?")

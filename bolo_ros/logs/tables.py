@@ -73,7 +73,7 @@ def write_tracks(
 
     def rows() -> Iterable[Sequence[Any]]:
         for name, (times_s, means_m, covariances_m2) in tracks.items():
-            degrees = np.empty((len(times_s), 0))
+            degrees: Array = np.empty((len(times_s), 0))
             if origin:
                 places = origin.to_geodetic(np.insert(means_m, 2, heights_m[name], axis=1))
                 degrees, covariances_m2 = places[:, :2], origin.east_north(places, covariances_m2)

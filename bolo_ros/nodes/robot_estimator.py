@@ -125,9 +125,7 @@ class RobotEstimator:
             if self._live.add(*each):
                 self._live.publish_estimate()
         if self._live.intake.starts_again:
-            self._node.get_logger().warning(
-                "the input starts again, as from a looped bag; so do we"
-            )
+            self._node.get_logger().warning("the input has looped, so the estimate starts afresh")
             self._start_afresh(_last_pass(list(self._recent)))
 
     def _start_afresh(self, messages: list[tuple[Topic, Any]]) -> None:

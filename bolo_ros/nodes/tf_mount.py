@@ -16,6 +16,7 @@ from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose import rotation_of
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import set_pose
+from bolo_ros.nodes.tf_frames import frame_name
 
 _TF = Topic("/tf", "tf2_msgs/msg/TFMessage", topics.SENSOR)
 _TF_STATIC = Topic("/tf_static", _TF.type, topics.STREAM)
@@ -34,6 +35,7 @@ class TfMount:
     def __init__(self, node: BoloNode, body_axes: str, wanted: bool) -> None:
         #: The camera's frame and whether it is an optical one, once it is found.
         self.frame, self.is_optical = "", False
+        self._own_frame = frame_name(node, "camera")
         self._flu_in_body = FLU_IN.get(body_axes, np.eye(3))
         #: By child frame, its latest transforms. A static one's stamp is None.
         self._links: dict[str, deque[tuple[int | None, Any]]] = {}
@@ -54,8 +56,10 @@ class TfMount:
 
     def find(self, frame: str) -> bool:
         """Take a detection's frame as the camera's if tf links it to the body, and say so."""
-        if self.frame or not (self._links and frame):
+        if self.frame or not (self._links and self._poses) or frame in ("", self._own_frame):
             return False
+        if frame.lstrip("/") in self._ancestors(self._poses[-1].child_frame_id)[1:]:
+            return False  # It is the map's, and no camera's.
         body_T_frames = (self._in_body(frame, odometry) for odometry in self._poses)
         if (body_T_frame := next((T for T in body_T_frames if T is not None), None)) is None:
             return False

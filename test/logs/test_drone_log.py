@@ -145,8 +145,9 @@ def test_rows_without_a_fix_or_a_detection_or_outside_the_image_are_left_out(bol
     more = "0,mavic,a,0,0,0,0,-40,0,mast,900,900\n1,mavic,b,-41.2,174.7,90,0,-40,0,,,\n"
     more += "2,mavic,c,-41.286,174.776,90,0,-40,0,mast,4400,9\n"
     more += "3,mavic,d,-6e155,174.776,90,0,-40,0,mast,9,9\n4,mavic,e,41,174,90,0,-40,0,mast,9,9\n"
+    more += "5,mavic,f,-41.286,174.776,90,65535,-40,0,mast,9,9\n"
     run = bolo("replay", *files(LOG + more), "--sigma-mrad", 1)
-    assert run.summary["bearings"] == {"accepted": 24, "not_finite": 4}
+    assert run.summary["bearings"] == {"accepted": 24, "not_finite": 5}
     for warning in ("26: has no fix", "28: its pixel lies outside", "29: its fix is impossible"):
         assert warning in run.stderr
 

@@ -308,6 +308,18 @@ def test_tf_has_the_body_the_camera_and_the_vessels(localize, graph):
         assert (Rotation.from_quat([q.x, q.y, q.z, q.w]) * rotation.inv()).magnitude() < slack_rad
 
 
+@pytest.mark.parametrize("frame", ["", "odom"])
+def test_neither_our_own_frame_nor_the_maps_is_taken_for_a_mount(localize, graph, frame):
+    tf = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs comes with ROS 2, and not from PyPI")
+    robot = localize(camera={})
+    robot.frame, body = frame, TransformStamped(header=Header(frame_id="odom"))
+    body.child_frame_id = "base_link"
+    static = graph.publisher(Topic("/tf_static", "tf2_msgs/msg/TFMessage", topics.LATCHED))
+    static.publish(tf.TFMessage(transforms=[body]))
+    robot.fly(robot.pixels, last_s=2)
+    assert robot.nodes["estimator"].diagnose()[1]["mount"] == "parameters"
+
+
 def test_boxes_are_named_by_their_id_or_class(localize, graph):
     vision = pytest.importorskip(
         "vision_msgs.msg", reason="vision_msgs comes with ROS 2, and not from PyPI"
