@@ -29,6 +29,7 @@ class Flight(NamedTuple):
 
     delivered: bool
     clearance_m: float
+    breaches: int
     sightings: int
     error_m: float
     stated_m: float
@@ -46,10 +47,7 @@ def judge(folder: Path) -> Flight:
     with Bag(folder / "bag") as bag:
         log = read_mission(bag)
     assert log and log.has_truth, f"{folder}: {summary['failure']}"
-    radii_m, clearance_m = [target.no_fly_radius_m for target in log.scenario.targets], np.inf
-    for own in log.uavs.values():
-        offsets_m = own.poses.position_m[:, None, :2] - log.vessels_m(own.times_s)[:, :-1]
-        clearance_m = min(clearance_m, (np.linalg.norm(offsets_m, axis=-1) - radii_m).min())
+    clearance_m = min(own["least_clearance_m"] or np.inf for own in summary["uavs"].values())
     target, true_m = summary["objects"][log.scenario.targets[0].name], log.vessels_m(summary["t_s"])
     errors = []
     for kind, truth_m in ("", true_m[0]), ("relative_", true_m[0] - true_m[-1]):
@@ -58,7 +56,8 @@ def judge(folder: Path) -> Flight:
         errors += [np.linalg.norm(error_m), np.sqrt(np.trace(covariance)), nees]
     delivered = summary["status"] == "done" and not summary["missing"]
     trusted = target.get("trusted", True)
-    return Flight(delivered, clearance_m, target["sightings"], *errors, trusted, log.end_s)
+    counts = len(summary["breaches"]), target["sightings"]
+    return Flight(delivered, clearance_m, *counts, *errors, trusted, log.end_s)
 
 
 def main() -> None:
@@ -95,9 +94,10 @@ def main() -> None:
         flights = Flight(*np.array(list(pool.map(fly, seeds))).T)
     print(
         f"\nOf {options.flights} flights, {np.sum(flights.clearance_m < 0)} entered a zone (least "
-        f"clearance {flights.clearance_m.min():.1f} m) and {flights.delivered.sum():.0f} delivered."
+        f"clearance {flights.clearance_m.min():.1f} m), {np.sum(flights.breaches > 0)} broke any "
+        f"limit, and {flights.delivered.sum():.0f} delivered."
     )
-    for kind, (error_m, stated_m, nees) in ("map", flights[3:6]), ("relative", flights[6:9]):
+    for kind, (error_m, stated_m, nees) in ("map", flights[4:7]), ("relative", flights[7:10]):
         print(
             f"{np.sum(nees < INSIDE)} {kind} ellipses held the truth. Median error "
             f"{np.median(error_m):.1f} m, stated {np.median(stated_m):.1f} m; "

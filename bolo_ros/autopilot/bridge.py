@@ -113,7 +113,7 @@ class Bridge:
     @property
     def news(self) -> list[str]:
         """What the operator is to be told as it happens."""
-        found = [*self._refusals, *self._poses.troubles]
+        found = self._refusals + (self._poses.troubles if self.track.flown else [])
         if self._fence and self._fence.trouble:
             found.append(self._fence.trouble)
         if takeover := self.authority.takeover:
@@ -123,7 +123,8 @@ class Bridge:
     @property
     def troubles(self) -> list[str]:
         """All that is amiss."""
-        found = [*self.news, *(self.obstacle or "").split("; "), self._requests.mode_failure]
+        found = [*self.news, *(self.obstacle or "").split("; "), *self._poses.troubles]
+        found.append(self._requests.mode_failure)
         if self._on_ground:
             found.append("the vehicle is on the ground, and does not take off in GUIDED")
         return list(dict.fromkeys(filter(None, found)))

@@ -44,8 +44,8 @@ _JUMP_STEPS = 12
 #: Steps between two status messages, and between two saves of a route that has not changed.
 _STATUS_STEPS, _SAVE_STEPS = 10, 50
 _SILENT_S = 1.0
-#: While paused it looks this often at whether its loiter is still clear, and its survey over.
-_PAUSED_DECISION_S = 10.0
+#: While paused it chooses a new loiter this often, since one is clear of moving zones for a minute.
+_PAUSED_DECISION_S = 50.0
 _FLYING = np.ones(1, bool)
 _ENDS = {"acknowledged": "the report is acknowledged", "deadline": "the deadline has passed"}
 
@@ -218,7 +218,8 @@ class GuidanceNode(BoloNode):
         paused = bool(self._orders.why_paused)
         if self._orders.aborted and pilot.report_s is None:
             pilot.abort()
-        if paused and 0 <= own.t_s - self._decided_s < _PAUSED_DECISION_S:
+        report_is_due = self._decided_s < self.scenario.mission.max_time_s <= own.t_s
+        if paused and 0 <= own.t_s - self._decided_s < _PAUSED_DECISION_S and not report_is_due:
             self._follower.observe(state)
         else:
             angles = np.array(loop.command(state, lambda _: [self._estimate], _FLYING))
