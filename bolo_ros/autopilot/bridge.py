@@ -12,7 +12,7 @@ from bolo_ros.autopilot.arduplane import ROLL_ONLY, Mode, place_at
 from bolo_ros.autopilot.authority import Authority
 from bolo_ros.autopilot.battery import Battery
 from bolo_ros.autopilot.fence import FenceOption, FenceUpload
-from bolo_ros.autopilot.ned import Motion, swap_axes
+from bolo_ros.autopilot.ned import BodyMotion, swap_axes
 from bolo_ros.autopilot.port import DEFAULT_ADDRESS, Port, dialect
 from bolo_ros.autopilot.poses import WRAP_MS, PoseReader
 from bolo_ros.autopilot.requests import Requests
@@ -139,7 +139,7 @@ class Bridge:
         if self._heartbeat is not None:
             self._ask(now_ns)
 
-    def receive(self, now_ns: int, loiter: Loiter | None = None) -> list[Motion]:
+    def receive(self, now_ns: int, loiter: Loiter | None = None) -> list[BodyMotion]:
         """Return a pose in the map for each attitude that has arrived, and pass on the loiter."""
         poses, kinds = [], set()
         for message in self.port.receive():

@@ -20,7 +20,7 @@ class NedState(NamedTuple):
     rates_radps: Array
 
 
-class Motion(NamedTuple):
+class BodyMotion(NamedTuple):
     """A vehicle's motion as nav_msgs/Odometry gives it: the twist is in the body frame."""
 
     stamp_ns: int
@@ -50,11 +50,11 @@ def angles_of(w: float, x: float, y: float, z: float) -> Array:
     return np.array([roll, pitch, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)])
 
 
-def motion_of(stamp_ns: int, state: NedState) -> Motion:
+def motion_of(stamp_ns: int, state: NedState) -> BodyMotion:
     """Return the same motion in ROS's frames. Roll keeps its sign, and pitch changes it."""
     roll, pitch, heading = state.angles_rad
     map_R_body = Rotation.from_euler("ZYX", [swap_heading(heading), -pitch, roll])
     velocity_mps = swap_axes(state.velocity_mps) @ map_R_body.as_matrix()
     rates_radps = state.rates_radps * (1, -1, -1)
     position_m = swap_axes(state.position_m)
-    return Motion(stamp_ns, position_m, map_R_body.as_quat(), velocity_mps, rates_radps)
+    return BodyMotion(stamp_ns, position_m, map_R_body.as_quat(), velocity_mps, rates_radps)

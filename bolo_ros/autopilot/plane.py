@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from bolo_ros.autopilot.aircraft import TICK_MS, Aircraft
 from bolo_ros.autopilot.autopilot import LOOP_MS, Autopilot
-from bolo_ros.autopilot.ned import Motion, NedState, motion_of, swap_axes, swap_heading
+from bolo_ros.autopilot.ned import BodyMotion, NedState, motion_of, swap_axes, swap_heading
 from bolo_ros.guidance.follower import Command
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.pose import Pose
@@ -50,7 +50,7 @@ class Plane:
         return self._aircraft.time_ms
 
     @property
-    def true(self) -> Motion:
+    def true(self) -> BodyMotion:
         """The true motion in the map, stamped with the time flown."""
         motion = motion_of(self.time_ms * 10**6, self._true)
         return motion._replace(position_m=motion.position_m + self._origin_m)

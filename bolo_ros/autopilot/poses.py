@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.autopilot.boot_clock import BootClock
-from bolo_ros.autopilot.ned import Motion, NedState, angles_of, motion_of
+from bolo_ros.autopilot.ned import BodyMotion, NedState, angles_of, motion_of
 from bolo_ros.autopilot.port import dialect
 from bolo_ros.autopilot.track import LocalPosition, LocalTrack
 
@@ -53,7 +53,7 @@ class PoseReader:
             found.append("no ATTITUDE_QUATERNION comes, so the pitch is wrong by any PTCH_TRIM_DEG")
         return found
 
-    def read(self, message: Any, now_ns: int) -> Motion | None:
+    def read(self, message: Any, now_ns: int) -> BodyMotion | None:
         """Take any message. Return the pose, from the vehicle's origin, if it is an attitude."""
         # A message that has no time is dated by the latest position.
         latest_ns = self._position.stamp_ns if self._position else now_ns
@@ -119,7 +119,7 @@ class PoseReader:
         self.attitude_from = kind
         return np.array([attitude.roll, attitude.pitch, attitude.yaw])
 
-    def _pair(self, attitude: Any, now_ns: int) -> Motion | None:
+    def _pair(self, attitude: Any, now_ns: int) -> BodyMotion | None:
         """Return the pose at an attitude's time.
 
         The position is moved to the attitude, and not the other way round, since a roll turns a
@@ -144,7 +144,7 @@ class PoseReader:
             return self._drop("not finite")
         return motion_of(self._stamp_ns(attitude.time_boot_ms, now_ns), state)
 
-    def _drop(self, reason: str) -> Motion | None:
+    def _drop(self, reason: str) -> BodyMotion | None:
         self._counts[f"poses dropped: {reason}"] += 1
         return None
 

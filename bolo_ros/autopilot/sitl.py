@@ -12,7 +12,7 @@ import numpy as np
 
 from bolo_ros.autopilot import sitl_setup
 from bolo_ros.autopilot.arduplane import Mode, offset_m
-from bolo_ros.autopilot.ned import Motion, NedState, motion_of
+from bolo_ros.autopilot.ned import BodyMotion, NedState, motion_of
 from bolo_ros.autopilot.port import Port, dialect
 from bolo_ros.autopilot.requests import Requests
 from bolo_ros.model.errors import InputError
@@ -143,7 +143,7 @@ class Simulator:
                 1, 1, name.encode(), value, self._mavlink.MAV_PARAM_TYPE_REAL32
             )
 
-    def receive(self) -> list[Motion]:
+    def receive(self) -> list[BodyMotion]:
         """Return the true motions that have arrived, in the map and stamped with the boot time."""
         truths = []
         for message in self.port.receive():
@@ -182,7 +182,7 @@ class Simulator:
         flags = self._heartbeat.base_mode if self._heartbeat else 0
         return bool(flags & self._mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
 
-    def _truth(self, true: Any) -> Motion:
+    def _truth(self, true: Any) -> BodyMotion:
         state = NedState(
             offset_m(self._home, np.array([true.lat_int, true.lon_int, true.alt])),
             np.array([true.vn, true.ve, true.vd]),

@@ -3,7 +3,6 @@
 The fields of a run are the arguments of its launch file.
 """
 
-from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import fields, replace
 from pathlib import Path
@@ -28,7 +27,7 @@ from bolo_ros.bringup.common_arguments import (
     OutputArguments,
     Prepared,
     ScenarioArguments,
-    scratch_copy,
+    deploy,
 )
 from bolo_ros.bringup.deployment import (
     Deployment,
@@ -53,6 +52,7 @@ from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.scenario.section import Metres, NotNegative, Positive
 
 _POSE_DEFAULTS: dict[str, PoseDefaults] = {"mavlink": "gps", "odometry": "dead_reckoning"}
+_LOCKSTEP: dict[str, Any] = {"lockstep": True, "use_sim_time": True}
 UavBackend: TypeAlias = Literal["sim", "jsbsim", "mavlink", "odometry"]
 
 
@@ -60,7 +60,16 @@ def _split(value: Any) -> Any:
     return value.strip("[] ").replace(",", " ").split() if isinstance(value, str) else value
 
 
-class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
+class PlannerArguments(OutputArguments):
+    """A run with the planner, and the markers that show its plan."""
+
+    method: Literal["bernstein", "collocation", "racetrack"] = "bernstein"
+    """How the launch plan is made, as for `bolo plan`."""
+    rviz: bool = False
+    """Show the mission in RViz."""
+
+
+class MissionArguments(FilterArguments, PlannerArguments, ScenarioArguments):
     """A whole mission, simulated in lockstep."""
 
     backend: Literal["sim", "jsbsim", "arduplane"] = "sim"
@@ -77,42 +86,38 @@ class MissionArguments(FilterArguments, OutputArguments, ScenarioArguments):
     """Simulated seconds per second. 0: as fast as the nodes keep up."""
     replan: bool | None = None
     """Whether the UAVs replan on board. Default: as the scenario says."""
-    rviz: bool = False
-    """Show the mission in RViz."""
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the mission's nodes."""
         scenario = load_scenario(self.scenario)
-        if self.backend == "jsbsim":
-            scenario = fit_scenario(scenario, str(self.scenario))
         if self.replan is not None:
             scenario = scenario.changed("guidance", replan=self.replan)
+        simulator = self.model_dump(include={"autopilot", "gps_off", "unknown_wind_mps"})
+        defaults: PoseDefaults = "none"
         if self.backend == "arduplane":
-            return self._on_arduplane(scenario, cleanup)
-        for name in "autopilot", "gps_off", "unknown_wind_mps":
-            if getattr(self, name):
-                raise InputError(f"{name}: only the backend arduplane takes it")
-        filters = self._filters({uav.name: scenario.filter for uav in scenario.uavs})
+            simulator |= {"autopilot": str(find_simulator(self.autopilot)), "speed": self.speed}
+            scenario = fit_stock_plane(scenario, str(self.scenario))
+            defaults = "dead_reckoning" if self.gps_off else "gps"
+        elif given := [name for name, value in simulator.items() if value]:
+            raise InputError(f"{given[0]}: only the backend arduplane takes it")
+        elif self.backend == "jsbsim":
+            scenario = fit_scenario(scenario, str(self.scenario))
+        # ArduPlane has GPS until mission time 0, and tells when it loses it.
+        filters = self._filters(_filter_settings(scenario, "gps" if defaults != "none" else "none"))
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
-        deployment = _lockstep_deployment(scenario, self.scenario, cleanup, filters, self.seed)
-        vehicles = jsbsim_vehicles(deployment, list(filters)) if self.backend == "jsbsim" else None
-        return Prepared(
-            mission_processes(deployment, output, self.speed, vehicles), environment, output
+        common = {"seed": self.seed, "pose_defaults": defaults, "method": self.method}
+        deployment = deploy(
+            scenario, self.scenario, cleanup, filters=filters, **common, **_LOCKSTEP
         )
-
-    def _on_arduplane(self, scenario: Scenario, cleanup: ExitStack) -> Prepared:
-        given = self.model_dump(include={"speed", "gps_off", "unknown_wind_mps"})
-        given["autopilot"] = str(find_simulator(self.autopilot))
-        scenario = fit_stock_plane(scenario, str(self.scenario))
-        filters = self._filters(
-            {uav.name: real_vehicle_filter(scenario, uav, True) for uav in scenario.uavs}
-        )
-        environment = self._discovery() | own_domain(cleanup)
-        output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
-        deployment = _lockstep_deployment(scenario, self.scenario, cleanup, filters, self.seed)
-        deployment = replace(deployment, pose_defaults="dead_reckoning" if self.gps_off else "gps")
-        return Prepared(arduplane_processes(deployment, output, **given), environment, output)
+        if self.backend == "arduplane":
+            processes = arduplane_processes(deployment, output, **simulator)
+        else:
+            jsbsim = (
+                jsbsim_vehicles(deployment, list(filters)) if self.backend == "jsbsim" else None
+            )
+            processes = mission_processes(deployment, output, self.speed, jsbsim)
+        return Prepared(processes, environment, output)
 
 
 class ReplayArguments(FilterArguments, OutputArguments):
@@ -140,13 +145,13 @@ class ReplayArguments(FilterArguments, OutputArguments):
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "replay", outcome.REPLAY_FILES, self.force)
         player = {"bag": str(self.bag), "remap": self.remap, "output": str(output)}
-        deployment = _lockstep_deployment(scenario, self.scenario, cleanup, filters)
+        deployment = deploy(scenario, self.scenario, cleanup, filters=filters, **_LOCKSTEP)
         return Prepared(
             replay_processes(deployment, uavs, speed=self.speed, **player), environment, output
         )
 
 
-class UsvArguments(OutputArguments, OnboardArguments):
+class UsvArguments(PlannerArguments, OnboardArguments):
     """The USV's nodes, running free."""
 
     backend: UavBackend = "sim"
@@ -157,13 +162,14 @@ class UsvArguments(OutputArguments, OnboardArguments):
     """When mission time starts: ready, operator or now. Default: ready; on /clock, now."""
     start_delay_s: NotNegative = 2.0
     """Time from the plan's publication to mission time 0."""
-    rviz: bool = False
-    """Show the mission in RViz."""
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the USV's nodes."""
-        deployment = self._deployment(load_scenario(self.scenario), cleanup, {}, 0)
-        deployment = replace(deployment, pose_defaults=_POSE_DEFAULTS.get(self.backend, "none"))
+        planning = {
+            "pose_defaults": _POSE_DEFAULTS.get(self.backend, "none"),
+            "method": self.method,
+        }
+        deployment = self._deployment(load_scenario(self.scenario), cleanup, **planning)
         unfinished = find_unfinished(
             deployment.state, deployment.scenario, self.output, self.resume
         )
@@ -235,13 +241,11 @@ class UavArguments(FilterArguments, OnboardArguments):
         uav = (self.namespace or (names[0] if len(names) == 1 else "")).strip("/")
         if uav not in names:
             raise InputError(f"namespace: must be a UAV of {self.scenario} ({', '.join(names)})")
-        settings = dict.fromkeys(names, scenario.filter)
-        if self.backend in ("mavlink", "odometry"):
-            tells_gps_loss = self.backend == "mavlink"
-            settings[uav] = real_vehicle_filter(scenario, scenario.uav(uav), tells_gps_loss)
-        filters = self._filters(settings)
-        deployment = self._deployment(scenario, cleanup, filters, self.seed)
-        deployment = replace(deployment, pose_defaults=_POSE_DEFAULTS.get(self.backend, "none"))
+        defaults = _POSE_DEFAULTS.get(self.backend, "none")
+        filters = self._filters(_filter_settings(scenario, defaults))
+        deployment = self._deployment(
+            scenario, cleanup, filters=filters, seed=self.seed, pose_defaults=defaults
+        )
         linked = self.link == "simulated" if self.link else self.bearings == "camera"
         link = self._truthful(deployment, "link", uav) if linked else None
         vehicle, sight = self._vehicle(deployment, uav), self._sight(deployment, uav)
@@ -277,21 +281,9 @@ class UavArguments(FilterArguments, OnboardArguments):
         return node if self.backend in ("sim", "jsbsim") else on_own_odometry(node)
 
 
-def _lockstep_deployment(
-    scenario: Scenario,
-    original: Path | None,
-    cleanup: ExitStack,
-    filters: Mapping[str, FilterSettings],
-    seed: int = 0,
-) -> Deployment:
-    file = scratch_copy(scenario, cleanup)
-    return Deployment(
-        scenario,
-        file,
-        file.parent,
-        filters,
-        seed,
-        lockstep=True,
-        use_sim_time=True,
-        original=original,
-    )
+def _filter_settings(scenario: Scenario, defaults: PoseDefaults) -> dict[str, FilterSettings]:
+    if defaults == "none":
+        return {uav.name: scenario.filter for uav in scenario.uavs}
+    return {
+        uav.name: real_vehicle_filter(scenario, uav, defaults == "gps") for uav in scenario.uavs
+    }

@@ -9,11 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import ValidationError
 
-from bolo_ros.bringup.deployment import (
-    Deployment,
-    LogLevel,
-    Process,
-)
+from bolo_ros.bringup.deployment import Deployment, LogLevel, Process
 from bolo_ros.bringup.discovery import localhost_only
 from bolo_ros.logs.parameters import ParameterFile
 from bolo_ros.model.errors import InputError
@@ -107,28 +103,16 @@ class OnboardArguments(ScenarioArguments):
     use_sim_time: bool = False
     """Run on /clock, which something else publishes, instead of the system's clock."""
 
-    def _deployment(
-        self,
-        scenario: Scenario,
-        cleanup: ExitStack,
-        filters: Mapping[str, FilterSettings],
-        seed: int,
-    ) -> Deployment:
-        file = scratch_copy(scenario, cleanup)
-        state = self.state.absolute() if self.state else file.parent
-        return Deployment(
-            scenario,
-            file,
-            state,
-            filters,
-            seed,
-            use_sim_time=self.use_sim_time,
-            original=self.scenario,
-        )
+    def _deployment(self, scenario: Scenario, cleanup: ExitStack, **fields: Any) -> Deployment:
+        if self.state:
+            fields["state"] = self.state.absolute()
+        return deploy(scenario, self.scenario, cleanup, use_sim_time=self.use_sim_time, **fields)
 
 
-def scratch_copy(scenario: Scenario, cleanup: ExitStack) -> Path:
-    """Return a file of the scenario as it is to be flown, whatever becomes of the user's own."""
+def deploy(
+    scenario: Scenario, original: Path | None, cleanup: ExitStack, **fields: Any
+) -> Deployment:
+    """Return a deployment on a copy of the scenario, whatever becomes of the user's own file."""
     file = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bolo-")), "scenario.json")
     file.write_text(scenario.model_dump_json(), encoding="utf-8")
-    return file
+    return Deployment(scenario, file, original=original, **{"state": file.parent, **fields})

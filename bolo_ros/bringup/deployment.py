@@ -130,6 +130,8 @@ class Deployment:
     original: Path | None = None
     #: The real vehicle's errors that the plan and the replans allow for.
     pose_defaults: PoseDefaults = "none"
+    #: The planner's method.
+    method: str = "bernstein"
 
     def node(self, executable: str, namespace: str = "", **parameters: Any) -> Node:
         """Return a node with the common parameters and these."""
@@ -151,7 +153,9 @@ class Deployment:
 
     def planner(self, **parameters: Any) -> Node:
         """Return the planner."""
-        return self.node("planner", pose_defaults=self.pose_defaults, **parameters)
+        return self.node(
+            "planner", pose_defaults=self.pose_defaults, method=self.method, **parameters
+        )
 
     def fusion(self, **parameters: Any) -> Node:
         """Return the USV's fusion."""

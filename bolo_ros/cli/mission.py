@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from bolo_ros.cli.options import Filter, Force, NoReplan, Output, ScenarioFile, Seed, Strict
+from bolo_ros.cli.plan import Method
 
 
 def mission(
@@ -29,6 +30,7 @@ def mission(
     unknown_wind: Annotated[
         float, typer.Option(metavar="M/S", help="A wind that ArduPlane meets from mission time 0.")
     ] = 0.0,
+    method: Annotated[Method, typer.Option(help="How the launch plan is made.")] = Method.bernstein,
     seed: Seed = 0,
     speed: Annotated[
         float, typer.Option(help="Simulated seconds per second. 0: as fast as the nodes keep up.")
@@ -55,6 +57,7 @@ def mission(
             "autopilot": autopilot,
             "gps_off": gps_off,
             "unknown_wind_mps": unknown_wind,
+            "method": method.value,
             "seed": seed,
             "speed": speed,
             "replan": False if no_replan else None,

@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 import bolo_ros.msg as msg
-from bolo_ros.autopilot.ned import Motion
+from bolo_ros.autopilot.ned import BodyMotion
 from bolo_ros.autopilot.sitl import Simulator
 from bolo_ros.autopilot.sitl_setup import find_simulator, wind_parameters
 from bolo_ros.bringup.arduplane import UnknownWind
@@ -130,7 +130,7 @@ class ArduplaneNode(BoloNode):
                 self._tell(plane, truth)
         self._keep_time()
 
-    def _tell(self, plane: _Plane, truth: Motion) -> None:
+    def _tell(self, plane: _Plane, truth: BodyMotion) -> None:
         if self._start_ms is None:
             return
         start_ns = self._start_ms * 10**6

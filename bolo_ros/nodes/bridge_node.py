@@ -8,7 +8,7 @@ from std_msgs.msg import String
 import bolo_ros.msg as msg
 from bolo_ros.autopilot.bridge import Bridge, BridgeSettings, EndMode, PoseRate
 from bolo_ros.autopilot.fence import FenceOption
-from bolo_ros.autopilot.ned import Motion
+from bolo_ros.autopilot.ned import BodyMotion
 from bolo_ros.autopilot.port import SystemId
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.interfaces import topics
@@ -36,6 +36,9 @@ _PARAMETERS = {
 }
 #: Running free, an older command is from before this node started, or was held up on its way.
 _STALE_NS = 10**9
+#: When guidance has ended, the bridge steers onto the last loiter for this long, about a lap of it.
+#: The autopilot's own way there would be at full bank, and has not been checked against the zones.
+_SETTLING_S = 30.0
 
 
 class BridgeNode(BoloNode):
@@ -56,6 +59,7 @@ class BridgeNode(BoloNode):
             self.publisher,
             (topics.ODOMETRY, topics.DEAD_RECKONING, topics.GPS_RETURN, topics.TAKEOVER),
         )
+        self._settling_s = _SETTLING_S if settings["end_mode"] == "none" else 0.0
         self._command: msg.Command | None = None
         self._stamp_ns: int | None = None
         #: When the planned flight ends, or None before there is a plan.
@@ -88,7 +92,7 @@ class BridgeNode(BoloNode):
         if motions and self._fallback.in_force:
             self._steer_to_loiter(motions[-1])
 
-    def _steer_to_loiter(self, motion: Motion) -> None:
+    def _steer_to_loiter(self, motion: BodyMotion) -> None:
         if motion.stamp_ns - self._steered_ns >= STEP_S * 1e9:
             self._steered_ns = motion.stamp_ns
             velocity_mps = Rotation.from_quat(motion.quaternion).apply(motion.velocity_mps)
@@ -110,7 +114,8 @@ class BridgeNode(BoloNode):
 
     def _on_guidance(self, status: msg.GuidanceStatus) -> None:
         self._fallback.learn(status)
-        if status.phase == "ended":
+        settling = self._fallback.loiter and self._fallback.silent_s < self._settling_s
+        if status.phase == "ended" and not settling:
             self._fallback.loiter = None
             self._bridge.end()
 

@@ -42,10 +42,14 @@ class Fallback:
         self._airframe = as_learnt(self._stated, status)
 
     @property
+    def silent_s(self) -> float:
+        """The time since the last command."""
+        return (self._node.now_ns - self._heard_ns) / 1e9
+
+    @property
     def in_force(self) -> bool:
         """Whether there is a loiter, and commands have stopped. In lockstep they are waited for."""
-        silent = self._node.now_ns - self._heard_ns > SILENCE_S * 1e9
-        return self.loiter is not None and silent and not self._node.lockstep
+        return self.loiter is not None and self.silent_s > SILENCE_S and not self._node.lockstep
 
     def roll_rad(self, position_m: Array, velocity_mps: Array) -> float:
         """Return the roll that steers to the loiter, from the odometry's x and y."""

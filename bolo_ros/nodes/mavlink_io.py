@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from nav_msgs.msg import Odometry
 
-from bolo_ros.autopilot.ned import Motion
+from bolo_ros.autopilot.ned import BodyMotion
 from bolo_ros.autopilot.port import Port
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import set_pose, time_message
@@ -48,7 +48,7 @@ class PortWatcher:
         self._received.release()
 
 
-def fill_odometry(odometry: Odometry, motion: Motion, start_ns: int = 0) -> Odometry:
+def fill_odometry(odometry: Odometry, motion: BodyMotion, start_ns: int = 0) -> Odometry:
     """Set the stamp, the pose and the twist, and return the message."""
     odometry.header.stamp = time_message(0.0, start_ns + motion.stamp_ns)
     set_pose(odometry.pose.pose, motion.position_m, motion.quaternion)

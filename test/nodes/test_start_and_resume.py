@@ -68,6 +68,18 @@ def test_the_operator_starts_mission_time_once_and_is_told_who_is_not_ready(shor
     assert not call_start(graph).success
 
 
+def test_the_usvs_launch_tells_the_planner_its_method_and_the_fleets_backend(short, tmp_path):
+    given = {"method": "collocation", "backend": "mavlink", "output": tmp_path / "out"}
+    with ExitStack() as cleanup:
+        planner = (
+            UsvArguments(scenario=short().file, **given).prepare(cleanup).processes[0].nodes[0]
+        )
+    assert (planner.parameters["method"], planner.parameters["pose_defaults"]) == (
+        "collocation",
+        "gps",
+    )
+
+
 def test_a_key_at_its_default_or_a_machines_own_tuning_leaves_the_id_alone(released, short):
     saved = json.loads((released / "state/whole_end/usv.fusion.json").read_text())
     scenario = load_scenario(released / "scenario.yaml")
