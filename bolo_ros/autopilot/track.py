@@ -133,7 +133,8 @@ class LocalTrack:
             self._step(last, told)
         if not self.on_gps and self._gps_is_good(told.stamp_ns):
             self.changes.append(GpsChange(told.stamp_ns, True))
-            self._since_ns, self.shift_m, self._had_outage = told.stamp_ns, np.zeros(3), False
+            self._since_ns = told.stamp_ns + 10**6  # The next loss is dated after this return.
+            self.shift_m, self._had_outage = np.zeros(3), False
         return told._replace(position_m=told.position_m + self._moved_m + self.shift_m)
 
     def _step(self, last: LocalPosition, told: LocalPosition) -> None:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from bolo_ros.autopilot.port import free_udp_ports
 from bolo_ros.autopilot.sitl_setup import home_of
-from bolo_ros.bringup.deployment import Deployment, Node, Process, usv_processes
+from bolo_ros.bringup.deployment import Deployment, Node, NodeProcess, usv_processes
 
 UnknownWind: TypeAlias = Annotated[float, Field(ge=0, le=10)]
 
@@ -19,7 +19,9 @@ _MOST_GROUPS = 8
 _UAVS_TO_A_GROUP = 3
 
 
-def arduplane_processes(deployment: Deployment, output: Path, **simulator: Any) -> list[Process]:
+def arduplane_processes(
+    deployment: Deployment, output: Path, **simulator: Any
+) -> list[NodeProcess]:
     """Return a whole mission. `simulator` holds parameters of the node `arduplane`.
 
     The nodes run free, as on a real fleet, and their clock is the autopilots' time since boot.
@@ -56,4 +58,4 @@ def arduplane_processes(deployment: Deployment, output: Path, **simulator: Any) 
             ("estimators", index // _UAVS_TO_A_GROUP, [deployment.estimator(uav.name)]),
         ):
             groups.setdefault(f"{kind}{number % _MOST_GROUPS + 1}", []).extend(nodes)
-    return [Process(name, tuple(nodes)) for name, nodes in groups.items()]
+    return [NodeProcess(name, tuple(nodes)) for name, nodes in groups.items()]

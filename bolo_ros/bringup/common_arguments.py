@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import ValidationError
 
-from bolo_ros.bringup.deployment import Deployment, LogLevel, Process
+from bolo_ros.bringup.deployment import Deployment, LogLevel, NodeProcess
 from bolo_ros.bringup.discovery import localhost_only
 from bolo_ros.logs.parameters import ParameterFile
 from bolo_ros.model.errors import InputError
@@ -21,7 +21,7 @@ from bolo_ros.scenario.section import Section
 class Prepared(NamedTuple):
     """A run that is ready to start, with the environment variables that its processes need."""
 
-    processes: list[Process]
+    processes: list[NodeProcess]
     environment: dict[str, str]
     output: Path | None = None
     #: What the user should be told before it starts.

@@ -75,7 +75,7 @@ class Node:
 
 
 @dataclass(frozen=True)
-class Process:
+class NodeProcess:
     """One or more nodes on one executor."""
 
     name: str
@@ -93,7 +93,7 @@ class Process:
             own = [json.dumps([(node.executable, node.arguments()) for node in self.nodes])]
         return [*own, "--ros-args", "--log-level", log_level, "--disable-external-lib-logs", "--"]
 
-    def under(self, fleet: str, own_clock: bool) -> "Process":
+    def under(self, fleet: str, own_clock: bool) -> "NodeProcess":
         """Return it with its nodes in a fleet's namespace."""
         return replace(self, nodes=tuple(node.under(fleet, own_clock) for node in self.nodes))
 
@@ -170,9 +170,11 @@ class Deployment:
         return {"seed": self.seed} if self.lockstep else {}
 
 
-def apart(nodes: Sequence[Node]) -> list[Process]:
+def apart(nodes: Sequence[Node]) -> list[NodeProcess]:
     """Return a process for each node."""
-    return [Process(f"{node.namespace}.{node.executable}".lstrip("."), (node,)) for node in nodes]
+    return [
+        NodeProcess(f"{node.namespace}.{node.executable}".lstrip("."), (node,)) for node in nodes
+    ]
 
 
 def unlinked(node: Node) -> Node:
@@ -190,7 +192,7 @@ def mission_processes(
     output: Path,
     speed: float = 0.0,
     vehicles: Mapping[str, Sequence[Node]] | None = None,
-) -> list[Process]:
+) -> list[NodeProcess]:
     """Return a whole simulated mission. `vehicles` gives each UAV other nodes to fly it."""
     names = [uav.name for uav in deployment.scenario.uavs]
     world = [deployment.simulated("simulator", speed=speed), deployment.simulated("link")]
@@ -207,27 +209,35 @@ def mission_processes(
     if len(names) <= _SMALL_FLEET:
         aloft = [node for uav in names for node in (*flights[uav], deployment.estimator(uav))]
         return apart([*ashore, *world, *single, *aloft])
-    processes = [Process("planner", tuple(ashore)), Process("world", tuple(world)), *apart(single)]
+    processes = [
+        NodeProcess("planner", tuple(ashore)),
+        NodeProcess("world", tuple(world)),
+        *apart(single),
+    ]
     for number, group in enumerate(_groups(names), 1):
         flying = tuple(node for uav in group for node in flights[uav])
-        processes.append(Process(f"flights{number}", flying))
-        processes.append(Process(f"estimators{number}", tuple(map(deployment.estimator, group))))
+        processes.append(NodeProcess(f"flights{number}", flying))
+        processes.append(
+            NodeProcess(f"estimators{number}", tuple(map(deployment.estimator, group)))
+        )
     return processes
 
 
-def replay_processes(deployment: Deployment, uavs: Sequence[str], **player: Any) -> list[Process]:
+def replay_processes(
+    deployment: Deployment, uavs: Sequence[str], **player: Any
+) -> list[NodeProcess]:
     """Return a player with these parameters, and the estimators and fusion that it feeds."""
     # A bag may go on for longer than its scenario says, and the player knows when it is over.
     processes = apart([deployment.node("player", **player), deployment.fusion(deadline_s=1e7)])
     for number, group in enumerate(_groups(uavs), 1):
         estimators = tuple(unlinked(deployment.estimator(uav)) for uav in group)
-        processes.append(Process(f"estimators{number}", estimators))
+        processes.append(NodeProcess(f"estimators{number}", estimators))
     return processes
 
 
 def usv_processes(
     deployment: Deployment, output: Path, start_delay_s: float, start: Start = "now"
-) -> list[Process]:
+) -> list[NodeProcess]:
     """Return what runs on the USV of a fleet that runs free."""
     planner = deployment.planner(start=start, start_delay_s=start_delay_s)
     recorder = deployment.node("recorder", output=str(output))
@@ -240,7 +250,7 @@ def uav_processes(
     vehicle: Sequence[Node],
     sight: Sequence[Node],
     link: Node | None,
-) -> list[Process]:
+) -> list[NodeProcess]:
     """Return what runs on a UAV, around the nodes that give it odometry and bearings."""
     own = deployment.guidance(uav), deployment.estimator(uav)
     return apart([*vehicle, *sight, *((*own, link) if link else map(unlinked, own))])

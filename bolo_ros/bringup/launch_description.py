@@ -31,7 +31,7 @@ from launch_ros.actions import Node
 
 from bolo_ros.bringup import outcome
 from bolo_ros.bringup.common_arguments import Arguments, Prepared
-from bolo_ros.bringup.deployment import Process
+from bolo_ros.bringup.deployment import NodeProcess
 from bolo_ros.bringup.inclusion import in_launch_words, not_for_us
 from bolo_ros.model.errors import InputError
 from launch import LaunchDescription
@@ -113,7 +113,7 @@ class _Launched:
         self._actions: list[Node] = []
         self._ended = False
 
-    def start(self, process: Process, restarts: int = 0) -> Node:
+    def start(self, process: NodeProcess, restarts: int = 0) -> Node:
         """Return the action that starts a process."""
         # A parent's parameters come after a node's arguments, and these after the parent's.
         needs_clock = any(node.parameters.get("use_sim_time") for node in process.nodes)
@@ -139,7 +139,9 @@ class _Launched:
         self._actions.append(Node(additional_env=self._prepared.environment, **options))
         return self._actions[-1]
 
-    def _after_exit(self, process: Process, restarts: int, event: Any, context: Any) -> list[Any]:
+    def _after_exit(
+        self, process: NodeProcess, restarts: int, event: Any, context: Any
+    ) -> list[Any]:
         if context.is_shutdown or self._ended:
             return []
         action = process.after_exit(event.returncode, restarts)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bolo_ros.bringup.arguments import Arguments, Prepared
-from bolo_ros.bringup.deployment import Node, Process
+from bolo_ros.bringup.deployment import Node, NodeProcess
 from bolo_ros.bringup.robot_file import RobotFile, read_robot_file
 from bolo_ros.bringup.robot_settings import RobotSettings
 from bolo_ros.logs.positions import read_priors
@@ -74,7 +74,8 @@ class LocalizeArguments(Arguments):
             own: given for name, given in topics.items() if given != (own := name[: -len("_topic")])
         }
         processes = [
-            Process(name, (Node(name, namespace, parameters, remappings),)) for name in _EXECUTABLES
+            NodeProcess(name, (Node(name, namespace, parameters, remappings),))
+            for name in _EXECUTABLES
         ]
         return Prepared(processes, self._discovery(), notes=tuple(notes))
 

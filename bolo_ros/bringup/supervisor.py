@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bolo_ros.bringup.deployment import Process
+from bolo_ros.bringup.deployment import NodeProcess
 from bolo_ros.model.errors import InputError
 
 _POLL_S = 0.05
@@ -44,9 +44,9 @@ class Supervisor:
         self._folder, self._libc = executables_folder(), ctypes.CDLL(None)
         self._restarts: Counter[str] = Counter()
         #: By process name.
-        self.running: dict[str, tuple[Process, subprocess.Popen[bytes]]] = {}
+        self.running: dict[str, tuple[NodeProcess, subprocess.Popen[bytes]]] = {}
 
-    def start(self, process: Process) -> None:
+    def start(self, process: NodeProcess) -> None:
         """Start a process. It is told to end if this one dies, and does not hear the terminal."""
         program = str(self._folder / process.executable)
         child = subprocess.Popen(
@@ -90,7 +90,7 @@ class Supervisor:
 
 
 def run(
-    processes: Sequence[Process], environment: Mapping[str, str], log_level: str = "warn"
+    processes: Sequence[NodeProcess], environment: Mapping[str, str], log_level: str = "warn"
 ) -> Ending:
     """Run until the last node is done, a node fails, or a signal comes."""
     caught: list[int] = []

@@ -20,6 +20,7 @@ from bolo_ros.interfaces.topics import (
     FILTER_SETTINGS,
     FUSED,
     GIMBAL,
+    GPS_RETURN,
     MISSION,
     ODOMETRY,
     Topic,
@@ -86,14 +87,15 @@ class BagRecording(Recording):
         priors: Sequence[Prior] | None = None,
         corrections: Corrections | None = None,
     ) -> LocalFilter:
-        """Return a UAV's filter, told where its vehicle started and when it lost GPS."""
+        """Return a UAV's filter, told where its vehicle started and when it had GPS."""
         local, own = super().new_filter(uav, settings, priors), corrections or self.corrections[uav]
         if (key := (uav, settings.max_pose_gap_s)) not in self._starts_m:
             self._starts_m[key] = self._start_of(*key) if self.scenario else None
         if (start_m := self._starts_m[key]) is not None:
             local.start_at(own.position_m(start_m).tolist())
-        if uav in self._gps_lost_ns:
-            local.lose_gps(self._time_s(uav, self._gps_lost_ns[uav]))
+        for topic, tell in (DEAD_RECKONING, local.lose_gps), (GPS_RETURN, local.regain_gps):
+            for stamp_ns in self._gps_changes_ns[topic.of(uav).name]:
+                tell(self._time_s(uav, stamp_ns))
         return local
 
     def feed(
@@ -173,20 +175,16 @@ class BagRecording(Recording):
         return uavs
 
     def _read_mission(self, scenario: Scenario | None) -> None:
-        """Take the last scenario, settings and fused estimate, and each UAV's first loss of GPS."""
+        """Take the last scenario, settings and fused estimate, and each loss and return of GPS."""
         settings = {FILTER_SETTINGS.of(uav): uav for uav in self.uavs}
-        losses = {DEAD_RECKONING.of(uav): uav for uav in self.uavs}
-        wanted = [topic.name for topic in (MISSION, FUSED, *settings, *losses) if self._has(topic)]
-        first: dict[str, Any] = {}
+        gps = [topic.of(uav) for topic in (DEAD_RECKONING, GPS_RETURN) for uav in self.uavs]
+        wanted = [topic.name for topic in (MISSION, FUSED, *settings, *gps) if self._has(topic)]
+        self._gps_changes_ns: dict[str, list[int]] = {topic.name: [] for topic in gps}
         last: dict[str, Any] = {}
         for name, _, message in self.bag.messages(wanted):
             last[name] = message
-            first.setdefault(name, message)
-        self._gps_lost_ns = {
-            uav: fields.stamp_ns(first[topic.name].stamp)
-            for topic, uav in losses.items()
-            if topic.name in first
-        }
+            if name in self._gps_changes_ns:
+                self._gps_changes_ns[name].append(fields.stamp_ns(message.stamp))
         mission, self._fused = last.get(MISSION.name), last.get(FUSED.name)
         #: The stamp of mission time 0, if the bag states it.
         self.start_ns = fields.stamp_ns(mission.header.stamp) if mission else None

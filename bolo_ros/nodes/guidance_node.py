@@ -94,7 +94,7 @@ class GuidanceNode(BoloNode):
         self._stray_step = -math.inf
         self._shown: tuple[Trajectory, ...] = ()
         self._announced = False
-        self._orders.paused = self._orders.aborted = False
+        self._orders.begin_mission()
         self._loiter: Loiter | None = None
         self._decided_s, self._angles = -math.inf, Command(0.0, 0.0, 0.0)
         self._estimate = LocalFilter.for_uav(self.scenario, self._uav.name).estimate(0.0)

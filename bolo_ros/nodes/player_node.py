@@ -23,6 +23,7 @@ from bolo_ros.model.errors import InputError
 from bolo_ros.nodes.base import BoloNode, message_type
 from bolo_ros.nodes.messages import header, time_message
 
+_GPS_CHANGES = (topics.DEAD_RECKONING, topics.GPS_RETURN)
 _POLL_S = 0.01
 _PATIENCE_S = 60.0
 #: Longer than any gap across which a filter would interpolate poses.
@@ -56,7 +57,7 @@ class PlayerNode(BoloNode):
             self._inputs |= {
                 each.of(uav).name: (uav, each) for each in (ODOMETRY, BEARINGS, *gimbal)
             }
-            for topic in (ODOMETRY, BEARINGS, *gimbal, topics.SURVEY_END, topics.DEAD_RECKONING):
+            for topic in (ODOMETRY, BEARINGS, *gimbal, topics.SURVEY_END, *_GPS_CHANGES):
                 self._out[topic.of(uav).name] = self.publisher(topic.of(uav))
             self.subscribe(topics.ESTIMATE.of(uav), partial(self._on_estimate, uav))
         self._fused: Any = None
@@ -105,8 +106,8 @@ class PlayerNode(BoloNode):
         self._out[topics.MISSION.name].publish(mission)
         for uav in self._report_s:
             yield self._estimate_of(uav, 0.0)
-        losses = [topics.DEAD_RECKONING.of(uav).name for uav in self._report_s]
-        for name, _, cdr in self._recording.bag.raw(losses):
+        changes = [topic.of(uav).name for topic in _GPS_CHANGES for uav in self._report_s]
+        for name, _, cdr in self._recording.bag.raw(changes):
             self._out[name].publish(bytes(cdr))
         yield from self._play_bag()
         yield from self._ask_for_reports()

@@ -62,7 +62,7 @@ class OperatorOrders:
         self._node, self._why_idle, self._on_change = node, why_idle, on_change
         self.paused = self.aborted = False
         #: Why the bridge has stopped. It is kept here too, so that it outlasts the bridge.
-        self.takeover = ""
+        self.takeover = self._bridges_word = ""
         self._bridge = Asker(node, topics.RESUME_BRIDGE)
         node.subscribe(topics.TAKEOVER, self._on_takeover)
         serve(node, topics.PAUSE, self._on_pause)
@@ -74,6 +74,10 @@ class OperatorOrders:
         """Why the UAV does not follow its route, or ""."""
         return self.takeover or ("the operator has paused it" if self.paused else "")
 
+    def begin_mission(self) -> None:
+        """Forget the last mission's orders. A bridge that is still stopped stays so."""
+        self.paused, self.aborted, self.takeover = False, False, self._bridges_word
+
     def save(self) -> dict[str, Any]:
         """Return the orders as plain data."""
         return {"paused": self.paused, "aborted": self.aborted, "takeover": self.takeover}
@@ -84,6 +88,7 @@ class OperatorOrders:
         self.takeover = str(saved.get("takeover", ""))
 
     def _on_takeover(self, cause: Any) -> None:
+        self._bridges_word = cause.data
         if cause.data:
             self.takeover = cause.data
             self._on_change()

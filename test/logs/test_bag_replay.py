@@ -73,6 +73,7 @@ def record(
         add(topics.FILTER_SETTINGS.of(uav), 0, lambda _: NEW["String"](SETTINGS.model_dump_json()))
         if lost_s:
             add(topics.DEAD_RECKONING.of(uav), lost_s, lambda h: h)
+            add(topics.GPS_RETURN.of(uav), lost_s + 4, lambda h: h)
         yawed = Rotation.from_euler("Z", 0.3).as_quat()
         for t_s in np.arange(101) * 0.2:
             at = position(index, t_s)
@@ -104,6 +105,7 @@ def expected(scenario, reports, settings=SETTINGS, lost_s=None):
             local.start_at(position(index, 0.0))
             if lost_s:
                 local.lose_gps(lost_s)
+                local.regain_gps(lost_s + 4)
             local.add(sightings(index))
             fusion.add(local.report(reports[uav.name]))
     return fusion.estimate().means_m
