@@ -18,6 +18,12 @@ def bearing(axes: Axes, offset: Vector) -> tuple[Array, Array]:
     return np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y + _TINY_M2))
 
 
+def directions(azimuth: Array, elevation: Array) -> Array:
+    """Return the unit vectors (3, ...) in the camera frame that have these bearings."""
+    level = np.cos(elevation)
+    return np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+
+
 def bearing_gradients(axes: Axes, offset: Vector) -> tuple[Vector, Vector]:
     """Return the gradients of azimuth and of elevation with respect to the object's position."""
     forward, left, up = axes

@@ -56,7 +56,7 @@ class FusionNode(BoloNode):
         self._fused, self._answers = map(self.publisher, (ROBOT_FUSED, topics.ACKNOWLEDGEMENT))
         self._start([robot_name(self)], MissionIdentity(priors_id(self._priors), 0), False)
         self._resumed = False
-        self.subscribe(topics.REPORT, self._on_robots_report)
+        self.subscribe(topics.REPORT._replace(steady=True), self._on_robots_report)
 
     def _on_robots_report(self, message: msg.Report) -> None:
         """Replace the report even by one of an earlier time, as after a reset."""

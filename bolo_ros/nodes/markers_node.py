@@ -26,6 +26,7 @@ from bolo_ros.model.pose import Pose
 from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import header, set_pose
 from bolo_ros.report.outlines import circle, ellipse, footprint
+from bolo_ros.report.sea_map import closed
 from bolo_ros.scenario.scenario import Uav
 
 _PERIOD_S = 0.1
@@ -78,9 +79,7 @@ class MarkersNode(BoloNode):
 
     def _watch(self) -> None:
         scenario, self._watched = self.scenario, True
-        (west, east), (south, north) = scenario.area.x_m, scenario.area.y_m
-        corners = np.array([west, east, east, west, west])
-        self._line("area", 0, corners + 1j * np.array([south, south, north, north, south]), _GREY)
+        self._line("area", 0, closed(scenario.boundary.corners_m), _GREY)
         self.subscribe(topics.MISSION, self._on_mission)
         self.subscribe(topics.FUSED._replace(qos=topics.LATCHED), self._on_fused)
         newest = topics.SENSOR._replace(depth=1)
@@ -123,12 +122,13 @@ class MarkersNode(BoloNode):
         positions_m = np.array([prior.position_at(t_s) for prior in priors])
         velocities_mps = np.array([prior.velocity_mps for prior in priors], float)
         least_m2 = np.array([np.inf if prior.moves else 0.0 for prior in priors])
+        cued = slice(len(priors))
         for heard in self._estimates.values():
-            means_m, covariances_m2 = heard.at(self._latest_ns)
+            means_m, covariances_m2 = (each[cued] for each in heard.at(self._latest_ns))
             spreads_m2 = np.trace(covariances_m2, axis1=1, axis2=2)
-            best = (spreads_m2 < least_m2) & (heard.estimate.sightings > 0)
+            best = (spreads_m2 < least_m2) & (heard.estimate.sightings[cued] > 0)
             positions_m[best], least_m2[best] = means_m[best], spreads_m2[best]
-            velocities_mps[best] = heard.estimate.velocities_mps[best]
+            velocities_mps[best] = heard.estimate.velocities_mps[cued][best]
         return positions_m, velocities_mps
 
     def _draw_vessels(self) -> None:
@@ -138,19 +138,19 @@ class MarkersNode(BoloNode):
             ends_m = positions_m[index] + np.outer([0, _COURSE_S], velocities_mps[index])
             self._line("courses", index, ends_m @ np.array([1, 1j]), _WHITE)
         if self._fused:
+            self._erase("fused")
             for index, outline in enumerate(ellipse(*self._fused.at(self._latest_ns))):
                 self._line("fused", index, outline, _WHITE if self._trusted[index] else _RED)
 
     def _draw_zones(self, positions_m: Array) -> None:
-        zones = [
-            *zip(
-                positions_m, (each.no_fly_radius_m for each in self.scenario.targets), strict=False
-            ),
-            *((zone.position_m, zone.radius_m) for zone in self.scenario.no_fly_zones),
-        ]
-        for index, zone in enumerate(zones):
-            self._line("zones", index, circle(*zone), _RED)
-        self._line("comm_range", 0, circle(positions_m[-1], self.scenario.usv.comm_range_m), _GREEN)
+        scenario = self.scenario
+        targets = zip(positions_m, scenario.targets, strict=False)
+        zones = [circle(position_m, target.no_fly_radius_m) for position_m, target in targets]
+        zones += [closed(zone.outline_m()) for zone in scenario.fixed_keep_outs]
+        for index, outline in enumerate(zones):
+            self._line("zones", index, outline, _RED)
+        usv_m = positions_m[len(scenario.targets)]
+        self._line("comm_range", 0, circle(usv_m, scenario.usv.comm_range_m), _GREEN)
 
     def _on_route(self, uav: Uav, plan: Any) -> None:
         route, (index, _) = Route(*map(trajectory_of, plan.trajectories)), self._style(uav)
@@ -170,8 +170,20 @@ class MarkersNode(BoloNode):
     def _on_estimate(self, uav: Uav, message: Any) -> None:
         self._estimates[uav.name] = self._hear(message)
         (index, colour), estimate = self._style(uav), self._estimates[uav.name].estimate
-        for vessel, outline in enumerate(ellipse(estimate.means_m, estimate.covariances_m2)):
-            self._line("ellipses", index * len(estimate.names) + vessel, outline, colour)
+        outlines, cued = (
+            ellipse(estimate.means_m, estimate.covariances_m2),
+            len(self.scenario.vessels),
+        )
+        for vessel, outline in enumerate(outlines[:cued]):
+            self._line("ellipses", index * cued + vessel, outline, colour)
+        self._erase(group := f"uncued/{uav.name}")
+        for track, outline in enumerate(outlines[cued:]):
+            self._line(group, track, outline, colour)
+
+    def _erase(self, group: str) -> None:
+        for (own, _), marker in self._markers.items():
+            if own == group:
+                marker.action = Marker.DELETE
 
     def _on_fused(self, fused: Any) -> None:
         self._fused = self._hear(fused)

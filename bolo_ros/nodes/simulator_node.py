@@ -9,18 +9,16 @@ import time
 from functools import partial
 from typing import Any
 
-import numpy as np
 from rosgraph_msgs.msg import Clock
 
 import bolo_ros.msg as msg
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.interfaces import topics
 from bolo_ros.nodes.base import BoloNode
-from bolo_ros.nodes.estimate_messages import vessel_messages
 from bolo_ros.nodes.messages import header, time_message
 from bolo_ros.nodes.steps import is_lost, step_of
+from bolo_ros.nodes.true_vessels import TrueVessels
 from bolo_ros.scenario.section import Positive
-from bolo_ros.simulation.sea import Sea
 
 #: How far time may run ahead of the recorder: well within the history that publishers keep.
 _RECORDER_LAG_STEPS = 20
@@ -32,7 +30,7 @@ class SimulatorNode(BoloNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator", **options)
-        self._sea = Sea(self.scenario, self.seed_parameter())
+        self._world = TrueVessels(self.scenario, self.seed_parameter())
         speed = self.speed_parameter()
         self._patience_s = self.parameter(
             "patience_s", Positive, 120.0, "Fail if a step of the flight takes longer than this."
@@ -66,19 +64,11 @@ class SimulatorNode(BoloNode):
         ]
         self._awaited, self._radio_done = set(self._flying), False
         self._clock_topic.publish(Clock(clock=time_message(self._t_s)))
-        if step == 0 or self._sea.moves:
-            self._publish_truth()
+        if step == 0 or self._world.moves:
+            self._truth.publish(self._world.message(self._t_s))
         self._fly.publish(msg.Step(header=header(self._t_s), uavs=self._flying))
         if not self._flying:
             self._open_radio()
-
-    def _publish_truth(self) -> None:
-        names, sea, t_s = list(self.scenario.vessels), self._sea, self._t_s
-        exact, unseen = np.zeros((len(names), 2, 2)), [0] * len(names)
-        vessels = vessel_messages(
-            names, sea.positions_m(t_s), exact, unseen, sea.velocities_mps(t_s), exact
-        )
-        self._truth.publish(msg.Vessels(header=header(t_s), vessels=vessels))
 
     def _on_command(self, name: str, command: msg.Command) -> None:
         if step_of(command) != self._step or name not in self._awaited:

@@ -45,17 +45,17 @@ class _Series:
     """Rows of numbers by stamp, held compactly."""
 
     def __init__(self, width: int) -> None:
-        self._width, self._stamps_ns, self._values = width, array("q"), array("d")
+        self.width, self._stamps_ns, self._values = width, array("q"), array("d")
 
     def add(self, stamp_ns: int, row: list[float]) -> None:
-        if len(row) == self._width:
+        if len(row) == self.width:
             self._stamps_ns.append(stamp_ns)
             self._values.extend(row)
 
     def since(self, start_ns: int) -> tuple[Array, Array]:
         """Return the finite rows from mission time 0 on, in order, each time once."""
         stamps_ns, first = np.unique(np.array(self._stamps_ns, np.int64), return_index=True)
-        rows = np.array(self._values).reshape(-1, self._width)[first]
+        rows = np.array(self._values).reshape(len(self._stamps_ns), self.width)[first]
         usable = (stamps_ns >= start_ns) & np.isfinite(rows).all(axis=1)
         return (stamps_ns[usable] - start_ns) / 1e9, rows[usable]
 
@@ -70,6 +70,7 @@ class FlightTracks:
         names, kinds = [uav.name for uav in scenario.uavs], (topics.TRUE_ODOMETRY, topics.ODOMETRY)
         self._poses = {kind.of(name).name: _Series(7) for name in names for kind in kinds}
         self._vessels = _Series(2 * len(scenario.vessels))
+        self._bystanders = _Series(2 * len(scenario.bystanders))
         self._estimates: dict[str, dict[int, bytes]] = {
             topics.ESTIMATE.of(name).name: {} for name in names
         }
@@ -86,12 +87,24 @@ class FlightTracks:
             if topic in self._poses:
                 self._poses[topic].add(stamp_ns, [*sum(fields.body_pose(message), ())])
             else:
-                self._vessels.add(stamp_ns, [x for it in message.vessels for x in it.position_m])
+                row, cued = (
+                    [x for it in message.vessels for x in it.position_m],
+                    self._vessels.width,
+                )
+                self._vessels.add(stamp_ns, row[:cued])
+                self._bystanders.add(stamp_ns, row[cued:])
 
     def true_vessels(self) -> tuple[Array, Array]:
         """Return times and positions (times, vessels, 2): none, if the sea is not simulated."""
         times_s, rows = self._vessels.since(self.start_ns)
         return times_s, rows.reshape(-1, len(self._scenario.vessels), 2)
+
+    def true_bystanders_m(self, t_s: Real) -> Array:
+        """Return their positions (..., bystanders, 2): none, if the bag does not have them."""
+        times_s, rows = self._bystanders.since(self.start_ns)
+        if not rows.size:
+            return np.empty((*np.shape(t_s), 0, 2))
+        return between(t_s, times_s, rows.reshape(len(rows), -1, 2))
 
     def poses(self, uav: str) -> tuple[Array, Array, bool]:
         """Return times, rows of position and quaternion, and whether these are the true ones."""
@@ -145,4 +158,6 @@ class FlightTracks:
     def _courses_m(self, uav: str, t_s: Array) -> Array:
         """Return the vessels on the courses that a UAV last estimated, or else on their cues."""
         last = self.last_estimate(uav)
-        return courses_m(last, t_s) if last else cued_courses_m(self._scenario.priors, t_s)
+        if last is None:
+            return cued_courses_m(self._scenario.priors, t_s)
+        return courses_m(last, t_s)[..., : len(self._scenario.vessels), :]

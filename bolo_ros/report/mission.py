@@ -33,6 +33,7 @@ from bolo_ros.report.sea_map import sea_map
 from bolo_ros.report.svg import figure
 
 _TITLE = "Mission report"
+_PLACE, _VELOCITY = ("East, m", "North, m", "95% semi-axes, m"), "Velocity east, north, m/s"
 
 
 def write_mission_report(bag: Path, html: Path) -> None:
@@ -51,6 +52,7 @@ def write_mission_report(bag: Path, html: Path) -> None:
         return
     parts = [
         section("Flight", player(log), note(_about_the_charts(log))),
+        *_detector(log),
         reports(log),
         *learnt(log),
     ]
@@ -73,7 +75,7 @@ def write_brief_report(html: Path, summary: Mapping[str, Any], objections: Seque
         (name, *_position(np.array(own["position_m"]), np.array(own["covariance_m2"])))
         for name, own in summary.get("objects", {}).items()
     )
-    cells = table(("Vessel", "East, m", "North, m", "95% semi-axes, m"), rows)
+    cells = table(("Vessel", *_PLACE), rows)
     estimate = [section("Fused estimate in the map", cells)] if summary.get("reported") else []
     why = note("The recorder ended before it had drawn the flight. The bag is whole.")
     write_page(html, _TITLE, lead, alarm(objections), *estimate, why)
@@ -152,15 +154,15 @@ def _relative(log: MissionLog, bound: Bound) -> Html:
         )
         for i, (name, mean_m) in enumerate(zip(names, means_m, strict=True))
     )
-    columns = ("Target", "Range, m", "Clockwise from north, °", "East, m", "North, m")
-    cells = table((*columns, "95% semi-axes, m", "Error, m", "Bound, m"), rows)
+    columns = ("Target", "Range, m", "Clockwise from north, °", *_PLACE, "Error, m", "Bound, m")
+    cells = table(columns, rows)
     return section("Targets relative to the USV", cells)
 
 
 def _absolute(log: MissionLog, bound: Bound) -> Html:
     fused = log.fused[-1]
     names, means_m, covariances_m2, sightings = fused.vessels[:4]
-    moving = fused.vessels.velocities_mps.any()
+    moving = bool(fused.vessels.velocities_mps.any())
     errors_m = means_m - log.vessels_m(fused.t_s)
     rows = (
         (
@@ -173,14 +175,32 @@ def _absolute(log: MissionLog, bound: Bound) -> Html:
         )
         for i, name in enumerate(names)
     )
-    columns = (
-        "Vessel",
-        "East, m",
-        "North, m",
-        "95% semi-axes, m",
-        "Error, m",
-        "Bound, m",
-        "Bearings used",
-        *(["Velocity east, north, m/s"] if moving else []),
-    )
+    columns = ("Vessel", *_PLACE, "Error, m", "Bound, m", "Bearings used", *[_VELOCITY] * moving)
     return section("Fused estimate in the map", table(columns, rows))
+
+
+def _detector(log: MissionLog) -> list[Html]:
+    """Return the vessels that no cue names, and the counts of detections if any was false."""
+    parts = []
+    if log.fused and (tracks := log.fused[-1].tracks).names:
+        truth_m = xy(np.vstack([log.vessels_m(tracks.t_s), log.others_m(tracks.t_s)]))
+        rows = (
+            (
+                name,
+                *_position(tracks.means_m[i], tracks.covariances_m2[i]),
+                _error(log, np.abs(truth_m - xy(tracks.means_m[i])).min(keepdims=True)),
+                f"{tracks.sightings[i]:,}",
+                _velocity(tracks, i),
+            )
+            for i, name in enumerate(tracks.names)
+        )
+        columns = ("Track", *_PLACE, "From a true vessel, m", "Bearings used", _VELOCITY)
+        parts.append(section("Vessels with no cue", table(columns, rows)))
+    if any(own.false.any() for own in log.detections.values()):
+        counts = (
+            (name, *(f"{count:,}" for count in (len(seen), np.sum(~false), np.sum(false))))
+            for name, (seen, _, false) in log.detections.items()
+        )
+        cells = table(("UAV", "Frames", "Detections of vessels", "False detections"), counts)
+        parts.append(section("Detections", cells))
+    return parts

@@ -27,7 +27,7 @@ def error_charts(log: MissionLog, times_s: Array, ticks_s: Array) -> list[Chart]
     """Return a chart for each vessel, drawn at `times_s`, with a cursor that moves at `ticks_s`."""
     end_s, styles = ticks_s[-1], uav_styles(log.scenario)
     few = 1 < len(log.uavs) <= _MOST_OWN_BOUNDS
-    sightings = sum(int(each.seen.sum()) for each in log.uavs.values())
+    sightings = sum(int(each.seen.sum()) for each in log.detections.values())
     count = min(max(_MOST_BOUND_ROWS // max(sightings, 1), 4), _MOST_BOUND_TIMES, len(times_s))
     bound_s = times_s[np.linspace(0, len(times_s) - 1, count).round().astype(int)]
     own_bounds_m = {
@@ -94,7 +94,6 @@ def _observer(log: MissionLog, name: str, until_s: float, times: int) -> Observe
     frames_s = own.frames_s[counted]
     vessels_m = log.vessels_m(frames_s)
     repeated_m = np.broadcast_to(vessels_m, (times, *vessels_m.shape))
-    seen = sightings_along(
-        own.pose_at, frames_s, repeated_m, camera.half_fov_rad, own.seen[counted]
-    )
+    found = log.detections[name].seen[counted, : len(log.scenario.vessels)]
+    seen = sightings_along(own.pose_at, frames_s, repeated_m, camera.half_fov_rad, found)
     return Observer(camera.sigma_rad, log.scenario.navigation_of(uav).errors, uav.position_m, seen)

@@ -2,18 +2,21 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bolo_ros.estimation.association.labels import Labels
 from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces import topics
 from bolo_ros.logs.bag import Bag
-from bolo_ros.model.arrays import Array, Indices, Mask, Real
+from bolo_ros.model.arrays import Array, Indices, Real
 from bolo_ros.model.pose import Pose, interpolate, pose_of
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.report.breaches import Breach, Track, find_breaches
+from bolo_ros.report.detections import Detections
 from bolo_ros.report.flight_tracks import FlightTracks, between, courses_m
 from bolo_ros.scenario.file import parse_scenario
 from bolo_ros.scenario.scenario import Scenario, Uav
@@ -39,11 +42,13 @@ class Estimates(NamedTuple):
     covariances_m2: Array
     #: The time that each is an estimate for.
     holds_s: Array
+    #: By time, the vessels that no cue names.
+    tracks: list[Estimate]
 
     def sampled(self, times_s: Array) -> "Estimates":
         """Return only those that are held at one of these times."""
         kept = np.unique(latest(self.t_s, times_s))
-        return Estimates(*(field[kept] for field in self))
+        return Estimates(*(field[kept] for field in self[:4]), [self.tracks[i] for i in kept])
 
 
 class Fused(NamedTuple):
@@ -51,7 +56,9 @@ class Fused(NamedTuple):
 
     t_s: float
     known_s: float
+    #: The scenario's vessels, and those that no cue names.
     vessels: Estimate
+    tracks: Estimate
     relative: Estimate
     #: When each of the reports in it holds, by UAV.
     reports_s: dict[str, float]
@@ -69,8 +76,8 @@ class UavLog:
     times_s: Array
     poses: Pose
     frames_s: Array
-    #: By frame and vessel, whether the frame gave a bearing.
-    seen: Mask
+    #: Each frame's detections, as rows of a label's code, an azimuth and an elevation.
+    frames: list[Array]
     estimates: Estimates
     #: The latest of them in full, or the cues.
     last_estimate: Estimate
@@ -103,6 +110,7 @@ class MissionLog:
     truth_s: Array
     #: By time and vessel. It is empty if the sea was not simulated.
     truth_m: Array
+    bystanders_m: Array
 
     @property
     def end_s(self) -> float:
@@ -123,7 +131,8 @@ class MissionLog:
     @property
     def fused_estimates(self) -> Estimates:
         """The fused estimates that rest on a report."""
-        held = _estimates([(f.known_s, f.vessels) for f in self.fused], len(self.scenario.vessels))
+        series = [(each.known_s, each.vessels, each.tracks) for each in self.fused]
+        held = _estimates(series, len(self.scenario.vessels))
         return held._replace(holds_s=np.array([each.t_s for each in self.fused]))
 
     def vessels_m(self, t_s: Real) -> Array:
@@ -132,8 +141,29 @@ class MissionLog:
             return between(t_s, self.truth_s, self.truth_m)
         if self.fused:
             return courses_m(self.fused[-1].vessels, t_s)
-        own = (each.last_estimate for each in self.uavs.values())
-        return courses_m(min(own, key=lambda each: np.linalg.det(each.covariances_m2).prod()), t_s)
+        cued, own = len(self.scenario.vessels), (each.last_estimate for each in self.uavs.values())
+        best = min(own, key=lambda each: np.linalg.det(each.covariances_m2[:cued]).prod())
+        return courses_m(best, t_s)[..., :cued, :]
+
+    def others_m(self, t_s: Real) -> Array:
+        """Return where the bystanders were or, without the truth, the vessels with no cue."""
+        if self.bystanders_m.size:
+            return between(t_s, self.truth_s, self.bystanders_m)
+        if self.fused and not self.has_truth:
+            return courses_m(self.fused[-1].tracks, t_s)
+        return np.empty((*np.shape(t_s), 0, 2))
+
+    @cached_property
+    def detections(self) -> dict[str, Detections]:
+        """By UAV, what each of its detections was of."""
+        judged = {}
+        for uav in self.scenario.uavs:
+            own, sigma_rad = self.uavs[uav.name], self.scenario.camera_of(uav).sigma_rad
+            all_m = np.hstack([self.vessels_m(own.frames_s), self.others_m(own.frames_s)])
+            judged[uav.name] = Detections.judged(
+                own.frames, own.pose_at(own.frames_s), all_m, sigma_rad
+            )
+        return judged
 
 
 def read_mission(bag: Bag) -> MissionLog | None:
@@ -150,6 +180,7 @@ class _Reader:
     def __init__(self, bag: Bag, mission: Any) -> None:
         self.scenario = parse_scenario(mission.scenario, f"{bag.path}: {topics.MISSION.name}")
         self._id, self._start_ns = mission.id, fields.stamp_ns(mission.header.stamp)
+        self._labels, self._cued = Labels(list(self.scenario.vessels)), len(self.scenario.vessels)
         readers: dict[str, Any] = {
             topics.PLAN.name: lambda plan: plan,
             topics.FUSED.name: lambda fused: fused,
@@ -159,8 +190,8 @@ class _Reader:
             readers |= {
                 topics.GUIDANCE_STATUS.of(name).name: lambda status: status,
                 topics.GIMBAL.of(name).name: fields.gimbal_angles,
-                topics.BEARINGS.of(name).name: lambda frame: [b.object for b in frame.bearings],
-                topics.ESTIMATE.of(name).name: lambda own: fields.estimate_of(own.vessels),
+                topics.BEARINGS.of(name).name: self._frame,
+                topics.ESTIMATE.of(name).name: lambda own: self._split(own.vessels),
                 topics.SURVEY_END.of(name).name: lambda _: None,
             }
         self._read: dict[str, list[tuple[float, Any]]] = defaultdict(list)
@@ -184,14 +215,30 @@ class _Reader:
             for t_s, each in self._read[topics.FUSED.name]
             if each.uavs and is_of_mission(each, self._id, self._start_ns)
         ]
+        truth_s, truth_m = self._tracks.true_vessels()
         return MissionLog(
             self.scenario,
             [fields.trajectory_of(each) for plan in plans for each in plan.trajectories],
             "".join(plan.failure for plan in plans),
             {uav.name: self._uav(uav) for uav in self.scenario.uavs},
             sorted(fused, key=lambda each: (len(each.reports_s), each.t_s, each.complete)),
-            *self._tracks.true_vessels(),
+            truth_s,
+            truth_m,
+            self._tracks.true_bystanders_m(truth_s),
         )
+
+    def _frame(self, frame: Any) -> Array:
+        rows = [
+            (self._labels.code(b.object), b.azimuth_rad, b.elevation_rad) for b in frame.bearings
+        ]
+        return np.reshape(rows, (-1, 3))
+
+    def _split(self, vessels: Any, t_s: float = 0.0) -> tuple[Estimate, Estimate]:
+        """Return the scenario's vessels in a list of bolo_ros/Vessel, and the others."""
+        cued, others = (
+            fields.estimate_of(vessels[part]) for part in np.s_[: self._cued, self._cued :]
+        )
+        return cued._replace(t_s=t_s), others._replace(t_s=t_s)
 
     def _acknowledged(self, answer: Any) -> str | None:
         return answer.uav if answer.mission_id == self._id and not answer.refusal else None
@@ -206,8 +253,8 @@ class _Reader:
         return Fused(
             t_s,
             max(t_s, *(self._delivered_s.get(uav, t_s) for uav in message.uavs)),
-            fields.estimate_of(message.vessels)._replace(t_s=t_s),
-            fields.estimate_of(message.relative),
+            *self._split(message.vessels, t_s),
+            fields.estimate_of(message.relative[: self._cued - 1]),
             dict(zip(message.uavs, map(float, message.report_t_s), strict=True)),
             message.complete,
             {trust.name: list(trust.doubts) for trust in verdict},
@@ -219,19 +266,19 @@ class _Reader:
     def _uav(self, uav: Uav) -> UavLog:
         vessels, name = self.scenario.vessels, uav.name
         frames = self._read[topics.BEARINGS.of(name).name]
-        seen = np.array([[vessel in names for vessel in vessels] for _, names in frames], bool)
         cue = Estimate.of_still(
             tuple(vessels),
             np.array([vessel.position_m for vessel in vessels.values()]),
             np.array([vessel.sigma_m**2 * np.eye(2) for vessel in vessels.values()]),
             np.zeros(len(vessels), int),
         )._replace(velocities_mps=np.array([vessel.velocity_mps for vessel in vessels.values()]))
-        estimates = [(t, own) for t, own in self._read[topics.ESTIMATE.of(name).name] if t > 0]
+        estimates = [(t, *own) for t, own in self._read[topics.ESTIMATE.of(name).name] if t > 0]
+        estimates.insert(0, (0.0, cue, fields.estimate_of([])))
         return UavLog(
             *self._poses(uav),
             np.array([t_s for t_s, _ in frames]),
-            seen.reshape(-1, len(vessels)),
-            _estimates([(0.0, cue), *estimates], len(vessels)),
+            [frame for _, frame in frames],
+            _estimates(estimates, len(vessels)),
             self._tracks.last_estimate(name) or cue,
             next((t_s for t_s, _ in self._read[topics.SURVEY_END.of(name).name]), None),
             self._delivered_s.get(name),
@@ -254,10 +301,12 @@ class _Reader:
         return times_s, Pose(rows[:, :3], rows[:, 3:], pan, tilt)
 
 
-def _estimates(series: list[tuple[float, Estimate]], vessels: int) -> Estimates:
+def _estimates(series: list[tuple[float, Estimate, Estimate]], vessels: int) -> Estimates:
+    times_s = np.array([t_s for t_s, *_ in series])
     return Estimates(
-        np.array([t_s for t_s, _ in series]),
-        np.reshape([each.means_m for _, each in series], (-1, vessels, 2)),
-        np.reshape([each.covariances_m2 for _, each in series], (-1, vessels, 2, 2)),
-        np.array([t_s for t_s, _ in series]),
+        times_s,
+        np.reshape([each.means_m for _, each, _ in series], (-1, vessels, 2)),
+        np.reshape([each.covariances_m2 for _, each, _ in series], (-1, vessels, 2, 2)),
+        times_s,
+        [tracks for *_, tracks in series],
     )

@@ -20,7 +20,7 @@ def reports(log: MissionLog) -> Html:
         state = "missing" if name not in reports_s else "fused" if used.get(name, 1) else "empty"
         times_s = reports_s.get(name, own.survey_end_s), own.delivered_s, own.times_s[-1]
         seconds = ("–" if t_s is None else f"{t_s:.1f}" for t_s in times_s)
-        counts = len(own.frames_s), own.seen.sum(), used.get(name)
+        counts = len(own.frames_s), sum(map(len, own.frames)), used.get(name)
         clearance_m = least_clearance_m(
             log.scenario, log.scenario.uav(name), own.track, "no_fly_zone"
         )

@@ -14,6 +14,7 @@ from bolo_ros.model.pose import rotation_of
 from bolo_ros.report.chart import (
     GREY,
     INK,
+    PURPLE,
     Axis,
     Chart,
     Dots,
@@ -34,6 +35,7 @@ from bolo_ros.report.svg import figure
 _TICK_S = 0.1
 #: The most footprints and ellipses in a page. A long flight or a large fleet moves in longer steps.
 _FOOTPRINTS, _ELLIPSES, _TIMES = 4000, 3000, 1200
+_FALSE_DETECTIONS = 600
 #: A close view's scale bar is one of these times a power of ten, and its half width 1.5 bars.
 _BARS, _HALF_WIDTH = np.array([1, 3, 10]), 1.5
 
@@ -93,7 +95,7 @@ def _moving(shapes: Mapping[float, Points], colour: str, **style: Any) -> Line:
 
 def _map(log: MissionLog, holders: list[_Holder], ticks_s: Array) -> Chart:
     scenario, courses_m = log.scenario, log.vessels_m(ticks_s)
-    vessels_m = courses_m[-1]
+    vessels_m, everyone_m = courses_m[-1], np.hstack([courses_m, log.others_m(ticks_s)])
     tracks = (xy(own.poses.position_m[:, :2]) for own in log.uavs.values())
     everywhere = np.concatenate([*tracks, xy(vessels_m)])
     size_m = 0.016 * max(np.ptp(everywhere.real), 1.5 * np.ptp(everywhere.imag), 100)
@@ -109,12 +111,12 @@ def _map(log: MissionLog, holders: list[_Holder], ticks_s: Array) -> Chart:
         edges = footprint(
             pose.position_m, pose.map_R_camera(), scenario.camera_of(uav).half_fov_rad
         )
-        seen = np.r_[np.zeros((1, len(vessels_m)), bool), own.seen]
+        seen = np.pad(log.detections[uav.name].seen, [(1, 0), (0, 0)])
         seen = seen[latest(np.r_[-1.0, own.frames_s], ticks_s)] & flying[:, None]
         frames, sights, heads = {}, {}, {}
         for k, t_s in enumerate(ticks_s):
             frames[t_s] = edges[k] if flying[k] else []
-            sights[t_s] = joined([[track[k], vessel] for vessel in xy(courses_m[k, seen[k]])])
+            sights[t_s] = joined([[track[k], vessel] for vessel in xy(everyone_m[k, seen[k]])])
             heads[t_s] = arrowhead(track[k], math.atan2(*forward[k, ::-1]), size_m)
         faint = 0.45 / (2 + len(log.uavs))
         views.append(_moving(frames, colour, width=0.6, fill=round(faint, 3), opacity=0.6))
@@ -123,14 +125,49 @@ def _map(log: MissionLog, holders: list[_Holder], ticks_s: Array) -> Chart:
         reached = dict(zip(ticks_s, latest(own.times_s, ticks_s), strict=True))
         paths.append(Line(flown, colour, label, width=2.0, reached=reached))
         paths.append(_moving(heads, colour, width=1.0, fill=1.0))
-    for (times_s, means_m, covariances_m2, _), colour, width, _ in holders:
-        outlines = map(joined, ellipse(means_m, covariances_m2))
+    for (times_s, means_m, covariances_m2, _, uncued), colour, width, _ in holders:
+        outlines = (
+            joined([*cued, *ellipse(others.means_m, others.covariances_m2)])
+            for cued, others in zip(ellipse(means_m, covariances_m2), uncued, strict=True)
+        )
         paths.append(_moving(dict(zip(times_s, outlines, strict=True)), colour, width=width))
     paths.append(Line([], INK, "fused" * bool(log.fused), width=2.2))
     paths.append(Line([], GREY, "footprint", width=0.6, fill=0.15))
     title, kind = "Paths, footprints and 95% ellipses", "truth" if log.has_truth else "estimate"
     moves = dict(zip(ticks_s, courses_m, strict=True)) if np.ptp(courses_m, axis=0).any() else None
-    return sea_map(scenario, title, [*views, *paths], (790, 480), (kind, vessels_m), moves)
+    return sea_map(
+        scenario,
+        title,
+        [*views, *_detector_marks(log, ticks_s), *paths],
+        (790, 480),
+        (kind, vessels_m),
+        moves,
+    )
+
+
+def _detector_marks(log: MissionLog, ticks_s: Array) -> list[Mark]:
+    """Return the false detections near the flights, the bystanders, and the tracks with no cue."""
+    others_m = log.others_m(ticks_s)
+    flown = [xy(own.poses.position_m[:, :2]) for own in log.uavs.values()]
+    shown = np.concatenate([*flown, xy(log.vessels_m(ticks_s[-1])), xy(others_m).ravel()])
+    false = np.concatenate([own.points_m[own.false] for own in log.detections.values()])
+    for part in (np.real, np.imag):
+        false = false[(part(false) >= part(shown).min()) & (part(false) <= part(shown).max())]
+    marks: list[Mark] = []
+    if len(false):
+        few = false[:: -(-len(false) // _FALSE_DETECTIONS)]
+        marks.append(Dots(few, GREY, "false detection", size=4, opacity=0.7))
+    for course in xy(others_m).T if log.has_truth else ():
+        shifts = dict(zip(ticks_s, course - course[-1], strict=True))
+        marks.append(Line(course, INK, "vessel's track", width=1.0, opacity=0.5))
+        marks.append(Dots(course[-1:], PURPLE, "bystander", "plus", 9, shifts=shifts))
+    for own in log.uavs.values():
+        uncued = own.estimates.sampled(_thinned(ticks_s, _FALSE_DETECTIONS // len(log.uavs))).tracks
+        if len(trail := np.concatenate([xy(each.means_m) for each in uncued])):
+            marks.append(Dots(trail, PURPLE, "track with no cue", size=3, opacity=0.5))
+    for name, mean_m in zip(*log.fused[-1].tracks[:2], strict=True) if log.fused else ():
+        marks.append(Label(complex(*mean_m), name, PURPLE))
+    return marks
 
 
 def _close_view(log: MissionLog, holders: list[_Holder], vessel: int, times_s: Array) -> Chart:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bolo_ros.model.arrays import Array, Complex
 from bolo_ros.report.chart import (
@@ -41,6 +42,12 @@ def arrowhead(point: complex, yaw_rad: float, size_m: float) -> Complex:
     return point + size_m * np.exp(1j * yaw_rad) * np.array([1, -1 + 0.8j, -0.5, -1 - 0.8j, 1])
 
 
+def closed(corners_m: ArrayLike) -> Complex:
+    """Return a polygon's corners as an outline."""
+    corners = xy(corners_m)
+    return np.append(corners, corners[0])
+
+
 def sea_map(
     scenario: Scenario,
     title: str,
@@ -57,8 +64,7 @@ def sea_map(
     """
     cues_m = np.array([vessel.position_m for vessel in scenario.vessels.values()])
     places_m, moves = vessels[1] if vessels else cues_m, moves or {}
-    (west, east), (south, north) = scenario.area.x_m, scenario.area.y_m
-    edge = xy([(west, south), (east, south), (east, north), (west, north), (west, south)])
+    edge = closed(scenario.boundary.corners_m)
     under: list[Mark] = [Line(edge, GREY, "area", width=2.5, opacity=0.6, framed=False)]
     over: list[Mark] = []
 
@@ -70,10 +76,10 @@ def sea_map(
             outline = circle(places_m[index], target.no_fly_radius_m)
             zone = Line(outline, RED, "no-fly zone", width=0.8, fill=0.09, shifts=shifts(index))
             under.append(zone)
-    for fixed in scenario.no_fly_zones:
-        outline = circle(fixed.position_m, fixed.radius_m)
+    for fixed in scenario.fixed_keep_outs:
+        outline = closed(fixed.outline_m())
         under.append(Line(outline, GREY, "fixed zone", width=0.8, fill=0.2, framed=False))
-        over.append(Label(complex(*fixed.position_m), fixed.name, GREY))
+        over.append(Label(complex(*fixed.centre_m), fixed.name, GREY))
     reach = circle(places_m[-1], scenario.usv.comm_range_m)
     under.append(Line(reach, BLUE, "radio range", 0.8, fill=0.09, framed=False, shifts=shifts(-1)))
     over.append(Dots(xy(cues_m), GREY if vessels else INK, "cue", "diamond", 9))
