@@ -65,10 +65,13 @@ def add_truth(folder: Path, summary: dict[str, Any], tracks: FlightTracks) -> No
     truth_s, truth_m = tracks.true_vessels()
     if not len(truth_s):
         return
-    objects = summary["objects"]
-    positions_m = dict(zip(objects, between(summary["t_s"], truth_s, truth_m), strict=True))
+    scenario, t_s = tracks.scenario, summary["t_s"]
+    positions_m = dict(zip(scenario.vessels, between(t_s, truth_s, truth_m), strict=True))
+    for number, position_m in enumerate(tracks.true_bystanders_m(t_s), 1):
+        positions_m.setdefault(f"bystander_{number}", position_m)
     write_truth(folder / TRUTH, positions_m)
-    for name, own in objects.items():
+    for name in scenario.vessels:
+        own = summary["objects"][name]
         own["error_m"] = math.dist(own["position_m"], positions_m[name])
         if name != USV:
             relative_m = positions_m[name] - positions_m[USV]

@@ -23,17 +23,15 @@ from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
 from bolo_ros.model.errors import InputError
 from bolo_ros.nodes.base import BoloNode
-from bolo_ros.nodes.estimate_messages import vessel_messages
 from bolo_ros.nodes.mavlink_io import PortWatcher, fill_odometry
 from bolo_ros.nodes.messages import (
     gimbal_message,
-    header,
     odometry_message,
     time_message,
 )
 from bolo_ros.nodes.steps import is_lost
+from bolo_ros.nodes.true_vessels import TrueVessels
 from bolo_ros.simulation.gusts import Gusts
-from bolo_ros.simulation.sea import Sea
 from bolo_ros.simulation.vehicle import slew_gimbal
 
 _TAKE_OFF_SPEED = 10.0
@@ -88,7 +86,10 @@ class ArduplaneNode(BoloNode):
         turns = np.random.default_rng(seed).random(1 + len(self.scenario.uavs))
         self._wind_mps = complex(*self.scenario.wind.velocity_mps)
         self._wind_mps += cmath.rect(unknown_mps, math.tau * turns[0])
-        self._sea, self._vessels = Sea(self.scenario, seed), self.publisher(topics.TRUE_VESSELS)
+        self._sea, self._vessels = (
+            TrueVessels(self.scenario, seed),
+            self.publisher(topics.TRUE_VESSELS),
+        )
         self._clock_topic, self._clock_ms, self._sea_step = self.publisher(topics.CLOCK), 0, -1
         self._operator = self.create_client(Trigger, self.name_of(topics.START_MISSION))
         self._start_ms: int | None = None
@@ -155,11 +156,8 @@ class ArduplaneNode(BoloNode):
             plane.gimbal = plane.gimbal._replace(pan_rad=pan_rad, tilt_rad=tilt_rad)
             plane.joints.publish(gimbal_message(time_message(t_s, start_ns), pan_rad, tilt_rad))
         if plane.step > self._sea_step and (self._sea.moves or self._sea_step < 0):
-            self._sea_step, names = plane.step, list(self.scenario.vessels)
-            at_m, moving_mps = self._sea.positions_m(t_s), self._sea.velocities_mps(t_s)
-            exact = np.zeros((len(names), 2, 2))
-            vessels = vessel_messages(names, at_m, exact, [0] * len(names), moving_mps, exact)
-            self._vessels.publish(msg.Vessels(header=header(t_s, start_ns), vessels=vessels))
+            self._sea_step = plane.step
+            self._vessels.publish(self._sea.message(t_s, start_ns))
 
     def _keep_time(self) -> None:
         # With every UAV lost, only fusion's deadline is left to come.

@@ -64,7 +64,7 @@ class FlightTracks:
     """Takes messages undecoded. `decode` turns a topic's bytes into a message, or into None."""
 
     def __init__(self, scenario: Scenario, decode: Callable[[str, bytes], Any]) -> None:
-        self._scenario, self._decode = scenario, decode
+        self.scenario, self._decode = scenario, decode
         #: The stamp of mission time 0. Whatever is older is not of this mission.
         self.start_ns = 0
         names, kinds = [uav.name for uav in scenario.uavs], (topics.TRUE_ODOMETRY, topics.ODOMETRY)
@@ -97,7 +97,7 @@ class FlightTracks:
     def true_vessels(self) -> tuple[Array, Array]:
         """Return times and positions (times, vessels, 2): none, if the sea is not simulated."""
         times_s, rows = self._vessels.since(self.start_ns)
-        return times_s, rows.reshape(-1, len(self._scenario.vessels), 2)
+        return times_s, rows.reshape(-1, len(self.scenario.vessels), 2)
 
     def true_bystanders_m(self, t_s: Real) -> Array:
         """Return their positions (..., bystanders, 2): none, if the bag does not have them."""
@@ -134,8 +134,8 @@ class FlightTracks:
 
     def breaches(self) -> list[Breach]:
         """Return each limit that the flights so far have broken."""
-        tracks = {uav.name: self.track(uav.name) for uav in self._scenario.uavs}
-        return find_breaches(self._scenario, tracks)
+        tracks = {uav.name: self.track(uav.name) for uav in self.scenario.uavs}
+        return find_breaches(self.scenario, tracks)
 
     def unheard_s(self, uav: str) -> float:
         """Return how much of a flight, up to its last pose, lies in gaps and so is not judged."""
@@ -159,5 +159,5 @@ class FlightTracks:
         """Return the vessels on the courses that a UAV last estimated, or else on their cues."""
         last = self.last_estimate(uav)
         if last is None:
-            return cued_courses_m(self._scenario.priors, t_s)
-        return courses_m(last, t_s)[..., : len(self._scenario.vessels), :]
+            return cued_courses_m(self.scenario.priors, t_s)
+        return courses_m(last, t_s)[..., : len(self.scenario.vessels), :]
