@@ -1,0 +1,264 @@
+"""Stands between a detector and the smoother, and gives each bearing the index of its vessel.
+
+A bearing with a cue's name goes on at once, and such names are checked once a second. Any other
+goes on when its tracklet is confirmed. The result does not depend on how the frames were batched.
+"""
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from bolo_ros.estimation import bearings as column
+from bolo_ros.estimation.association import naming
+from bolo_ros.estimation.association.labels import UNLABELLED, Labels
+from bolo_ros.estimation.association.roster import (
+    MOST_TRACKS,
+    Roster,
+    believed_cues,
+    believed_states,
+)
+from bolo_ros.estimation.association.tracker import MOST_TRACKLETS, Tracker, Tracklet
+from bolo_ros.estimation.association.tracklet_filter import Frame, TrackletFilter
+from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.estimation.filter_model import Contents
+from bolo_ros.estimation.noise import Noise
+from bolo_ros.estimation.smoother.window import without_known_errors
+from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.frames import axes_of, vector_of
+from bolo_ros.model.pose_errors import CameraPose, Heading
+from bolo_ros.model.vessel_motion import Prior
+
+#: Frames in which every detection has a cue's name are tracked this often, less a stamp's jitter.
+_CHECK_S = 0.95
+#: Tracklets lie on the sea, so the names of objects further from it than this are taken as given.
+_ON_SEA_M = 2.0
+#: Detections this many sigmas apart are of different things.
+_APART_SIGMAS = 10.0
+#: A label is a class once different things have shared it in this many recent frames.
+_CLASS_FRAMES, _CLASS_MEMORY = 4.0, 0.8
+#: A tracklet that waits for its confirmation keeps this many rows: four seconds at 30 Hz.
+_MOST_HELD_ROWS = 120
+
+
+class Smoothing(Protocol):
+    """What association needs of the filter that it feeds."""
+
+    names: tuple[str, ...]
+
+    def append(self, table: Array) -> None:
+        """Take bearings whose objects index `names`."""
+
+    def follow(self, priors: Sequence[Prior], renamed: Mapping[str, str]) -> None:
+        """Estimate these vessels from now on."""
+
+    def contents(self) -> Contents:
+        """Return the bearings so far, and the start."""
+
+    def estimate(self, t_s: float) -> Estimate:
+        """Return the vessels at a time."""
+
+    def heading_sigma_rad(self, t_s: float) -> float:
+        """Return the size of the error that turns its frame."""
+
+
+class Associator:
+    """One UAV's association. Without `check_names`, a cue's name is taken as it is given."""
+
+    def __init__(
+        self, cues: Sequence[Prior], noise: Noise, sea_height_m: float | None, check_names: bool
+    ) -> None:
+        if sea_height_m is None:
+            sea_height_m = statistics.median_low([cue.height_m for cue in cues] or [0.0])
+        wander_m2ps = max((cue.process_noise_m2ps for cue in cues), default=0.0)
+        self._noise, self._roster = noise, Roster(cues, sea_height_m)
+        self._tracker = Tracker(TrackletFilter(noise, sea_height_m, wander_m2ps))
+        on_sea = [abs(c.height_m - sea_height_m) + c.z_sigma_m <= _ON_SEA_M for c in cues]
+        #: Whether each cue's name is checked, and last that any other label is.
+        self._checked = np.array([check_names and each for each in on_sea] + [True])
+        #: How many bearings are in no confirmed tracklet, and have not reached the smoother.
+        self.unassociated = 0
+        self._next_check_s = -math.inf
+        self._shared: dict[int, float] = {}
+        self._classes: list[int] = []
+        self._notices: dict[str, bool] = {}
+        self._passed: list[Array] = []
+
+    def add(self, table: Array, smoother: Smoothing, labels: Labels) -> None:
+        """Take rows of bearings, each frame's together, whose objects are codes of `labels`."""
+        codes = table[:, column.OBJECT].astype(np.intp)
+        tracked = self._checked[np.maximum(codes, -1)] & ~np.isnan(table[:, column.ELEVATION])
+        done = 0
+        if tracked.any():
+            place = table[:, [column.STAMP, column.CAMERA.start, column.CAMERA.start + 1]]
+            firsts = np.flatnonzero(np.r_[True, np.diff(place, axis=0).any(axis=1)])
+            ends, stamps_s = np.r_[firsts[1:], len(table)], table[firsts, column.STAMP]
+            least = np.minimum.reduceat(np.where(tracked, codes, len(self._checked)), firsts)
+            frames = np.flatnonzero(least < len(self._checked))
+            for first, end, t_s, code in zip(
+                *(each[frames].tolist() for each in (firsts, ends, stamps_s, least)), strict=True
+            ):
+                if code < 0 or t_s >= self._next_check_s or self._classes:
+                    self._pass_named(table[done:first], smoother)
+                    self._track(table[first:end], tracked[first:end], smoother, labels)
+                    self._next_check_s, done = t_s + _CHECK_S, end
+        self._pass_named(table[done:], smoother)
+        self._flush(smoother)
+
+    def cue_fits(self, names: Sequence[str]) -> Array:
+        """Return how well each of the smoother's vessels fits each cue, for a report."""
+        return self._roster.fits_by_name(names)
+
+    def take_notices(self) -> list[str]:
+        """Return what the user should be warned of, each sentence only once."""
+        new = [sentence for sentence, told in self._notices.items() if not told]
+        self._notices = dict.fromkeys(self._notices, True)
+        return new
+
+    @property
+    def flooded(self) -> int:
+        """How many detections found no room for a tracklet or a vessel."""
+        return self._tracker.flooded
+
+    def save(self) -> dict[str, Any]:
+        """Return the state as data that JSON holds exactly."""
+        return {
+            "tracker": self._tracker.save(),
+            "roster": self._roster.save(),
+            "unassociated": self.unassociated,
+            "next_check_s": self._next_check_s if self._next_check_s > -math.inf else None,
+            "shared": list(map(list, self._shared.items())),
+            "classes": list(self._classes),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from a state that `save` gave."""
+        self._tracker.restore(saved["tracker"])
+        self._roster.restore(saved["roster"])
+        self.unassociated, self._classes = saved["unassociated"], list(saved["classes"])
+        self._next_check_s = -math.inf if saved["next_check_s"] is None else saved["next_check_s"]
+        self._shared = dict(saved["shared"])
+
+    def _pass_named(self, rows: Array, smoother: Smoothing) -> None:
+        """Pass on the rows that have a cue's name, to the vessel that now bears it."""
+        codes = rows[:, column.OBJECT].astype(np.intp)
+        if lost := int(np.sum(codes < 0)):
+            self.unassociated += lost
+            self._warn("bearings with no elevation need the name of a prior, and are left out")
+            rows, codes = rows[codes >= 0], codes[codes >= 0]
+        if len(rows):
+            counts, rows = np.bincount(codes), rows.copy()
+            indices = np.zeros_like(counts)
+            for cue in np.flatnonzero(counts).tolist():
+                name = self._roster.bearer(cue, int(counts[cue])).name
+                indices[cue] = smoother.names.index(name)
+            rows[:, column.OBJECT] = indices[codes]
+            self._passed.append(rows)
+
+    def _track(self, rows: Array, tracked: Array, smoother: Smoothing, labels: Labels) -> None:
+        """Take one frame."""
+        rows, own = rows.copy(), np.flatnonzero(tracked)
+        angles_rad = rows[own][:, [column.AZIMUTH, column.ELEVATION]]
+        codes = self._without_classes(rows[own, column.OBJECT].astype(np.intp), angles_rad)
+        rows[own, column.OBJECT] = codes
+        self._pass_named(rows[~tracked | (rows[:, column.OBJECT] >= 0)], smoother)
+        t_s, tracker = float(rows[0, column.STAMP]), self._tracker
+        (camera_m,), (map_R_camera,) = without_known_errors(self._noise, rows[:1])
+        rates = (vector_of(rows[0, each]) for each in (column.VELOCITY, column.ANGULAR_VELOCITY))
+        pose = CameraPose(0.0, (0.0, 0.0, 0.0), axes_of(map_R_camera), *rates)
+        owners = tracker.step(Frame(t_s, camera_m, pose, codes, angles_rad))
+        for row, tracklet in zip(rows[own].tolist(), owners, strict=True):
+            unnamed = row[column.OBJECT] < 0
+            self.unassociated += unnamed
+            if tracklet and unnamed:
+                tracklet.rows = [*tracklet.rows[1 - _MOST_HELD_ROWS :], row]
+        for tracklet in filter(None, owners):
+            if tracklet.is_due:
+                self._confirm(tracklet, smoother, labels)
+            self._release(tracklet, smoother)
+        if tracker.flooded:
+            self._warn(
+                f"a flood of detections: at most {MOST_TRACKLETS} things and {MOST_TRACKS} vessels "
+                "with no prior are tracked at a time, so a new vessel may be missed"
+            )
+        if tracker.unplaced > 20 and not self._roster.vessels:
+            self._warn("detections point above the sea; is the sea's height right?")
+
+    def _without_classes(self, codes: Indices, angles_rad: Array) -> Indices:
+        """Drop each label that different things have in this frame, or have often had."""
+        counts = Counter(codes.tolist())
+        for code in counts.keys() - {UNLABELLED, *self._classes}:
+            own = codes == code if counts[code] > 1 else None
+            apart_rad = _APART_SIGMAS * self._noise.azimuth_sigma_rad
+            if own is not None and np.ptp(angles_rad[own], axis=0).max() > apart_rad:
+                codes = np.where(own, UNLABELLED, codes)
+                self._shared[code] = self._shared.get(code, 0.0) + 1
+                if self._shared[code] >= _CLASS_FRAMES:
+                    self._classes.append(code)
+                    if code >= 0:
+                        self._roster.disown(code)
+            elif code in self._shared:
+                self._shared[code] *= _CLASS_MEMORY
+        return (
+            np.where(np.isin(codes, self._classes), UNLABELLED, codes) if self._classes else codes
+        )
+
+    def _confirm(self, tracklet: Tracklet, smoother: Smoothing, labels: Labels) -> None:
+        """Find a tracklet its vessel, and name all the vessels afresh."""
+        roster, tracker, t_s = self._roster, self._tracker, tracklet.seen_s
+        self._flush(smoother)
+        estimate, start = smoother.estimate(t_s), smoother.contents().start
+        state, covariance = tracker.states.state_of(tracker.tracklets.index(tracklet))
+        odds = naming.same_vessel_odds(
+            state, believed_states(estimate), estimate.from_uav + covariance
+        )
+        cues, spreads = believed_cues(roster.cues, t_s - start.t_s, estimate)
+        turned = Heading.spread(
+            smoother.heading_sigma_rad(t_s), cues[:, :2] - (start.x_m, start.y_m)
+        )
+        spreads[:, :2, :2] += turned @ turned.transpose(0, 2, 1)
+        fits = naming.cue_fits(state, cues, spreads + covariance)
+        beside = {each.vessel for each in tracker.tracklets if each.is_beside(tracklet)}
+        number = roster.recognize(
+            tracklet.label, dict(zip(estimate.names, odds, strict=True)), beside
+        )
+        if number is None and len(roster.tracks) >= MOST_TRACKS and not fits.any():
+            if (stalest := roster.stalest({each.vessel for each in tracker.tracklets})) is None:
+                tracker.flooded, tracklet.score = tracker.flooded + 1, 0.0
+                return
+            del roster.vessels[stalest]
+            self._warn(
+                f"more than {MOST_TRACKS} vessels have no prior, so those that have been out of "
+                "sight the longest are forgotten"
+            )
+        if number is not None:
+            tracker.end([each.vessel == number for each in tracker.tracklets])
+        age_s = max(t_s - tracklet.born_s, 0.0)
+        born_m = state[:2] - age_s * state[2:] - estimate.navigation.shift_m[:2]
+        roster.confirm(tracklet, number, fits, [t_s - age_s - start.t_s, *born_m.tolist()])
+        renamed = roster.rename(labels.names)
+        priors = [*roster.cues, *roster.tracks]
+        if renamed or tuple(prior.name for prior in priors) != smoother.names:
+            smoother.follow(priors, renamed)
+
+    def _release(self, tracklet: Tracklet, smoother: Smoothing) -> None:
+        """Pass on the rows of a tracklet that has a vessel."""
+        if tracklet.vessel is None or not (vessel := self._roster.vessels.get(tracklet.vessel)):
+            return
+        vessel.seen_s = tracklet.seen_s
+        if tracklet.rows:
+            rows, tracklet.rows = np.array(tracklet.rows), []
+            rows[:, column.OBJECT] = smoother.names.index(vessel.name)
+            self.unassociated -= len(rows)
+            self._passed.append(rows)
+
+    def _flush(self, smoother: Smoothing) -> None:
+        if self._passed:
+            passed, self._passed = self._passed, []
+            smoother.append(np.concatenate(passed))
+
+    def _warn(self, sentence: str) -> None:
+        self._notices.setdefault(sentence, False)

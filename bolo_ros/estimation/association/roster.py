@@ -1,0 +1,223 @@
+"""The vessels that one UAV has seen, and what each is called.
+
+A vessel outlives its tracklets: one that is confirmed continues the vessel that it fits, or else
+is a new one. Cues then name the vessels that the detector has not named.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from bolo_ros.estimation.association import naming
+from bolo_ros.estimation.association.labels import UNLABELLED
+from bolo_ros.estimation.association.tracker import SAME_LABEL, Tracklet
+from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.model.arrays import Array
+from bolo_ros.model.vessel_motion import Prior
+
+#: The most vessels with no cue that are kept. The smoother's time grows with their cube.
+MOST_TRACKS = 20
+
+
+@dataclass
+class SeenVessel:
+    """A vessel that has bearings."""
+
+    #: Empty until `Roster.rename` has named it.
+    name: str
+    #: How well it fitted each cue when it was first confirmed, as `naming.cue_fits` gives it.
+    fits: list[float]
+    #: How many of its bearings carried each cue's name.
+    votes: list[int]
+    #: The cue whose name the detector first gave it, if any.
+    given: int | None = None
+    label: int = UNLABELLED
+    #: The time since the start and the position at which its first tracklet began, if it has had one.
+    first: list[float] | None = None
+    seen_s: float = 0.0
+
+
+class Roster:
+    """Vessels by a number that never changes. The smoother lists the cues, then `tracks`."""
+
+    def __init__(self, cues: Sequence[Prior], height_m: float) -> None:
+        self.cues, self._height_m = tuple(cues), height_m
+        self.vessels: dict[int, SeenVessel] = {}
+        #: By cue, the vessel to which the detector now gives that name.
+        self._bearers: dict[int, int] = {}
+        self._numbers = self._track_names = 0
+
+    @property
+    def tracks(self) -> list[Prior]:
+        """The priors of the vessels that no cue names."""
+        cued = {cue.name for cue in self.cues}
+        return [
+            naming.uncued_prior(vessel.name, vessel.first[1:], self._height_m, vessel.first[0])
+            for vessel in self.vessels.values()
+            if vessel.first and vessel.name not in cued
+        ]
+
+    def bearer(self, cue: int, bearings: int) -> SeenVessel:
+        """Return the vessel that gets bearings with a cue's name, and count them."""
+        if self._bearers.get(cue) not in self.vessels:
+            number = self._holder(cue)
+            if number is None:
+                number = self._add(self.cues[cue].name, given=cue)
+            self._bearers[cue] = number
+        vessel = self.vessels[self._bearers[cue]]
+        vessel.votes[cue] += bearings
+        return vessel
+
+    def disown(self, cue: int) -> None:
+        """Let positions decide who has a cue's name, which the detector uses for a class."""
+        for number, vessel in list(self.vessels.items()):
+            vessel.votes[cue] = 0
+            if vessel.given == cue:
+                vessel.given = None
+                if not vessel.first:
+                    del self.vessels[number]
+
+    def recognize(
+        self, label: int, odds: Mapping[str, float], beside: set[int | None]
+    ) -> int | None:
+        """Return the vessel that a confirmed tracklet continues, or None if it is a new one.
+
+        `odds` are the log odds that it is each vessel, by name. It is none of those `beside` it.
+        """
+        scores = {
+            number: odds[vessel.name] + SAME_LABEL * (UNLABELLED != label == vessel.label)
+            for number, vessel in self.vessels.items()
+            if number not in beside
+        }
+        scores = {number: score for number, score in scores.items() if score > 0}
+        if label >= 0 and (holder := self._holder(label)) is not None:
+            # A given name stands, unless its vessel is known to be elsewhere and another fits.
+            if not self.vessels[holder].first:
+                scores = {n: s for n, s in scores.items() if self.vessels[n].given is None}
+            if holder in scores or (not scores and self.vessels[holder].given is not None):
+                return holder
+        if not scores:
+            return None
+        best = max(scores, key=scores.__getitem__)
+        self._share_fits(best, scores)
+        return best
+
+    def confirm(self, tracklet: Tracklet, number: int | None, fits: Array, at: list[float]) -> None:
+        """Give a tracklet to a vessel, or to a new one. `at` is when and where it began."""
+        tracklet.vessel = number = self._add("") if number is None else number
+        vessel, label = self.vessels[number], tracklet.label
+        if not vessel.first:
+            vessel.first, vessel.fits = at, fits.tolist()
+        vessel.label = label
+        if label >= 0:
+            self._bearers[label] = number
+            named = [n for n, each in self.vessels.items() if each.given == label]
+            if vessel.given is None and not any(self.vessels[n].first for n in named):
+                vessel.given = label
+                self.vessels = {n: each for n, each in self.vessels.items() if n not in named}
+
+    def rename(self, names: Mapping[int, str]) -> dict[str, str]:
+        """Name every vessel, and return the new names by the old. `names` are those of labels."""
+        vessels, renamed = list(self.vessels.values()), {}
+        fits = np.reshape([self._fits(each, votes=False) for each in vessels], (len(vessels), -1))
+        cued = {track: self.cues[cue].name for cue, track in naming.holders(fits).items()}
+        cues = {cue.name for cue in self.cues}
+        for index, vessel in enumerate(vessels):
+            name = cued.get(index, "" if vessel.name in cues else vessel.name)
+            taken = cues | {each.name for each in vessels}
+            if not name and (name := names.get(vessel.label, "")) in taken | {""}:
+                self._track_names += 1
+                name = naming.free_name(taken, self._track_names)
+            if vessel.name and name != vessel.name:
+                renamed[vessel.name] = name
+            vessel.name = name
+        return renamed
+
+    def stalest(self, tracked: set[int | None]) -> int | None:
+        """Return the vessel with no cue that has been out of sight the longest."""
+        tracks = {prior.name for prior in self.tracks}
+        lost = [n for n, each in self.vessels.items() if each.name in tracks and n not in tracked]
+        return min(lost, key=lambda number: self.vessels[number].seen_s, default=None)
+
+    def fits_by_name(self, names: Sequence[str]) -> Array:
+        """Return the fits (names, cues) for a report: none if the detector named every vessel."""
+        fits = np.zeros((len(names), len(self.cues)), np.float32)
+        for vessel in self.vessels.values():
+            fits[names.index(vessel.name)] = self._fits(vessel, votes=True)
+        named = all(each.given is not None for each in self.vessels.values())
+        return fits[:0, :0] if named and np.count_nonzero(fits) == len(self.vessels) else fits
+
+    def save(self) -> dict[str, Any]:
+        """Return the state as data that JSON holds exactly."""
+        return {
+            "vessels": [[number, asdict(vessel)] for number, vessel in self.vessels.items()],
+            "bearers": list(map(list, self._bearers.items())),
+            "counts": [self._numbers, self._track_names],
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from a state that `save` gave."""
+        self.vessels = {number: SeenVessel(**each) for number, each in saved["vessels"]}
+        self._bearers = dict(saved["bearers"])
+        self._numbers, self._track_names = saved["counts"]
+
+    def _add(self, name: str, given: int | None = None) -> int:
+        self._numbers += 1
+        cues = len(self.cues)
+        self.vessels[self._numbers] = SeenVessel(name, [0.0] * cues, [0] * cues, given)
+        return self._numbers
+
+    def _holder(self, cue: int) -> int | None:
+        name = self.cues[cue].name
+        return next((number for number, each in self.vessels.items() if each.name == name), None)
+
+    def _share_fits(self, best: int, scores: Mapping[int, float]) -> None:
+        """Let a vessel's claim to a cue be no surer than the step by which it was found again."""
+        vessel = self.vessels[best]
+        vessel.fits = np.minimum(vessel.fits, np.logaddexp(0.0, scores[best])).tolist()
+        for number, score in scores.items():
+            if number != best:
+                other, gap = self.vessels[number], scores[best] - score
+                fits = np.array([vessel.fits, other.fits])
+                vessel.fits, other.fits = np.maximum(fits, fits[::-1] - gap).tolist()
+
+    @staticmethod
+    def _fits(vessel: SeenVessel, votes: bool) -> list[float]:
+        """Return its fits. The name that most of its bearings carried can rival the first."""
+        if vessel.given is None:
+            return vessel.fits
+        fits = [0.0] * len(vessel.fits)
+        if votes and max(vessel.votes) > vessel.votes[vessel.given]:
+            fits[int(np.argmax(vessel.votes))] = naming.GIVEN - 1
+        fits[vessel.given] = naming.GIVEN
+        return fits
+
+
+def believed_states(estimate: Estimate) -> Array:
+    """Return the smoother's vessels in the frame in which the UAV believes that it flies."""
+    navigation = estimate.navigation
+    return np.hstack(
+        [
+            estimate.means_m + navigation.shift_m[:2],
+            estimate.velocities_mps + navigation.velocity_mps,
+        ]
+    )
+
+
+def believed_cues(cues: Sequence[Prior], since_s: float, estimate: Estimate) -> tuple[Array, Array]:
+    """Return the cues' own states in that frame, and their covariances."""
+    navigation, times_s = estimate.navigation, np.array([since_s, since_s + 1.0])
+    to_state = np.array([[1.0, 0.0], [-1.0, 1.0]])  # a position, and its change in a second
+    states = [(*cue.position_at(since_s), *cue.velocity_mps) for cue in cues]
+    covariances = [
+        np.kron(to_state @ cue.covariance_m2(times_s[:, None], times_s) @ to_state.T, np.eye(2))
+        for cue in cues
+    ]
+    return (
+        np.reshape(states, (-1, 4)) + np.r_[navigation.shift_m[:2], navigation.velocity_mps],
+        np.reshape(covariances, (-1, 4, 4))
+        + block_diag(navigation.shift_covariance_m2, navigation.velocity_covariance_m2ps2),
+    )
