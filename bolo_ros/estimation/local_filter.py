@@ -9,6 +9,8 @@ import numpy as np
 
 from bolo_ros.estimation import bearings as column
 from bolo_ros.estimation import ekf_results
+from bolo_ros.estimation.association.associator import Associator
+from bolo_ros.estimation.association.labels import Labels
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.carry_over import Unknown, carried_over, unknowns_of
 from bolo_ros.estimation.estimate import Estimate
@@ -21,7 +23,7 @@ from bolo_ros.estimation.filter_model import (
     filter_model,
 )
 from bolo_ros.estimation.fusion.report import Findings, Report, restore_prior, save_prior
-from bolo_ros.estimation.intake.screen import Screen
+from bolo_ros.estimation.intake.input_check import InputCheck
 from bolo_ros.estimation.noise import Noise, noise_of_log, noise_of_uav
 from bolo_ros.estimation.prediction import predict
 from bolo_ros.estimation.saved_filter import assumptions_of, opened_past
@@ -88,7 +90,9 @@ class LocalFilter:
         self.cues, self.fleet_size = tuple(priors), fleet_size
         self.uav, self.mission_id, self.settings, self.noise = uav, mission_id, settings, noise
         self.method, self._given_start = _METHODS[settings.kind], (start_s, start_m)
-        self._screen = Screen(len(priors))
+        self._input, self.labels = InputCheck(), Labels([prior.name for prior in priors])
+        #: Whether a bearing that has a cue's index may be given to another vessel that it fits.
+        self.check_names = True
         #: By name, the smoothed points of the bearings that have left the window, if they are kept.
         self._track_points: dict[str, list[Array]] | None = None
         self._pending: list[Bearings] = []
@@ -131,7 +135,8 @@ class LocalFilter:
         self._assume(self.cues)
         self._table = _NO_BEARINGS
         self._past: Past | None = None
-        self._screen.seen = {}
+        self._input.seen = {}
+        self.association = Associator(self.cues, self.noise, self.settings.sea_height_m)
         self._start_s, self._start_m = self._given_start
         #: By time, whether GPS was then lost or came back.
         self._gps_lost: dict[float, bool] = {}
@@ -212,7 +217,7 @@ class LocalFilter:
     def counts(self) -> Counter[str]:
         """How many bearings were `accepted`, and how many dropped for each reason."""
         self._take_pending()
-        return self._screen.counts.copy()
+        return +self._input.counts
 
     def estimate(self, t_s: float | None = None, *, paced: bool = False) -> Estimate:
         """Return the estimate from the whole cue, at a time or else at the latest bearing's.
@@ -243,7 +248,7 @@ class LocalFilter:
         return {
             "format": _FORMAT,
             "identity": self._identity(),
-            "counts": dict(self._screen.counts),
+            "counts": dict(self._input.counts),
             "start": [self._start_s, self._start_m],
             "gps_lost": sorted(map(list, self._gps_lost.items())),
             "tracks": [save_prior(prior) for prior in self.priors[len(self.cues) :]],
@@ -252,7 +257,8 @@ class LocalFilter:
             "unknowns": self._past
             and [[*map(list, own)] for own in self.method.unknowns(self.model)],
             "assumed": assumptions_of(self.model),
-            "seen": [list(key) for key in self._screen.seen],
+            "seen": [list(key) for key in self._input.seen],
+            "association": self.association.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -265,13 +271,16 @@ class LocalFilter:
             model = filter_model(priors, self.noise, self.fleet_size)
             past, unknowns = opened_past(saved, model, self.settings.kind, start_s or 0.0)
         self._assume(priors)
-        self._pending, self._waiting, self._screen.counts = [], 0, Counter(saved["counts"])
+        self._pending, self._waiting, self._input.counts = [], 0, Counter(saved["counts"])
         self._start_s, self._start_m = start_s, start_m and (start_m[0], start_m[1])
         lost_s = saved.get("gps_lost_s")
         self._gps_lost = dict(saved.get("gps_lost", ())) if lost_s is None else {lost_s: True}
         rows = [row + [0.0] * (column.COLUMNS - len(row)) for row in saved["bearings"]]
         self._table, self._past = np.array(rows, float).reshape(-1, column.COLUMNS), past
-        self._screen.seen = dict.fromkeys(map(tuple, saved["seen"]))
+        self._input.seen = dict.fromkeys(map(tuple, saved["seen"]))
+        self.association = Associator(self.cues, self.noise, self.settings.sea_height_m)
+        if "association" in saved:
+            self.association.restore(saved["association"])
         if unknowns and unknowns != self.method.unknowns(self.model):
             self._carry(unknowns, self.names)
 
@@ -294,10 +303,6 @@ class LocalFilter:
         """Put checked bearings into the window, and fold it whenever it is full."""
         if not len(table):
             return
-        if self._start_s is None:
-            self._start_s = float(table[0, column.STAMP])
-        if self._start_m is None:
-            self.start_at(table[0, column.CAMERA].tolist())
         # A belief stands for as long as no bearing comes that is as old as those it was made of.
         if self.solved:
             earlier = np.sum(self._table[:, column.STAMP] < table[:, column.STAMP].min())
@@ -325,7 +330,6 @@ class LocalFilter:
         self.priors, self.names = tuple(priors), tuple(prior.name for prior in priors)
         self.model, self.solved = filter_model(priors, self.noise, self.fleet_size), None
         self._capacity = max(self.settings.window, _LEAST_PER_OBJECT * len(priors))
-        self._screen.objects = len(priors)
 
     def _fold(self, room: int) -> None:
         """Keep at most so many bearings, and let the past stand for the others."""
@@ -381,10 +385,18 @@ class LocalFilter:
         return [self.mission_id, self.uav, self.settings.kind, *(cue.name for cue in self.cues)]
 
     def _take_pending(self) -> None:
-        if self._pending:
-            table = self._screen(np.concatenate([batch.table() for batch in self._pending]))
-            self._pending, self._waiting = [], 0
-            self.append(table)
+        if not self._pending:
+            return
+        table = np.concatenate([batch.table() for batch in self._pending])
+        self._pending, self._waiting = [], 0
+        if not len(table := self._input.of_table(table, len(self.cues))):
+            return
+        if self._start_s is None:
+            self._start_s = float(table[0, column.STAMP])
+        if self._start_m is None:
+            self.start_at(table[0, column.CAMERA].tolist())
+        passed = self.association.add(table, self)
+        self._input.counts.update(accepted=passed, unassociated=len(table) - passed)
 
 
 def estimate_many(
@@ -434,6 +446,7 @@ def report_many(filters: Sequence[LocalFilter], times_s: Sequence[float] | Array
             local.noise.azimuth_cost + local.noise.elevation_cost,
             found.get(i) or Report.empty(0).findings,
             local.priors[len(local.cues) :],
+            local.association.cue_fits(local.names),
         )
         for i, (local, t_s) in enumerate(zip(filters, stamps_s.tolist(), strict=True))
     ]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.association.labels import Labels
 from bolo_ros.estimation.bearings import Bearings
 from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.estimation.local_filter import LocalFilter, estimate_many
@@ -32,8 +31,12 @@ class Sight:
         self._lens, self._sea, self._start_m = scenario.camera_of(uav), sea, uav.position_m
         self._errors = scenario.navigation_of(uav).errors
         self._camera = SimulatedCamera(scenario, uav, seed, runs)
-        labels = Labels(list(scenario.vessels))
-        self._objects = np.array([labels.code(name) for name in self._camera.names])
+        # A detector that is right by construction needs no tracker, which would change nothing.
+        lens = self._lens
+        errs = bool(scenario.bystanders or lens.false_per_frame or not lens.names_objects)
+        for local in self._filters:
+            local.check_names = errs
+            self._objects = np.array([local.labels.code(name) for name in self._camera.names])
         self._known_delay_s = max(scenario.filter.delay_s, 0.0)
         #: A frame's stamp lies at most this many steps before the step of its exposure.
         self._reach = int((self._known_delay_s - min(self._camera.delay_s.min(), 0)) / STEP_S) + 3

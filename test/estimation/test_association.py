@@ -50,7 +50,7 @@ def filtered(priors, vessels, uav="uav1", **world):
 
 
 def fused(priors, *filters, t_s=30.0):
-    fusion = Fusion(priors, sorted(each.uav for each in filters))
+    fusion = Fusion(priors, sorted({each.uav for each in filters}))
     for each in filters:
         assert fusion.add(each.report(t_s)).acknowledged
     return fusion.estimate()
@@ -156,7 +156,8 @@ def test_given_names_are_followed_through_a_swap(swapped_s, trusted):
     assert found(estimate, [RAFT, YACHT], 60) == {"raft": 0, "yacht": 1}
     assert estimate.trusted == (trusted, trusted), estimate.doubts
     if swapped_s == np.inf:
-        plain = LocalFilter(cues, "uav1", SETTINGS, local.noise, start_s=0.0, check_names=False)
+        plain = LocalFilter(cues, "uav1", SETTINGS, local.noise, start_s=0.0)
+        plain.check_names = False
         plain.add(frames(plain, [RAFT, YACHT], **world))
         assert plain.estimate().means_m == pytest.approx(local.estimate().means_m, abs=1e-6)
 
@@ -198,8 +199,8 @@ def test_a_flood_is_limited_and_told_of_while_known_vessels_are_still_followed()
     flood = frames(local, [RAFT], seconds=16, false=150)
     local.add(flood.at(flood.t_s > 12))
     assert found(local.estimate(16.0), [RAFT]) == {"raft": 0}
-    assert local.flooded > 0
-    assert "a flood of detections" in local.take_notices()[0]
+    assert local.association.flooded > 0
+    assert "a flood of detections" in local.association.take_notices()[0]
 
 
 def test_the_vessels_that_have_been_out_of_sight_the_longest_are_forgotten(monkeypatch):
@@ -208,7 +209,7 @@ def test_the_vessels_that_have_been_out_of_sight_the_longest_are_forgotten(monke
     vessels = [(-90, 0, 0, 0), RAFT, (90, 0, 0, 0)]
     local = filtered([], vessels, false=0, shown=lambda t_s, i: 8 * i < t_s < 10 + 10 * i)
     assert found(local.estimate(20.0), vessels) == {"track_2": 1, "track_3": 2}
-    assert "are forgotten" in local.take_notices()[0]
+    assert "are forgotten" in local.association.take_notices()[0]
 
 
 def test_labels_tell_cues_names_and_ids_apart():

@@ -48,6 +48,8 @@ class Smoothing(Protocol):
     """What association needs of the filter that it feeds."""
 
     names: tuple[str, ...]
+    labels: Labels
+    check_names: bool
 
     def append(self, table: Array) -> None:
         """Take bearings whose objects index `names`."""
@@ -66,47 +68,46 @@ class Smoothing(Protocol):
 
 
 class Associator:
-    """One UAV's association. Without `check_names`, a cue's name is taken as it is given."""
+    """One UAV's association."""
 
-    def __init__(
-        self, cues: Sequence[Prior], noise: Noise, sea_height_m: float | None, check_names: bool
-    ) -> None:
+    def __init__(self, cues: Sequence[Prior], noise: Noise, sea_height_m: float | None) -> None:
         if sea_height_m is None:
             sea_height_m = statistics.median_low([cue.height_m for cue in cues] or [0.0])
         wander_m2ps = max((cue.process_noise_m2ps for cue in cues), default=0.0)
         self._noise, self._roster = noise, Roster(cues, sea_height_m)
         self._tracker = Tracker(TrackletFilter(noise, sea_height_m, wander_m2ps))
         on_sea = [abs(c.height_m - sea_height_m) + c.z_sigma_m <= _ON_SEA_M for c in cues]
-        #: Whether each cue's name is checked, and last that any other label is.
-        self._checked = np.array([check_names and each for each in on_sea] + [True])
-        #: How many bearings are in no confirmed tracklet, and have not reached the smoother.
-        self.unassociated = 0
+        self._on_sea = np.array(on_sea, bool)
         self._next_check_s = -math.inf
         self._shared: dict[int, float] = {}
         self._classes: list[int] = []
         self._notices: dict[str, bool] = {}
+        #: The rows that are yet to be appended, and how many have been in this call of `add`.
         self._passed: list[Array] = []
+        self._appended = 0
 
-    def add(self, table: Array, smoother: Smoothing, labels: Labels) -> None:
-        """Take rows of bearings, each frame's together, whose objects are codes of `labels`."""
-        codes = table[:, column.OBJECT].astype(np.intp)
-        tracked = self._checked[np.maximum(codes, -1)] & ~np.isnan(table[:, column.ELEVATION])
+    def add(self, table: Array, smoother: Smoothing) -> int:
+        """Take rows whose objects are labels' codes. Return how many rows the smoother got."""
+        codes, self._appended = table[:, column.OBJECT].astype(np.intp), 0
+        checked = np.append(self._on_sea & smoother.check_names, True)
+        tracked = checked[np.maximum(codes, -1)] & ~np.isnan(table[:, column.ELEVATION])
         done = 0
         if tracked.any():
             place = table[:, [column.STAMP, column.CAMERA.start, column.CAMERA.start + 1]]
             firsts = np.flatnonzero(np.r_[True, np.diff(place, axis=0).any(axis=1)])
             ends, stamps_s = np.r_[firsts[1:], len(table)], table[firsts, column.STAMP]
-            least = np.minimum.reduceat(np.where(tracked, codes, len(self._checked)), firsts)
-            frames = np.flatnonzero(least < len(self._checked))
+            least = np.minimum.reduceat(np.where(tracked, codes, len(checked)), firsts)
+            frames = np.flatnonzero(least < len(checked))
             for first, end, t_s, code in zip(
                 *(each[frames].tolist() for each in (firsts, ends, stamps_s, least)), strict=True
             ):
                 if code < 0 or t_s >= self._next_check_s or self._classes:
                     self._pass_named(table[done:first], smoother)
-                    self._track(table[first:end], tracked[first:end], smoother, labels)
+                    self._track(table[first:end], tracked[first:end], smoother)
                     self._next_check_s, done = t_s + _CHECK_S, end
         self._pass_named(table[done:], smoother)
         self._flush(smoother)
+        return self._appended
 
     def cue_fits(self, names: Sequence[str]) -> Array:
         """Return how well each of the smoother's vessels fits each cue, for a report."""
@@ -128,7 +129,6 @@ class Associator:
         return {
             "tracker": self._tracker.save(),
             "roster": self._roster.save(),
-            "unassociated": self.unassociated,
             "next_check_s": self._next_check_s if self._next_check_s > -math.inf else None,
             "shared": list(map(list, self._shared.items())),
             "classes": list(self._classes),
@@ -138,15 +138,14 @@ class Associator:
         """Go on from a state that `save` gave."""
         self._tracker.restore(saved["tracker"])
         self._roster.restore(saved["roster"])
-        self.unassociated, self._classes = saved["unassociated"], list(saved["classes"])
+        self._classes = list(saved["classes"])
         self._next_check_s = -math.inf if saved["next_check_s"] is None else saved["next_check_s"]
         self._shared = dict(saved["shared"])
 
     def _pass_named(self, rows: Array, smoother: Smoothing) -> None:
         """Pass on the rows that have a cue's name, to the vessel that now bears it."""
         codes = rows[:, column.OBJECT].astype(np.intp)
-        if lost := int(np.sum(codes < 0)):
-            self.unassociated += lost
+        if (codes < 0).any():
             self._warn("bearings with no elevation need the name of a prior, and are left out")
             rows, codes = rows[codes >= 0], codes[codes >= 0]
         if len(rows):
@@ -158,11 +157,11 @@ class Associator:
             rows[:, column.OBJECT] = indices[codes]
             self._passed.append(rows)
 
-    def _track(self, rows: Array, tracked: Array, smoother: Smoothing, labels: Labels) -> None:
+    def _track(self, rows: Array, tracked: Array, smoother: Smoothing) -> None:
         """Take one frame."""
         rows, own = rows.copy(), np.flatnonzero(tracked)
         angles_rad = rows[own][:, [column.AZIMUTH, column.ELEVATION]]
-        codes = self._without_classes(rows[own, column.OBJECT].astype(np.intp), angles_rad)
+        codes = self._without_classes(rows[own, column.OBJECT].astype(np.intp), angles_rad, smoother)
         rows[own, column.OBJECT] = codes
         self._pass_named(rows[~tracked | (rows[:, column.OBJECT] >= 0)], smoother)
         t_s, tracker = float(rows[0, column.STAMP]), self._tracker
@@ -171,13 +170,11 @@ class Associator:
         pose = CameraPose(0.0, (0.0, 0.0, 0.0), axes_of(map_R_camera), *rates)
         owners = tracker.step(Frame(t_s, camera_m, pose, codes, angles_rad))
         for row, tracklet in zip(rows[own].tolist(), owners, strict=True):
-            unnamed = row[column.OBJECT] < 0
-            self.unassociated += unnamed
-            if tracklet and unnamed:
+            if tracklet and row[column.OBJECT] < 0:
                 tracklet.rows = [*tracklet.rows[1 - _MOST_HELD_ROWS :], row]
         for tracklet in filter(None, owners):
             if tracklet.is_due:
-                self._confirm(tracklet, smoother, labels)
+                self._confirm(tracklet, smoother)
             self._release(tracklet, smoother)
         if tracker.flooded:
             self._warn(
@@ -187,26 +184,30 @@ class Associator:
         if tracker.unplaced > 20 and not self._roster.vessels:
             self._warn("detections point above the sea; is the sea's height right?")
 
-    def _without_classes(self, codes: Indices, angles_rad: Array) -> Indices:
+    def _without_classes(self, codes: Indices, angles_rad: Array, smoother: Smoothing) -> Indices:
         """Drop each label that different things have in this frame, or have often had."""
-        counts = Counter(codes.tolist())
-        for code in counts.keys() - {UNLABELLED, *self._classes}:
-            own = codes == code if counts[code] > 1 else None
-            apart_rad = _APART_SIGMAS * self._noise.azimuth_sigma_rad
-            if own is not None and np.ptp(angles_rad[own], axis=0).max() > apart_rad:
-                codes = np.where(own, UNLABELLED, codes)
+        counts, apart_rad = Counter(codes.tolist()), _APART_SIGMAS * self._noise.azimuth_sigma_rad
+        dropped = list(self._classes)
+        for code in sorted(counts.keys() - {UNLABELLED, *self._classes}):
+            if counts[code] > 1 and np.ptp(angles_rad[codes == code], axis=0).max() > apart_rad:
+                dropped.append(code)
                 self._shared[code] = self._shared.get(code, 0.0) + 1
                 if self._shared[code] >= _CLASS_FRAMES:
-                    self._classes.append(code)
-                    if code >= 0:
-                        self._roster.disown(code)
+                    self._take_as_class(code, smoother)
             elif code in self._shared:
                 self._shared[code] *= _CLASS_MEMORY
-        return (
-            np.where(np.isin(codes, self._classes), UNLABELLED, codes) if self._classes else codes
-        )
+        return np.where(np.isin(codes, dropped), UNLABELLED, codes) if dropped else codes
 
-    def _confirm(self, tracklet: Tracklet, smoother: Smoothing, labels: Labels) -> None:
+    def _take_as_class(self, code: int, smoother: Smoothing) -> None:
+        self._classes.append(code)
+        for tracklet in self._tracker.tracklets:
+            tracklet.label = UNLABELLED if tracklet.label == code else tracklet.label
+        if code >= 0:
+            self._flush(smoother)
+            self._roster.disown(code)
+            self._rename(smoother)
+
+    def _confirm(self, tracklet: Tracklet, smoother: Smoothing) -> None:
         """Find a tracklet its vessel, and name all the vessels afresh."""
         roster, tracker, t_s = self._roster, self._tracker, tracklet.seen_s
         self._flush(smoother)
@@ -239,8 +240,12 @@ class Associator:
         age_s = max(t_s - tracklet.born_s, 0.0)
         born_m = state[:2] - age_s * state[2:] - estimate.navigation.shift_m[:2]
         roster.confirm(tracklet, number, fits, [t_s - age_s - start.t_s, *born_m.tolist()])
-        renamed = roster.rename(labels.names)
-        priors = [*roster.cues, *roster.tracks]
+        self._rename(smoother)
+
+    def _rename(self, smoother: Smoothing) -> None:
+        names = {code: name for code, name in smoother.labels.names.items() if code not in self._shared}
+        renamed = self._roster.rename(names)
+        priors = [*self._roster.cues, *self._roster.tracks]
         if renamed or tuple(prior.name for prior in priors) != smoother.names:
             smoother.follow(priors, renamed)
 
@@ -252,13 +257,13 @@ class Associator:
         if tracklet.rows:
             rows, tracklet.rows = np.array(tracklet.rows), []
             rows[:, column.OBJECT] = smoother.names.index(vessel.name)
-            self.unassociated -= len(rows)
             self._passed.append(rows)
 
     def _flush(self, smoother: Smoothing) -> None:
         if self._passed:
-            passed, self._passed = self._passed, []
-            smoother.append(np.concatenate(passed))
+            rows, self._passed = np.concatenate(self._passed), []
+            self._appended += len(rows)
+            smoother.append(rows)
 
     def _warn(self, sentence: str) -> None:
         self._notices.setdefault(sentence, False)

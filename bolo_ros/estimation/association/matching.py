@@ -44,7 +44,8 @@ def match(cues: Sequence[Prior], reports: Sequence[Report]) -> Matching:
     fleet = _Fleet(cues, reports)
     vessels = fleet.vessels()
     fits = np.reshape(
-        [np.max([track.fits for track in own], axis=0) for own in vessels], (len(vessels), len(cues))
+        [np.max([track.fits for track in own], axis=0) for own in vessels],
+        (len(vessels), len(cues)),
     )
     holders = naming.holders(fits)
     priors, places = list(cues), {vessel: cue for cue, vessel in holders.items()}
@@ -111,7 +112,9 @@ class _Fleet:
             return naming.GIVEN * (track.place in given)
         other = min(vessel, key=lambda each: abs(each.seen_s - track.seen_s))
         t_s = max(track.seen_s, other.seen_s)
-        (state, covariance), (theirs, spread) = (self.state_of(each, t_s) for each in (track, other))
+        (state, covariance), (theirs, spread) = (
+            self.state_of(each, t_s) for each in (track, other)
+        )
         odds = float(naming.same_vessel_odds(state, theirs, covariance + spread))
         for named, rest in ((track, other), (other, track)):
             if named.place < len(self._cues) and not rest.fits[named.place]:

@@ -122,7 +122,9 @@ class Roster:
     def rename(self, names: Mapping[int, str]) -> dict[str, str]:
         """Name every vessel, and return the new names by the old. `names` are those of labels."""
         vessels, renamed = list(self.vessels.values()), {}
-        fits = np.reshape([self._fits(each, votes=False) for each in vessels], (len(vessels), -1))
+        fits = np.reshape(
+            [self._fits(each, votes=False) for each in vessels], (len(vessels), len(self.cues))
+        )
         cued = {track: self.cues[cue].name for cue, track in naming.holders(fits).items()}
         cues = {cue.name for cue in self.cues}
         for index, vessel in enumerate(vessels):

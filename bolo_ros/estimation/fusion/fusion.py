@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bolo_ros.estimation.association.matching import match
 from bolo_ros.estimation.federated import federate
 from bolo_ros.estimation.fusion.merge import Merged, merge
 from bolo_ros.estimation.fusion.report import Report
@@ -82,6 +83,7 @@ class FleetStates(NamedTuple):
 
     priors: Sequence[Prior]
     indices: Sequence[Indices]
+    name_doubts: Sequence[str]
     states: Array
     #: By group of vessels (groups, 4 in a group, the same).
     covariances: Array
@@ -151,11 +153,11 @@ class Fusion:
     def fleet_states(self, t_s: float) -> FleetStates:
         """Return the merge of the cues and the reports so far, at a time."""
         reports = [self._reports[uav] for uav in self.reported]
-        priors, indices = match(self.priors, reports)
+        priors, indices, name_doubts = match(self.priors, reports)
         is_ekf = (report.outlier_cost == math.inf and not report.tracks for report in reports)
         if priors and not (reports and all(is_ekf)):
             merged = merge(priors, reports, t_s, len(self.priors), indices)
-            return FleetStates(priors, indices, *merged[:2], merged.kept, merged)
+            return FleetStates(priors, indices, name_doubts, *merged[:2], merged.kept, merged)
         states, covariances = np.zeros((len(priors), 4)), np.zeros((len(priors), 4, 4))
         if priors:
             since_s = max(t_s - min(report.start_s for report in reports), 0.0)
@@ -164,7 +166,7 @@ class Fusion:
             )
             states += np.array([(*p.position_at(since_s), *p.velocity_mps) for p in priors])
         kept = np.ones((len(reports), len(priors)), bool)
-        return FleetStates(priors, indices, states, covariances, kept, None)
+        return FleetStates(priors, indices, name_doubts, states, covariances, kept, None)
 
     def estimate(self, t_s: float | None = None) -> FusedEstimate:
         """Return that merge and its verdict, at a time or else at the latest report's.
@@ -194,6 +196,7 @@ class Fusion:
         read, used = np.reshape(counts, (len(reports), 2, count)).astype(np.intp).swapaxes(0, 1)
         used = used * fleet.kept
         seen_s = np.reshape([report.last_seen_s for report in reports], used.shape)
+        doubts = doubts_of(priors, reports, merged if reports else None) if count else ()
         cued_m = np.reshape([(prior.height_m, 0.0) for prior in priors], (-1, 2))
         return FusedEstimate(
             t_s,
@@ -210,7 +213,7 @@ class Fusion:
             None if relative is None else relative[:, 2:, 2:],
             read,
             used,
-            doubts_of(priors, reports, merged if reports else None) if count else (),
+            tuple((*filter(None, [name]), *rest) for name, rest in zip(fleet.name_doubts, doubts, strict=True)),
             np.fmax.reduce(np.where(used > 0, seen_s, np.nan), initial=np.nan),
             *(merged.heights_m if merged else cued_m).T,
         )
@@ -232,16 +235,6 @@ class Fusion:
         reports = (restore_report(each, len(self.priors)) for each in saved["reports"])
         self._reports = {report.uav: report for report in reports}
         self.counts = Counter(saved["counts"])
-
-
-def match(cues: Sequence[Prior], reports: Sequence[Report]) -> tuple[list[Prior], list[Indices]]:
-    """Return every vessel's prior, and the vessel that each object of each report is."""
-    priors, indices = list(cues), []
-    for report in reports:
-        later_s = report.start_s - min(each.start_s for each in reports)
-        indices.append(np.r_[: len(cues), len(priors) : len(priors) + len(report.tracks)])
-        priors += [track._replace(t_s=track.t_s + later_s) for track in report.tracks]
-    return priors, indices
 
 
 def _by_vessel(report: Report, indices: Indices, count: int) -> Report:

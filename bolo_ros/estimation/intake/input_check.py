@@ -40,11 +40,14 @@ class InputCheck:
         self._recorded = self._alike = 0
         self._latest_m: list[float] = []
 
-    def of_table(self, table: Array) -> Array:
-        """Return the rows of a filter's table that pass."""
+    def of_table(self, table: Array, cues: int) -> Array:
+        """Return the rows of a filter's table that pass. An index beyond the cues' does not."""
         table = table[
             self._is_sound(np.delete(table, column.ELEVATION, 1), table[:, column.ELEVATION])
         ]
+        if (unknown := table[:, column.OBJECT] >= cues).any():
+            self.counts["unknown_object"] += int(unknown.sum())
+            table = table[~unknown]
         keys = list(map(tuple, table[:, [column.STAMP, column.OBJECT, column.AZIMUTH]].tolist()))
         if len(fresh := dict.fromkeys(keys)) == len(keys) and self.seen.keys().isdisjoint(fresh):
             self._remember(fresh)
@@ -61,8 +64,6 @@ class InputCheck:
         """Return the recorded bearings that pass."""
         marks = np.column_stack([raw.t_s, raw.pose])
         kept = self._is_sound(np.column_stack([marks, raw.angles[:, 0]]), raw.angles[:, 1])
-        self.counts += Counter(unknown_object=int(np.sum(kept & (raw.objects < 0))))
-        kept &= raw.objects >= 0
         rows = np.flatnonzero(kept)
         keys = map(tuple, np.column_stack([raw.objects, np.nan_to_num(raw.angles)])[rows].tolist())
         for row, key, mark in zip(rows.tolist(), keys, marks[rows].tolist(), strict=True):

@@ -26,7 +26,7 @@ class Intake(Pairing):
         self._filter, self._corrections = local_filter, corrections
         self._start = StartFinder(local_filter.settings.max_pose_gap_s)
         super().__init__(
-            local_filter.names,
+            local_filter.labels,
             local_filter.settings,
             mount_rad,
             corrections,
@@ -58,6 +58,10 @@ class Intake(Pairing):
     def counts(self) -> Counter[str]:
         """The filter's counts, and those of the bearings that never reached it."""
         return self.filter.counts + super().counts
+
+    def take_notices(self) -> list[str]:
+        """Return what the user should be warned of, association's sentences included."""
+        return super().take_notices() + self._filter.association.take_notices()
 
     def add_pose(
         self, t_s: float, position_m: Sequence[float], quaternion: Sequence[float]
