@@ -33,7 +33,7 @@ _SAVE_PERIOD_S, _LONGEST_SAVE_PERIOD_S, _SAVED_BEARINGS_PER_S = 1.0, 5.0, 300
 _TF_PERIOD_S = 0.05
 #: Frames wait for their poses for longer than this only if something is amiss.
 _LONGEST_WAIT_S = 2.0
-_LOST = ("late", "no_pose", "zero_stamp", "not_finite", "unknown_object")
+_LOST = ("late", "no_pose", "zero_stamp", "not_finite")
 
 
 class LiveFilter:
@@ -59,7 +59,8 @@ class LiveFilter:
         self._angles = (mount.pan_deg, mount.tilt_deg) if in_degrees else self._fixed_rad
         self._inputs = (ODOMETRY, BEARINGS, GIMBAL) if any(self._joints) else (ODOMETRY, BEARINGS)
         self._unheard, self._has_angles, self._other_joints = set(self._inputs), False, ""
-        self._gps_loss: Any = None
+        #: The stamp at which GPS was lost (True) or came back (False), each time that it was.
+        self._gps_changes: list[tuple[Any, bool]] = []
         self._tf, self._tf_s = Broadcaster(node), -math.inf
         self._estimates = node.publisher(topics.ESTIMATE)
         node.publisher(topics.FILTER_SETTINGS).publish(String(data=settings.model_dump_json()))
@@ -71,7 +72,8 @@ class LiveFilter:
         """Hand the sensors' messages to a function, which is to `add` them."""
         for topic in self._inputs:
             self._node.subscribe(self._node.sensor(topic), partial(self._hear, on_input, topic))
-        self._node.subscribe(topics.DEAD_RECKONING, self._on_gps_loss)
+        self._node.subscribe(topics.DEAD_RECKONING, partial(self._on_gps_change, True))
+        self._node.subscribe(topics.GPS_RETURN, partial(self._on_gps_change, False))
 
     def begin(self, local: LocalFilter, start_ns: int, fleet: Sequence[str]) -> None:
         """Start from the cue, with a new filter whose time 0 is this stamp."""
@@ -82,9 +84,10 @@ class LiveFilter:
         #: By topic, up to which time its messages are in the state that was restored.
         self._restored_s: dict[str, float] = {}
         self._fleet, self._verdicts = fleet, Verdicts(self._node)
-        self._judged, self._next_verdict_s, self._resets = 0, 0.0, 0
+        self._judged, self._next_verdict_s, self._resets, self._flooded = 0, 0.0, 0, 0
         self._waiting_since_s, self._saved_s, self._held = math.inf, -math.inf, 0
-        self._apply_gps_loss()
+        for change in self._gps_changes:
+            self._apply_gps_change(*change)
 
     @property
     def save_is_due(self) -> bool:
@@ -138,7 +141,9 @@ class LiveFilter:
     def publish_estimate(self) -> None:
         """Publish the vessels, and the robot's own pose errors, at the latest frame's time."""
         estimate = self.intake.filter.estimate(self.intake.filter_time(self.frame_s), paced=True)
-        message = estimate_message(estimate._replace(t_s=self.frame_s), self.start_ns)
+        seen_s = estimate.last_seen_s + self.frame_s - estimate.t_s
+        estimate = estimate._replace(t_s=self.frame_s, last_seen_s=seen_s)
+        message = estimate_message(estimate, self.start_ns)
         message.header.frame_id = self.map_frame
         self._estimates.publish(message)
 
@@ -172,6 +177,9 @@ class LiveFilter:
         if sum(lost.values()) > counts["accepted"]:
             reasons = ", ".join(f"{count} {why}" for why, count in lost.items())
             troubles.append(f"most bearings are left out: {reasons}")
+        if (flooded := self.intake.filter.association.flooded) > self._flooded:
+            troubles.append(f"a flood: {flooded - self._flooded} detections started no track")
+        self._flooded = flooded
         values = {"accepted": 0, **counts, "waiting_frames": waiting}
         return troubles, values | self._verdicts.values()
 
@@ -202,16 +210,18 @@ class LiveFilter:
         self._angles = pan, tilt
         return self.intake.add_gimbal(t_s, pan, tilt)
 
-    def _on_gps_loss(self, header: Any) -> None:
-        if self._gps_loss is None:
-            self._node.get_logger().warning("the vehicle has lost GPS, and dead-reckons")
-        self._gps_loss = header.stamp
-        self._apply_gps_loss()
+    def _on_gps_change(self, lost: bool, header: Any) -> None:
+        news = "has lost GPS, and dead-reckons" if lost else "has GPS again"
+        self._node.get_logger().warning(f"the vehicle {news}")
+        self._gps_changes.append((header.stamp, lost))
+        self._apply_gps_change(header.stamp, lost)
 
-    def _apply_gps_loss(self) -> None:
-        if self._gps_loss is not None:
-            t_s = fields.mission_time_s(self._gps_loss, self.start_ns)
-            self.intake.filter.lose_gps(self.intake.filter_time(t_s))
+    def _apply_gps_change(self, stamp: Any, lost: bool) -> None:
+        t_s, local = (
+            self.intake.filter_time(fields.mission_time_s(stamp, self.start_ns)),
+            self.intake.filter,
+        )
+        (local.lose_gps if lost else local.regain_gps)(t_s)
 
     def _broadcast(self, t_s: float, odometry: Any) -> None:
         """Broadcast the body and the camera as the odometry and the gimbal give them."""

@@ -63,14 +63,18 @@ def fly_batch(plans: Sequence[UavPlan], seed: int, runs: Sequence[int]) -> Campa
     radii_m = np.array([target.no_fly_radius_m or -np.inf for target in scenario.targets])
     everywhere = np.concatenate(list(tracks.values()))
     bound = _bound(scenario, flights, fusions, survey_s)
+
+    def cued(field: str) -> Array:
+        return np.array([getattr(each, field)[: len(scenario.vessels)] for each in fused])
+
     return Campaign(
-        means_m=np.array([estimate.means_m for estimate in fused]),
-        covariances_m2=np.array([estimate.covariances_m2 for estimate in fused]),
-        relative_covariances_m2=np.array([each.relative_covariances_m2 for each in fused]),
+        means_m=cued("means_m"),
+        covariances_m2=cued("covariances_m2"),
+        relative_covariances_m2=cued("relative_covariances_m2"),
         truth_m=np.array([sea.positions_m(t_s)[i] for i, t_s in enumerate(survey_s)]),
         bounds_m=bound.in_map_m,
         relative_bounds_m=bound.relative_m,
-        doubted=~np.array([estimate.trusted for estimate in fused]),
+        doubted=np.logical_not(cued("trusted")),
         nearest_m=nearest_m,
         reports=np.array([len(estimate.reported) for estimate in fused]),
         survey_s=survey_s,
