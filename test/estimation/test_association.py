@@ -147,6 +147,13 @@ def test_a_vessel_that_comes_back_into_sight_keeps_its_track():
     assert found(local.estimate(30.0), [RAFT, FERRY]) == {"raft": 0, "track_1": 1}
 
 
+def test_single_glimpses_of_a_known_vessel_are_used():
+    local = filtered([CUE], [RAFT], seconds=80, shown=lambda t_s, i: t_s < 11 or t_s % 7 == 0)
+    stamps_s = local.contents().table[:, 0]
+    assert (stamps_s > 11).sum() >= 6
+    assert not (stamps_s[stamps_s > 11] % 7).any()
+
+
 @pytest.mark.parametrize(("swapped_s", "trusted"), [(np.inf, True), (42, True), (15, False)])
 def test_given_names_are_followed_through_a_swap(swapped_s, trusted):
     cues = [Prior(name, (30, 0), 0, 100, velocity_sigma_mps=2) for name in ("raft", "yacht")]

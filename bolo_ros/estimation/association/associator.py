@@ -15,6 +15,7 @@ import numpy as np
 from bolo_ros.estimation import bearings as column
 from bolo_ros.estimation.association import naming
 from bolo_ros.estimation.association.labels import UNLABELLED, Labels
+from bolo_ros.estimation.association.reacquisition import Predictions
 from bolo_ros.estimation.association.roster import (
     MOST_TRACKS,
     Roster,
@@ -161,7 +162,9 @@ class Associator:
         """Take one frame."""
         rows, own = rows.copy(), np.flatnonzero(tracked)
         angles_rad = rows[own][:, [column.AZIMUTH, column.ELEVATION]]
-        codes = self._without_classes(rows[own, column.OBJECT].astype(np.intp), angles_rad, smoother)
+        codes = self._without_classes(
+            rows[own, column.OBJECT].astype(np.intp), angles_rad, smoother
+        )
         rows[own, column.OBJECT] = codes
         self._pass_named(rows[~tracked | (rows[:, column.OBJECT] >= 0)], smoother)
         t_s, tracker = float(rows[0, column.STAMP]), self._tracker
@@ -175,7 +178,9 @@ class Associator:
         for tracklet in filter(None, owners):
             if tracklet.is_due:
                 self._confirm(tracklet, smoother)
-            self._release(tracklet, smoother)
+            self._release(tracklet, tracklet.vessel, smoother)
+        if waiting := [each for each in owners if each and each.rows]:
+            self._reacquire(waiting, camera_m, smoother)
         if tracker.flooded:
             self._warn(
                 f"a flood of detections: at most {MOST_TRACKLETS} things and {MOST_TRACKS} vessels "
@@ -243,15 +248,35 @@ class Associator:
         self._rename(smoother)
 
     def _rename(self, smoother: Smoothing) -> None:
-        names = {code: name for code, name in smoother.labels.names.items() if code not in self._shared}
+        names = {
+            code: name for code, name in smoother.labels.names.items() if code not in self._shared
+        }
         renamed = self._roster.rename(names)
         priors = [*self._roster.cues, *self._roster.tracks]
         if renamed or tuple(prior.name for prior in priors) != smoother.names:
             smoother.follow(priors, renamed)
 
-    def _release(self, tracklet: Tracklet, smoother: Smoothing) -> None:
-        """Pass on the rows of a tracklet that has a vessel."""
-        if tracklet.vessel is None or not (vessel := self._roster.vessels.get(tracklet.vessel)):
+    def _reacquire(self, waiting: list[Tracklet], camera_m: Array, smoother: Smoothing) -> None:
+        """Pass on the rows of each tentative tracklet that is surely of a vessel that was lost."""
+        tracker, tracked = self._tracker, {each.vessel for each in self._tracker.tracklets}
+        lost = {
+            n: each for n, each in self._roster.vessels.items() if each.first and n not in tracked
+        }
+        if not lost:
+            return
+        self._flush(smoother)
+        predictions = Predictions(
+            lost, waiting[0].seen_s, smoother.estimate, tracker.states.wander_m2ps
+        )
+        for tracklet in waiting:
+            state, covariance = tracker.states.state_of(tracker.tracklets.index(tracklet))
+            false_per_m2 = tracker.false_per_m2(state[:2], camera_m)
+            number = predictions.vessel_at(state, covariance, tracklet.score, false_per_m2)
+            self._release(tracklet, number, smoother)
+
+    def _release(self, tracklet: Tracklet, number: int | None, smoother: Smoothing) -> None:
+        """Pass on a tracklet's rows to a vessel."""
+        if number is None or not (vessel := self._roster.vessels.get(number)):
             return
         vessel.seen_s = tracklet.seen_s
         if tracklet.rows:

@@ -15,7 +15,7 @@ from bolo_ros.model.arrays import Array
 from bolo_ros.model.vessel_motion import Prior
 
 #: How many unknown vessels are expected: one in ten square kilometres, as in coastal waters.
-_UNKNOWN_PER_M2 = 1e-7
+UNKNOWN_PER_M2 = 1e-7
 #: The chi-square of a state that chance exceeds once in 10,000. A cue fits no track beyond it.
 _GATE = 23.5
 #: The degrees of freedom of a lost vessel's prediction. Boats turn unseen, so its tails are heavy.
@@ -86,6 +86,6 @@ def _compare(state: Array, others: Array, covariances: Array) -> tuple[Array, Ar
     peaks = -2 * math.log(2 * math.pi) - np.linalg.slogdet(covariances)[1] / 2
     variance = NEW_VELOCITY_MPS**2
     unknown = (
-        math.log(_UNKNOWN_PER_M2 / (2 * math.pi * variance)) - state[2:] @ state[2:] / variance / 2
+        math.log(UNKNOWN_PER_M2 / (2 * math.pi * variance)) - state[2:] @ state[2:] / variance / 2
     )
     return squares, peaks - unknown

@@ -38,6 +38,8 @@ class SeenVessel:
     #: The time since the start and the position at which its first tracklet began, if it has had one.
     first: list[float] | None = None
     seen_s: float = 0.0
+    #: Its latest estimate while out of sight: the time, the intensity, the state, its covariance.
+    prediction: list[float] | None = None
 
 
 class Roster:

@@ -105,6 +105,17 @@ class Tracker:
             self.states.update(self.states.expect(frame), owners[taken], frame.angles_rad[taken])
         return [self.tracklets[index] if index >= 0 else None for index in owners.tolist()]
 
+    @property
+    def _false_per_sr(self) -> float:
+        frame_sr = 4 * math.prod(self._half_frame_rad)
+        return max(self._false_per_frame, 1 / _CLUTTER_FRAMES) / frame_sr
+
+    def false_per_m2(self, point_m: Array, camera_m: Array) -> float:
+        """Return how many of a frame's false detections fall on a square metre of the sea."""
+        height_m = abs(camera_m[2] - self.states.height_m)
+        range_m = math.hypot(*(point_m - camera_m[:2]), height_m)
+        return float(self._false_per_sr * height_m / range_m**3)
+
     def end(self, ended: list[bool]) -> None:
         """Delete the tracklets that are marked."""
         if any(ended):
@@ -150,13 +161,11 @@ class Tracker:
 
     def _assign(self, frame: Frame) -> Pairs:
         """Score each pair against its tracklet being missed and its detection being false."""
-        frame_sr = 4 * math.prod(self._half_frame_rad)
-        false_per_sr = max(self._false_per_frame, 1 / _CLUTTER_FRAMES) / frame_sr
         expected = self.states.expect(frame)
         return assign(
             expected.innovations_rad(frame.angles_rad),
             self.states.innovation_covariance(expected.jacobian),
-            math.log(_FOUND / false_per_sr) - _MISS + self._label_odds(frame.labels),
+            math.log(_FOUND / self._false_per_sr) - _MISS + self._label_odds(frame.labels),
         )
 
     def _label_odds(self, labels: Indices) -> Array:

@@ -56,7 +56,7 @@ class TrackletFilter:
     def __init__(self, noise: Noise, height_m: float, wander_m2ps: float) -> None:
         self._errors = [e for e in noise.errors if not isinstance(e, Velocity | Drift)]
         drift_m2ps = sum(error.sigma**2 for error in noise.errors if isinstance(error, Drift))
-        self._height_m, self._wander_m2ps = height_m, wander_m2ps + drift_m2ps
+        self.height_m, self.wander_m2ps = height_m, wander_m2ps + drift_m2ps
         self._sigmas_rad = np.array([noise.azimuth_sigma_rad, noise.elevation_sigma_rad])
         #: The error that each of the state's first entries is a component of.
         self._components = [error for error in self._errors for _ in range(error.size)]
@@ -88,7 +88,7 @@ class TrackletFilter:
         covariance[position] += gap_s * covariance[velocity]
         covariance[:, position] += gap_s * covariance[:, velocity]
         per_axis = _INTENSITY_M2PS3 * WhiteAcceleration().step(abs(gap_s))[1]
-        per_axis[0, 0] += self._wander_m2ps * abs(gap_s)
+        per_axis[0, 0] += self.wander_m2ps * abs(gap_s)
         for axis in (places[:, 0::2], places[:, 1::2]):
             covariance[axis[:, :, None], axis[:, None, :]] += per_axis
 
@@ -96,7 +96,7 @@ class TrackletFilter:
         """Return how each tracklet should appear in a frame."""
         places, errors = self._places, len(self._components)
         (x_m, y_m), camera_m = self.mean[places[:, :2]].T, frame.camera_m
-        offset_m = x_m - camera_m[0], y_m - camera_m[1], self._height_m - camera_m[2] + 0 * x_m
+        offset_m = x_m - camera_m[0], y_m - camera_m[1], self.height_m - camera_m[2] + 0 * x_m
         true = corrected(frame.pose, offset_m, self._errors, self._error_values())
         by_unknown = np.array(derivatives(true, true.offset_m, self._errors)).transpose(2, 0, 1)
         jacobian = np.zeros((len(places), 2, len(self.mean)))
@@ -129,14 +129,14 @@ class TrackletFilter:
         true = corrected(frame.pose, vector_of(believed), self._errors, self._error_values())
         rays = (matrix_of(true.axes) @ in_camera.T[..., None])[..., 0].T
         camera_m = frame.camera_m[:, None] - (np.array(true.offset_m) - believed)
-        below_m = self._height_m - camera_m[2]
+        below_m = self.height_m - camera_m[2]
         meets = rays[2] * np.sign(below_m) > _LEAST_DIP_SIGMAS * self._sigmas_rad[1]
         return np.asarray(camera_m + rays * below_m / np.where(meets, rays[2], np.nan))[:2].T
 
     def add(self, points_m: Array, camera_m: Array) -> None:
         """Add tracklets at these points. Each is as uncertain as it is far, until its update."""
         ranges_m2 = ((points_m - camera_m[:2]) ** 2).sum(axis=1) + (
-            self._height_m - camera_m[2]
+            self.height_m - camera_m[2]
         ) ** 2
         states, variances = np.zeros((2, len(points_m), 4))
         states[:, :2], variances[:, :2] = points_m, ranges_m2[:, None]
