@@ -108,14 +108,14 @@ class BagRecording(Recording):
     ) -> Fed:
         """Give the sink each UAV's bearings, in the order of recording."""
         until_s = self.report_times() if as_flown else dict.fromkeys(self.uavs, math.inf)
-        names, streams, routes = [prior.name for prior in self.priors], {}, {}
+        streams, routes = {}, {}
 
         def hand_on(uav: str, raw: RawBearings) -> None:
             sink(uav, raw._replace(t_s=raw.t_s - self.zero_s))
 
         for uav, end_s in until_s.items():
             own, mount_rad = self.corrections[uav], self._mounts_rad[uav]
-            pairing = Pairing(names, settings[uav], mount_rad, own, partial(hand_on, uav))
+            pairing = Pairing(self.labels, settings[uav], mount_rad, own, partial(hand_on, uav))
             streams[uav] = UavStreams(self.bag, pairing, own, self.start_ns or 0, end_s)
             routes[ODOMETRY.of(uav).name] = streams[uav].add_odometry
             routes[BEARINGS.of(uav).name] = streams[uav].add_bearings

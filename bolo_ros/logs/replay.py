@@ -18,6 +18,7 @@ from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.recording import Progress, Recording
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.filter_settings import FilterSettings
+from bolo_ros.scenario.presets import PRESETS
 
 __all__ = [
     "Replay",
@@ -99,19 +100,37 @@ def replay(
 def raw_bearings(
     recording: Recording, progress: Progress = lambda _: None
 ) -> dict[str, RawBearings]:
-    """Return every sound bearing as it was recorded, with its pose, for each UAV that has any."""
+    """Return every sound bearing of a cued vessel as it was recorded, for each UAV that has any."""
     batches: dict[str, list[RawBearings]] = {uav: [] for uav in recording.uavs}
     settings = {uav: recording.settings_of(uav) for uav in recording.uavs}
     fed = recording.feed(
         lambda uav, raw: batches[uav].append(raw), settings, progress, as_flown=False
     )
-    raw = {uav: RawBearings.joined(own) for uav, own in batches.items() if own}
+    joined = {uav: RawBearings.joined(own) for uav, own in batches.items() if own}
+    cued = {uav: _of_cued_vessels(recording, uav, own) for uav, own in joined.items()}
+    raw = {uav: own for uav, own in cued.items() if len(own.t_s)}
     accepted = {uav: Counter(accepted=len(own.t_s)) for uav, own in raw.items()}
     counts = {uav: accepted.get(uav, Counter()) + own for uav, own in fed.left_out.items()}
     _require_bearings(recording, counts)
     for uav, own in counts.items():
         _warn_of_losses(recording, uav, own)
     return raw
+
+
+def _of_cued_vessels(recording: Recording, uav: str, raw: RawBearings) -> RawBearings:
+    """Return the bearings that have a cue's name, or that association gives one."""
+    if (raw.objects >= 0).all():
+        return raw
+    settings = recording.settings_of(uav)
+    if not (recording.scenario or settings.sigma_mrad):
+        settings = PRESETS["gps_drone"]
+    local = recording.new_filter(uav, settings.model_copy(update={"window": len(raw.t_s) + 1}))
+    local.add(bearings := recording.corrections[uav].apply(raw))
+    kept = Bearings.of_table(local.contents().table)
+    vessels = dict(zip(zip(kept.t_s, kept.azimuth_rad, strict=True), kept.objects, strict=True))
+    keys = zip(bearings.t_s, bearings.azimuth_rad, strict=True)
+    objects = np.array([vessels.get(key, -1) for key in keys])
+    return raw._replace(objects=objects).at((objects >= 0) & (objects < len(recording.priors)))
 
 
 def paired_bearings(
@@ -135,6 +154,7 @@ class _Feed:
     ) -> None:
         self._recording, self._uav = recording, uav
         self.filter, self.last_s = recording.new_filter(uav, settings), -math.inf
+        self.filter.labels = recording.labels
         scenario, sigma_s = recording.scenario, settings.delay_sigma_s
         if sigma_s is None:
             sigma_s = scenario.navigation_of(scenario.uav(uav)).delay_sigma_s if scenario else 0.0
@@ -159,6 +179,8 @@ class _Feed:
 
     def warn(self, counts: Counter[str]) -> None:
         _warn_of_losses(self._recording, self._uav, counts)
+        for notice in self.filter.association.take_notices():
+            self._recording.warn(f"{self._uav}: {notice}")
         advice = f"add the columns {','.join(RATE_COLUMNS)} to a bearing log"
         if self._without_rates:
             self._recording.warn(
@@ -175,7 +197,7 @@ class _Feed:
 
 def _bearings_lost(counts: Counter[str]) -> dict[str, int]:
     """Return the counts of the bearings that were meant to be used, and could not be."""
-    meant = (*NOT_BEARINGS, "accepted", "after_report", "after_the_time")
+    meant = (*NOT_BEARINGS, "accepted", "unassociated", "after_report", "after_the_time")
     return {why: count for why, count in counts.items() if why not in meant}
 
 

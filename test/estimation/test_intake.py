@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from bolo_ros.estimation.association.labels import Labels
 from bolo_ros.estimation.intake.corrections import Corrections, RawBearings
 from bolo_ros.estimation.intake.intake import Intake
 from bolo_ros.estimation.intake.pairing import Pairing
@@ -113,7 +114,7 @@ def messages(until_s):
 def paired(calls):
     """Return the bearings that these messages give, and the pairing."""
     batches, plain = [], Corrections()
-    pairing = Pairing(["target"], FilterSettings(), None, plain, batches.append)
+    pairing = Pairing(Labels(["target"]), FilterSettings(), None, plain, batches.append)
     feed(pairing, *calls)
     pairing.finish()
     return plain.apply(RawBearings.joined(batches)), pairing
@@ -177,7 +178,7 @@ def test_every_bearing_is_counted_once_whatever_the_stamps(faults):
         for index in range(2 * first, min(2 * first + length, len(calls))):
             calls[index] = (calls[index][0], calls[index][1] + error_s, *calls[index][2:])
     batches = []
-    pairing = Pairing(["target"], FilterSettings(), None, Corrections(), batches.append)
+    pairing = Pairing(Labels(["target"]), FilterSettings(), None, Corrections(), batches.append)
     feed(pairing, *calls)
     pairing.finish()
     json.dumps(pairing.save(), allow_nan=False)

@@ -213,7 +213,10 @@ class Fusion:
             None if relative is None else relative[:, 2:, 2:],
             read,
             used,
-            tuple((*filter(None, [name]), *rest) for name, rest in zip(fleet.name_doubts, doubts, strict=True)),
+            tuple(
+                (*filter(None, [name]), *rest)
+                for name, rest in zip(fleet.name_doubts, doubts, strict=True)
+            ),
             np.fmax.reduce(np.where(used > 0, seen_s, np.nan), initial=np.nan),
             *(merged.heights_m if merged else cued_m).T,
         )

@@ -42,14 +42,13 @@ class Pairing:
 
     def __init__(
         self,
-        labels: Labels | Sequence[str],
+        labels: Labels,
         settings: FilterSettings,
         mount_rad: tuple[float, float] | None,
         corrections: Corrections,
         sink: Callable[[RawBearings], None],
     ) -> None:
-        self._labels = labels if isinstance(labels, Labels) else Labels(labels)
-        self._settings, self._mount_rad = settings, mount_rad
+        self._labels, self._settings, self._mount_rad = labels, settings, mount_rad
         self._time_offset_s, self._sink = corrections.time_offset_s, sink
         #: Radians in one unit of the gimbal's angles.
         self._unit = math.radians(1) if corrections.gimbal_unit == "deg" else 1.0

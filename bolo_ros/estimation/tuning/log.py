@@ -39,6 +39,7 @@ class Log:
         fusion = Fusion(self.priors, list(self.bearings))
         for uav, bearings in self.bearings.items():
             local = self.new_filter(uav, settings[uav])
+            local.check_names = False
             local.add(bearings)
             fusion.add(local.report(float(bearings.t_s.max()))._replace(mission_id=""))
         return fusion.estimate()
