@@ -218,19 +218,15 @@ class Associator:
         self._flush(smoother)
         estimate, start = smoother.estimate(t_s), smoother.contents().start
         state, covariance = tracker.states.state_of(tracker.tracklets.index(tracklet))
-        odds = naming.same_vessel_odds(
-            state, believed_states(estimate), estimate.from_uav + covariance
-        )
         cues, spreads = believed_cues(roster.cues, t_s - start.t_s, estimate)
         turned = Heading.spread(
             smoother.heading_sigma_rad(t_s), cues[:, :2] - (start.x_m, start.y_m)
         )
         spreads[:, :2, :2] += turned @ turned.transpose(0, 2, 1)
         fits = naming.cue_fits(state, cues, spreads + covariance)
-        beside = {each.vessel for each in tracker.tracklets if each.is_beside(tracklet)}
-        number = roster.recognize(
-            tracklet.label, dict(zip(estimate.names, odds, strict=True)), beside
-        )
+        rivals = [each for each in tracker.tracklets if each.is_promising and each is not tracklet]
+        odds = [self._odds(each, estimate) for each in (tracklet, *rivals)]
+        number = roster.recognize([each.label for each in (tracklet, *rivals)], np.array(odds))
         if number is None and len(roster.tracks) >= MOST_TRACKS and not fits.any():
             if (stalest := roster.stalest({each.vessel for each in tracker.tracklets})) is None:
                 tracker.flooded, tracklet.score = tracker.flooded + 1, 0.0
@@ -246,6 +242,16 @@ class Associator:
         born_m = state[:2] - age_s * state[2:] - estimate.navigation.shift_m[:2]
         roster.confirm(tracklet, number, fits, [t_s - age_s - start.t_s, *born_m.tolist()])
         self._rename(smoother)
+
+    def _odds(self, tracklet: Tracklet, estimate: Estimate) -> Array:
+        """Return the log odds that a tracklet is each vessel. It is none that was seen beside it."""
+        tracklets, vessels = self._tracker.tracklets, self._roster.vessels
+        state, covariance = self._tracker.states.state_of(tracklets.index(tracklet))
+        rows = [estimate.names.index(vessel.name) for vessel in vessels.values()]
+        others, spreads = believed_states(estimate)[rows], estimate.from_uav[rows] + covariance
+        beside = {each.vessel for each in tracklets if each.is_beside(tracklet)}
+        apart = [number in beside for number in vessels]
+        return np.where(apart, -np.inf, naming.same_vessel_odds(state, others, spreads))
 
     def _rename(self, smoother: Smoothing) -> None:
         names = {

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bolo_ros.estimation.association import naming
+from bolo_ros.estimation.association.assignment import best_pairs
 from bolo_ros.estimation.association.labels import UNLABELLED
 from bolo_ros.estimation.association.tracker import SAME_LABEL, Tracklet
 from bolo_ros.estimation.estimate import Estimate
@@ -82,30 +83,31 @@ class Roster:
                 if not vessel.first:
                     del self.vessels[number]
 
-    def recognize(
-        self, label: int, odds: Mapping[str, float], beside: set[int | None]
-    ) -> int | None:
-        """Return the vessel that a confirmed tracklet continues, or None if it is a new one.
+    def recognize(self, labels: Sequence[int], odds: Array) -> int | None:
+        """Return the vessel that the first of some tracklets continues, or None for a new one.
 
-        `odds` are the log odds that it is each vessel, by name. It is none of those `beside` it.
+        `odds` (tracklets, vessels) are the log odds of each pair by position and velocity. The
+        tracklets are assigned together. Given names stand, unless all of them together fit far
+        worse than another assignment, as when a detector has numbered the vessels afresh.
         """
-        scores = {
-            number: odds[vessel.name] + SAME_LABEL * (UNLABELLED != label == vessel.label)
-            for number, vessel in self.vessels.items()
-            if number not in beside
-        }
-        scores = {number: score for number, score in scores.items() if score > 0}
-        if label >= 0 and (holder := self._holder(label)) is not None:
-            # A given name stands, unless its vessel is known to be elsewhere and another fits.
-            if not self.vessels[holder].first:
-                scores = {n: s for n, s in scores.items() if self.vessels[n].given is None}
-            if holder in scores or (not scores and self.vessels[holder].given is not None):
-                return holder
-        if not scores:
-            return None
-        best = max(scores, key=scores.__getitem__)
-        self._share_fits(best, scores)
-        return best
+        numbers, vessels = list(self.vessels), list(self.vessels.values())
+        scores, as_named = odds.copy(), np.ones(odds.shape, bool)
+        for row, label in enumerate(labels):
+            if label < UNLABELLED:
+                scores[row] += SAME_LABEL * np.array([each.label == label for each in vessels])
+            elif label >= 0 and (holder := self._holder(label)) is not None:
+                if not self.vessels[holder].first:
+                    scores[row, [each.given is not None for each in vessels]] = -np.inf
+                elif np.isfinite(odds[row, numbers.index(holder)]):
+                    as_named[row] = np.equal(numbers, holder)
+        named = np.where(as_named, scores, -np.inf)
+        if best_pairs(scores).scores.sum() < best_pairs(named).scores.sum() + SAME_LABEL:
+            scores = named
+        if 0 in (pairs := best_pairs(scores)).rows:
+            self._share_fits(int(pairs.columns[0]), scores)
+            return numbers[pairs.columns[0]]
+        holder = self._holder(labels[0]) if labels[0] >= 0 else None
+        return holder if holder is not None and self.vessels[holder].given is not None else None
 
     def confirm(self, tracklet: Tracklet, number: int | None, fits: Array, at: list[float]) -> None:
         """Give a tracklet to a vessel, or to a new one. `at` is when and where it began."""
@@ -178,15 +180,21 @@ class Roster:
         name = self.cues[cue].name
         return next((number for number, each in self.vessels.items() if each.name == name), None)
 
-    def _share_fits(self, best: int, scores: Mapping[int, float]) -> None:
+    def _share_fits(self, best: int, scores: Array) -> None:
         """Let a vessel's claim to a cue be no surer than the step by which it was found again."""
-        vessel = self.vessels[best]
-        vessel.fits = np.minimum(vessel.fits, np.logaddexp(0.0, scores[best])).tolist()
-        for number, score in scores.items():
-            if number != best:
-                other, gap = self.vessels[number], scores[best] - score
-                fits = np.array([vessel.fits, other.fits])
-                vessel.fits, other.fits = np.maximum(fits, fits[::-1] - gap).tolist()
+        vessels = list(self.vessels.values())
+        totals = {
+            column: scores[0, column] + best_pairs(np.delete(scores[1:], column, 1)).scores.sum()
+            for column in np.flatnonzero(scores[0] > 0).tolist()
+        }
+        vessel = vessels[best]
+        vessel.fits = np.minimum(vessel.fits, np.logaddexp(0.0, scores[0, best])).tolist()
+        for column in totals.keys() - {best}:
+            fits, loss = (
+                np.array([vessel.fits, vessels[column].fits]),
+                totals[best] - totals[column],
+            )
+            vessel.fits, vessels[column].fits = np.maximum(fits, fits[::-1] - loss).tolist()
 
     @staticmethod
     def _fits(vessel: SeenVessel, votes: bool) -> list[float]:

@@ -64,6 +64,11 @@ class Tracklet:
         return len(set(self.stamps_s) & set(other.stamps_s)) > 1
 
     @property
+    def is_promising(self) -> bool:
+        """Whether it is tentative, and a third of the way to its confirmation."""
+        return self.vessel is None and self.score >= _CONFIRM / 3
+
+    @property
     def is_due(self) -> bool:
         """Whether it is tentative, and has earned its confirmation."""
         lasted = abs(self.seen_s - self.born_s) >= _LEAST_AGE_S
