@@ -182,6 +182,13 @@ class LocalFilter:
         if points := self._track_points:
             self._track_points = defaultdict(list, {renamed.get(n, n): points[n] for n in points})
 
+    def reassign(self, old: int, new: int, since_s: float, azimuths_rad: Sequence[float]) -> None:
+        """Move those of a vessel's bearings since a time that have these azimuths to another."""
+        self._table, self.solved = self._table.copy(), None
+        stamps_s, objects, azimuths = self._table.T[[column.STAMP, column.OBJECT, column.AZIMUTH]]
+        moved = (objects == old) & (stamps_s >= since_s) & np.isin(azimuths, azimuths_rad)
+        self._table[moved, column.OBJECT] = new
+
     def keep_track(self) -> None:
         """Keep the smoothed track of the bearings that leave the window, however long it gets."""
         self._track_points = self._track_points or defaultdict(list)

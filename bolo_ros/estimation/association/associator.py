@@ -58,6 +58,9 @@ class Smoothing(Protocol):
     def follow(self, priors: Sequence[Prior], renamed: Mapping[str, str]) -> None:
         """Estimate these vessels from now on."""
 
+    def reassign(self, old: int, new: int, since_s: float, azimuths_rad: Sequence[float]) -> None:
+        """Move a vessel's recent bearings that have these azimuths to another."""
+
     def contents(self) -> Contents:
         """Return the bearings so far, and the start."""
 
@@ -157,6 +160,10 @@ class Associator:
                 indices[cue] = smoother.names.index(name)
             rows[:, column.OBJECT] = indices[codes]
             self._passed.append(rows)
+            for tracklet in self._tracker.tracklets:
+                if tracklet.vessel is None and tracklet.label >= 0:
+                    tracklet.passed += rows[codes == tracklet.label, column.AZIMUTH].tolist()
+                    del tracklet.passed[:-_MOST_HELD_ROWS]
 
     def _track(self, rows: Array, tracked: Array, smoother: Smoothing) -> None:
         """Take one frame."""
@@ -166,12 +173,12 @@ class Associator:
             rows[own, column.OBJECT].astype(np.intp), angles_rad, smoother
         )
         rows[own, column.OBJECT] = codes
-        self._pass_named(rows[~tracked | (rows[:, column.OBJECT] >= 0)], smoother)
         t_s, tracker = float(rows[0, column.STAMP]), self._tracker
         (camera_m,), (map_R_camera,) = without_known_errors(self._noise, rows[:1])
         rates = (vector_of(rows[0, each]) for each in (column.VELOCITY, column.ANGULAR_VELOCITY))
         pose = CameraPose(0.0, (0.0, 0.0, 0.0), axes_of(map_R_camera), *rates)
         owners = tracker.step(Frame(t_s, camera_m, pose, codes, angles_rad))
+        self._pass_named(rows[~tracked | (rows[:, column.OBJECT] >= 0)], smoother)
         for row, tracklet in zip(rows[own].tolist(), owners, strict=True):
             if tracklet and row[column.OBJECT] < 0:
                 tracklet.rows = [*tracklet.rows[1 - _MOST_HELD_ROWS :], row]
@@ -240,8 +247,13 @@ class Associator:
             tracker.end([each.vessel == number for each in tracker.tracklets])
         age_s = max(t_s - tracklet.born_s, 0.0)
         born_m = state[:2] - age_s * state[2:] - estimate.navigation.shift_m[:2]
-        roster.confirm(tracklet, number, fits, [t_s - age_s - start.t_s, *born_m.tolist()])
+        before = roster.bearer(tracklet.label, 0) if tracklet.passed else None
+        vessel = roster.confirm(tracklet, number, fits, [t_s - age_s - start.t_s, *born_m.tolist()])
         self._rename(smoother)
+        if before and before.name != vessel.name:
+            old, new = (smoother.names.index(each.name) for each in (before, vessel))
+            smoother.reassign(old, new, tracklet.born_s, tracklet.passed)
+        tracklet.passed = []
 
     def _odds(self, tracklet: Tracklet, estimate: Estimate) -> Array:
         """Return the log odds that a tracklet is each vessel. It is none that was seen beside it."""

@@ -109,7 +109,9 @@ class Roster:
         holder = self._holder(labels[0]) if labels[0] >= 0 else None
         return holder if holder is not None and self.vessels[holder].given is not None else None
 
-    def confirm(self, tracklet: Tracklet, number: int | None, fits: Array, at: list[float]) -> None:
+    def confirm(
+        self, tracklet: Tracklet, number: int | None, fits: Array, at: list[float]
+    ) -> SeenVessel:
         """Give a tracklet to a vessel, or to a new one. `at` is when and where it began."""
         tracklet.vessel = number = self._add("") if number is None else number
         vessel, label = self.vessels[number], tracklet.label
@@ -122,6 +124,7 @@ class Roster:
             if vessel.given is None and not any(self.vessels[n].first for n in named):
                 vessel.given = label
                 self.vessels = {n: each for n, each in self.vessels.items() if n not in named}
+        return vessel
 
     def rename(self, names: Mapping[int, str]) -> dict[str, str]:
         """Name every vessel, and return the new names by the old. `names` are those of labels."""

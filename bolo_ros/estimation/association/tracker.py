@@ -53,6 +53,8 @@ class Tracklet:
     #: The number of its vessel once it is confirmed, and until then the rows that wait for that.
     vessel: int | None = None
     rows: list[list[float]] = field(default_factory=list)
+    #: The azimuths of the rows that went on under its cue's name while it was tentative.
+    passed: list[float] = field(default_factory=list)
 
     @property
     def seen_s(self) -> float:

@@ -33,7 +33,9 @@ def relearned(window: Window, steps: Steps, posterior: Posterior, logs: Array) -
     W = steps.precision[1:, own, own]
     by_unknown = noise * np.einsum("nab,nb->na", W, noise), 1 - (W * covariance).sum(axis=2)
     squares, freedom = sums = np.zeros((2, *logs.shape))
-    sums[:, 1:, vessels] = np.reshape(by_unknown, (2, len(W), -1, MANOEUVRE.size)).sum(axis=-1)
+    sums[:, 1:, vessels] = np.reshape(by_unknown, (2, len(W), len(vessels), MANOEUVRE.size)).sum(
+        axis=-1
+    )
     sums[:, chain.firsts] = 0.0
     information = _INFORMATION * np.maximum(freedom, 0.0)
     pull = information * logs + (squares - freedom) / 2
