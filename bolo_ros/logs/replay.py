@@ -17,6 +17,7 @@ from bolo_ros.logs.bearing_log import RATE_COLUMNS
 from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.recording import Progress, Recording
 from bolo_ros.model.errors import InputError
+from bolo_ros.model.text import quoted
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.presets import PRESETS
 
@@ -31,6 +32,7 @@ __all__ = [
 
 #: A frame was exposed by a given time if its stamp is no later than so many sigmas of the delay.
 _DELAY_SIGMAS = 4
+_MOST_NAMES_TOLD = 20
 #: What is counted besides bearings.
 NOT_BEARINGS = ("bad_pose", "clock_resets")
 
@@ -88,6 +90,11 @@ def replay(
         if not (verdict := fusion.add(report)).acknowledged:
             recording.warn(f"fusion refused {uav}: {verdict.value}")
     fused = fusion.estimate(None if at_s is None else until_s)
+    for label, name in list(recording.labels.names.items())[:_MOST_NAMES_TOLD]:
+        if not any(feed.filter.association.has_used(label) for feed in feeds.values()):
+            recording.warn(
+                f"{quoted(name)} has too few bearings that agree for a track; give a prior"
+            )
     for uav in fused.empty:
         if read := counts[uav]["accepted"]:
             recording.warn(f"{uav} gave nothing: all its {read:,} bearings were rejected")
@@ -109,7 +116,10 @@ def raw_bearings(
     joined = {uav: RawBearings.joined(own) for uav, own in batches.items() if own}
     cued = {uav: _of_cued_vessels(recording, uav, own) for uav, own in joined.items()}
     raw = {uav: own for uav, own in cued.items() if len(own.t_s)}
-    accepted = {uav: Counter(accepted=len(own.t_s)) for uav, own in raw.items()}
+    accepted = {
+        uav: Counter(accepted=len(own.t_s), unassociated=len(joined[uav].t_s) - len(own.t_s))
+        for uav, own in cued.items()
+    }
     counts = {uav: accepted.get(uav, Counter()) + own for uav, own in fed.left_out.items()}
     _require_bearings(recording, counts)
     for uav, own in counts.items():

@@ -35,7 +35,7 @@ class Detections(NamedTuple):
         """Judge frames whose rows are a cue's index or a negative number, and the two angles."""
         seen, points_m, false = (
             np.zeros(vessels_m.shape[:2], bool),
-            [np.empty(0)],
+            [np.empty(0, complex)],
             [np.empty(0, bool)],
         )
         cameras = zip(poses.position_m, poses.map_R_camera(), strict=True)

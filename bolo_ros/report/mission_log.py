@@ -48,7 +48,9 @@ class Estimates(NamedTuple):
     def sampled(self, times_s: Array) -> "Estimates":
         """Return only those that are held at one of these times."""
         kept = np.unique(latest(self.t_s, times_s))
-        return Estimates(*(field[kept] for field in self[:4]), [self.tracks[i] for i in kept])
+        return Estimates._make(
+            [*(field[kept] for field in self[:4]), [self.tracks[i] for i in kept]]
+        )
 
 
 class Fused(NamedTuple):
@@ -272,7 +274,9 @@ class _Reader:
             np.array([vessel.sigma_m**2 * np.eye(2) for vessel in vessels.values()]),
             np.zeros(len(vessels), int),
         )._replace(velocities_mps=np.array([vessel.velocity_mps for vessel in vessels.values()]))
-        estimates = [(t, *own) for t, own in self._read[topics.ESTIMATE.of(name).name] if t > 0]
+        estimates = [
+            (t, own, rest) for t, (own, rest) in self._read[topics.ESTIMATE.of(name).name] if t > 0
+        ]
         estimates.insert(0, (0.0, cue, fields.estimate_of([])))
         return UavLog(
             *self._poses(uav),

@@ -87,7 +87,7 @@ def test_bad_bearings_and_poses_are_counted_by_reason(new_intake):
         "repeated": 1,
         "no_pose": 2,
         "zero_stamp": 2,
-        "unknown_object": 1,
+        "unassociated": 1,
         "not_finite": 1,
         "bad_pose": 3,
         "late": 1,
@@ -237,7 +237,7 @@ def test_the_pose_at_time_0_replaces_the_scenarios_start(new_intake, stamps_s, s
 def test_names_match_in_any_case_and_a_strange_one_is_told_of(new_intake):
     intake = new_intake()
     feed(intake, *POSES, *ANGLES, ("add_frame", 1.0, [" Target", "taget"], [0.1, 0.2], [0, 0]))
-    assert intake.counts == {"accepted": 1, "unknown_object": 1}
+    assert intake.counts == {"accepted": 1, "unassociated": 1}
     assert "; the nearest name is 'target'" in intake.take_notices()[0]
 
 

@@ -220,7 +220,13 @@ def test_bad_bearings_are_counted_by_reason(flight):
     bad.azimuth_rad[0], bad.camera_m[1, 2], bad.elevation_rad[2] = np.nan, np.inf, np.inf
     bad.t_s[3], bad.objects[4], bad.objects[5] = np.nan, 2, -1
     local = new_filter(good, bad, good.at([3]))
-    assert local.counts == {"accepted": 10, "not_finite": 4, "unknown_object": 2, "repeated": 1}
+    assert local.counts == {
+        "accepted": 10,
+        "not_finite": 4,
+        "unknown_object": 1,
+        "unassociated": 1,
+        "repeated": 1,
+    }
     assert np.array_equal(local.estimate().means_m, new_filter(good).estimate().means_m)
     local.add(good.at([3])._replace(azimuth_rad=np.array([0.5])))
     assert local.counts["accepted"] == 11

@@ -191,7 +191,7 @@ def test_options_replace_what_the_bag_records(tmp_path, pair):
     means_m, summary = replay(bag, "--priors", tmp_path / "priors.csv")
     assert means_m == pytest.approx([481, 31], abs=1)
     assert any("sigmas from its cue" in doubt for doubt in summary["objects"]["target"]["doubts"])
-    assert summary["bearings"]["unknown_object"] == 53
+    assert summary["bearings"]["unassociated"] == 53
 
 
 def test_a_bag_of_sensors_alone_takes_a_scenario(tmp_path, pair):

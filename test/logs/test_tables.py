@@ -144,7 +144,7 @@ def test_refused_priors(save, text, message):
         ("0.707107,0.707107", "0,0", "line 3: qx,qy,qz,qw: the quaternion's length is 0"),
         ("0.707107,0,", "0.707107,0,5,", "line 3: has 13 cells"),
         ("1,-0.785398,0\n", "1", "line 4: azimuth_rad: the number is missing"),
-        ("bøje", "buoy", "no bearings that can be used (3 unknown_object)"),
+        ("bøje", "buoy", "no bearings that can be used (3 unassociated)"),
     ],
 )
 def test_refused_logs(save, old, new, message):
@@ -269,7 +269,7 @@ def test_replay_finds_the_buoy_and_tells_what_it_left_out(save, tmp_path):
         "usv": pytest.approx((0, 12)),
     }
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
-    assert summary["bearings"] == {"accepted": 3, "not_finite": 1, "unknown_object": 1}
+    assert summary["bearings"] == {"accepted": 3, "not_finite": 1, "unassociated": 1}
     for warning in ("line 5: holds NaN", "line 6: 'boje' has no prior", "is assumed"):
         assert warning in result.stderr
     with pytest.raises(InputError, match="--force"):

@@ -133,7 +133,7 @@ def test_estimator_counts_each_kind_of_bad_bearing(short, graph):
         "repeated": 1,
         "zero_stamp": 1,
         "late": 1,
-        "unknown_object": 1,
+        "unassociated": 1,
         "not_finite": 2,
     }
     _, counts = graph.diagnostics(estimator)

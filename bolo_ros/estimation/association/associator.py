@@ -28,7 +28,7 @@ from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.estimation.filter_model import Contents
 from bolo_ros.estimation.noise import Noise
 from bolo_ros.estimation.smoother.window import without_known_errors
-from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.frames import axes_of, vector_of
 from bolo_ros.model.pose_errors import CameraPose, Heading
 from bolo_ros.model.vessel_motion import Prior
@@ -123,6 +123,10 @@ class Associator:
         self._notices = dict.fromkeys(self._notices, True)
         return new
 
+    def has_used(self, label: int) -> bool:
+        """Tell whether a label is a vessel's, or has been taken for a class."""
+        return label in self._shared or any(v.label == label for v in self._roster.vessels.values())
+
     @property
     def flooded(self) -> int:
         """How many detections found no room for a tracklet or a vessel."""
@@ -165,7 +169,7 @@ class Associator:
                     tracklet.passed += rows[codes == tracklet.label, column.AZIMUTH].tolist()
                     del tracklet.passed[:-_MOST_HELD_ROWS]
 
-    def _track(self, rows: Array, tracked: Array, smoother: Smoothing) -> None:
+    def _track(self, rows: Array, tracked: Mask, smoother: Smoothing) -> None:
         """Take one frame."""
         rows, own = rows.copy(), np.flatnonzero(tracked)
         angles_rad = rows[own][:, [column.AZIMUTH, column.ELEVATION]]
@@ -256,7 +260,7 @@ class Associator:
         tracklet.passed = []
 
     def _odds(self, tracklet: Tracklet, estimate: Estimate) -> Array:
-        """Return the log odds that a tracklet is each vessel. It is none that was seen beside it."""
+        """Return the log odds that a tracklet is each vessel, but for those seen beside it."""
         tracklets, vessels = self._tracker.tracklets, self._roster.vessels
         state, covariance = self._tracker.states.state_of(tracklets.index(tracklet))
         rows = [estimate.names.index(vessel.name) for vessel in vessels.values()]

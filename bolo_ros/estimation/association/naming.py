@@ -52,7 +52,7 @@ def holders(fits: Array) -> dict[int, int]:
 
 
 def rival(fits: Array, cue: int, track: int) -> int | None:
-    """Return the track that takes a cue's name in the next best naming, if that is nearly as good."""
+    """Return the track that takes a cue's name in the next best naming, if that is close."""
     others = fits.copy()
     others[track, cue] = 0.0
     second = best_pairs(others)

@@ -36,7 +36,7 @@ class SeenVessel:
     #: The cue whose name the detector first gave it, if any.
     given: int | None = None
     label: int = UNLABELLED
-    #: The time since the start and the position at which its first tracklet began, if it has had one.
+    #: When, since the start, and where its first tracklet began, if it has had one.
     first: list[float] | None = None
     seen_s: float = 0.0
     #: Its latest estimate while out of sight: the time, the intensity, the state, its covariance.
@@ -226,13 +226,13 @@ def believed_cues(cues: Sequence[Prior], since_s: float, estimate: Estimate) -> 
     """Return the cues' own states in that frame, and their covariances."""
     navigation, times_s = estimate.navigation, np.array([since_s, since_s + 1.0])
     to_state = np.array([[1.0, 0.0], [-1.0, 1.0]])  # a position, and its change in a second
-    states = [(*cue.position_at(since_s), *cue.velocity_mps) for cue in cues]
+    states = np.array([(*cue.position_at(since_s), *cue.velocity_mps) for cue in cues])
     covariances = [
         np.kron(to_state @ cue.covariance_m2(times_s[:, None], times_s) @ to_state.T, np.eye(2))
         for cue in cues
     ]
     return (
-        np.reshape(states, (-1, 4)) + np.r_[navigation.shift_m[:2], navigation.velocity_mps],
+        states.reshape(-1, 4) + np.r_[navigation.shift_m[:2], navigation.velocity_mps],
         np.reshape(covariances, (-1, 4, 4))
         + block_diag(navigation.shift_covariance_m2, navigation.velocity_covariance_m2ps2),
     )

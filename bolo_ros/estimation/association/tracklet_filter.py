@@ -152,7 +152,7 @@ class TrackletFilter:
         self.mean, self.covariance = self.mean[kept], self.covariance[kept][:, kept]
 
     def _error_values(self) -> list[Array]:
-        values, first = [], 0
+        values, first = list[Array](), 0
         for error in self._errors:
             values.append(error.sigma * self.mean[first : first + error.size])
             first += error.size
