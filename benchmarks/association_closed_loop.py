@@ -46,7 +46,8 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     print(
-        "| Scenario | Runs | In a zone | Delivered | In the ellipse | Doubted | Misnamed and trusted "
+        "| Scenario | Runs | In a zone | Delivered | In the ellipse | Doubted "
+        "| Misnamed and trusted "
         "| Relative RMSE, m | Its bound, m | Wall, s |\n" + "| --- " * 10 + "|"
     )
     for name in options.scenarios:

@@ -16,6 +16,7 @@ from bolo_ros.estimation.tracks import SmoothedTrack, smoothed_tracks
 from bolo_ros.logs.bearing_log import RATE_COLUMNS
 from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.recording import Progress, Recording
+from bolo_ros.model.arrays import Indices
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import quoted
 from bolo_ros.scenario.filter_settings import FilterSettings
@@ -47,6 +48,8 @@ class Replay(NamedTuple):
     filters: dict[str, LocalFilter]
     #: Each object's smoothed track, on the recording's own clock, if that was asked for.
     tracks: dict[str, SmoothedTrack]
+    #: By UAV, which of the estimate's objects each of its filter's is.
+    vessels: dict[str, Indices]
 
     @property
     def counts(self) -> Counter[str]:
@@ -101,7 +104,8 @@ def replay(
     filters = {uav: feeds[uav].filter for uav in fusion.reported}
     tracks = smoothed_tracks(fusion, filters.values()) if with_tracks else {}
     tracks = {name: own._replace(t_s=own.t_s + recording.zero_s) for name, own in tracks.items()}
-    return Replay(fused, counts, filters, tracks)
+    indices = fusion.fleet_states(fused.t_s).indices
+    return Replay(fused, counts, filters, tracks, dict(zip(fusion.reported, indices, strict=True)))
 
 
 def raw_bearings(

@@ -27,6 +27,7 @@ from bolo_ros.report.chart import (
     series_colour,
     xy,
 )
+from bolo_ros.report.flight_tracks import between
 from bolo_ros.report.outlines import ellipse, semi_axes
 from bolo_ros.report.page import (
     Html,
@@ -56,7 +57,9 @@ def write_replay_report(
     """Write the page. `summary` is that of summary.json."""
     fused = result.estimate
     residuals = {
-        uav: _as_fused(local.residuals(), fused.used[fused.reported.index(uav)])
+        uav: _as_fused(
+            local.residuals(), result.vessels[uav], fused.used[fused.reported.index(uav)]
+        )
         for uav, local in list(result.filters.items())[:_MOST_UAVS]
         if local.settings.kind != "ekf" and local.counts["accepted"]
     }
@@ -71,16 +74,17 @@ def write_replay_report(
         lead,
         _verdict(summary),
         section("Estimates", _estimates(summary)),
-        section("Map", *_maps(recording, fused, residuals, result.filters)),
+        section("Map", *_maps(recording, result, residuals)),
         section("Bearings", *_bearings(result)),
         section("Residuals", *_residuals(residuals, result.filters, recording.zero_s)),
         _pose_errors(summary["pose_errors"]),
     )
 
 
-def _as_fused(own: Residuals, used: Indices) -> Residuals:
-    """Mark as rejected the bearings of each object whose fix fusion has dropped."""
-    return own._replace(used=own.used & (used[own.objects] > 0))
+def _as_fused(own: Residuals, vessels: Indices, used: Indices) -> Residuals:
+    """Number the objects as fusion does, and mark the bearings of a view that it dropped."""
+    objects = vessels[own.objects]
+    return own._replace(objects=objects, used=own.used & (used[objects] > 0))
 
 
 def _verdict(summary: Mapping[str, Any]) -> Html:
@@ -122,22 +126,20 @@ def _estimates(summary: Mapping[str, Any]) -> Html:
     return table([*columns, "95% semi-axes, m", "Bearings used"], rows, text_columns=2)
 
 
-def _maps(
-    recording: Recording,
-    fused: FusedEstimate,
-    residuals: Mapping[str, Residuals],
-    filters: Mapping[str, LocalFilter],
-) -> list[Html]:
+def _maps(recording: Recording, result: Replay, residuals: Mapping[str, Residuals]) -> list[Html]:
+    fused, filters = result.estimate, result.filters
     places, outlines = xy(fused.means_m), ellipse(fused.means_m, fused.covariances_m2)
-    heights_m = np.array([prior.height_m for prior in recording.priors])
-    cues = xy(np.array([prior.position_at(fused.t_s) for prior in recording.priors]))
+    cues = xy(np.array([prior.position_at(fused.t_s) for prior in recording.priors]).reshape(-1, 2))
     rejected: list[Mark] = []
     used: list[Mark] = []
     misses = {}
     for index, (uav, own) in enumerate(residuals.items()):
         colour, cameras = series_colour(index), xy(own.camera_m[:, :2])
         moved_m = fused.velocities_mps[own.objects] * (own.t_s - fused.t_s)[:, None]
-        objects_m = np.c_[fused.means_m[own.objects] + moved_m, heights_m[own.objects]]
+        objects_m = np.c_[fused.means_m[own.objects] + moved_m, fused.heights_m[own.objects]]
+        for name, (t_s, means_m, _) in result.tracks.items():
+            mine = own.objects == fused.names.index(name)
+            objects_m[mine, :2] = between(own.t_s[mine] + recording.zero_s, t_s, means_m)
         rays = np.column_stack([cameras, _ray_ends(own, objects_m)])
         misses[uav] = rays[:, 1] - xy(objects_m[:, :2])
         good, bad = (_spread(m, _MOST_RAYS // len(residuals)) for m in (own.used, ~own.used))
@@ -152,6 +154,7 @@ def _maps(
     marks = [
         *used,
         *rejected,
+        Line(joined(xy(each.means_m) for each in result.tracks.values()), INK, "track", width=1.4),
         Dots(cues, GREY, "cue", "diamond", 9),
         Line(joined([*outlines]), INK, "95% ellipse", width=1.2, fill=0.12),
         Dots(places, INK, "estimate", "plus", 9),

@@ -72,11 +72,6 @@ class Intake(Pairing):
             self.filter.start_at(self._corrections.position_m(start_m).tolist())
         return super().add_pose(t_s, position_m, quaternion)
 
-    def reset(self) -> None:
-        """Start again from the cue."""
-        self.filter.reset()
-        super().reset()
-
     def save(self) -> dict[str, Any]:
         """Return the state, the filter's included, as data that JSON holds exactly."""
         return {"filter": self.filter.save(), **super().save()}

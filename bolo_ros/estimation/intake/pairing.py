@@ -186,13 +186,6 @@ class Pairing:
         if "sieve" in saved:
             self._check.restore(saved["sieve"])
 
-    def reset(self) -> None:
-        """Forget the poses and the frames that wait, and keep the counts."""
-        self._counts["no_pose"] += _size(self._held)
-        self._counts["clock_resets"] += 1
-        self._counts = self._left_out()
-        self._start_afresh()
-
     def _start_afresh(self) -> None:
         self._poses, self._angles = (Stream(self._settings.max_delay_s) for _ in range(2))
         self._clock, self._check = Clock(), InputCheck()
