@@ -1,6 +1,6 @@
 """How long `bolo plan` and a replan take, each beside a baseline in the same run.
 
-python benchmarks/planner_speed.py [plans] [fleets] [replans] [derivatives] [collocation]
+python benchmarks/planner_speed.py [plans] [fleets] [replans] [collocation]
 """
 
 import argparse
@@ -11,11 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import casadi
 import numpy as np
 from planner_scenarios import at_range, fleet_of, shipped, with_exact_poses
 
@@ -23,16 +22,11 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.camera import bearing, frame_times, in_frame
 from bolo_ros.model.information import cued_courses_m
 from bolo_ros.model.trajectory import Trajectory
-from bolo_ros.planning.controls import Controls
-from bolo_ros.planning.dynamics import ramp
-from bolo_ros.planning.mesh import mesh_for
-from bolo_ros.planning.nlp import Nlp
+from bolo_ros.planning.fleet.coupling import Fleet
+from bolo_ros.planning.fleet.search import solve
 from bolo_ros.planning.planner import plan
 from bolo_ros.planning.problem import Frames, Problem, problem_of
-from bolo_ros.planning.replan import Effort, replan
-from bolo_ros.planning.solvers.condensing import sensitivities
 from bolo_ros.planning.solvers.qp import one_thread
-from bolo_ros.planning.stage import Call
 from bolo_ros.scenario.scenario import Scenario
 
 _HEADER = "\n| Scenario | Wall, s | CPU, s | Memory, MB | Cost | Plan | Wall ratio | CPU ratio |\n"
@@ -115,7 +109,7 @@ def replans() -> None:
             times_s, found = [], 0
             for problem in problems_in_flight(scenario, flown):
                 began = time.process_time()
-                found += replan(problem, flown, Effort.QUICK) is not None
+                found += bool(solve(Fleet([problem]), 0.05, warm_starts=[flown]).trajectories)
                 times_s.append(time.process_time() - began)
             medians_s.append(statistics.median(times_s))
             seconds = f"{flown.end_s:.0f} | {medians_s[-1]:.3f} | {max(times_s):.3f}"
@@ -126,51 +120,9 @@ def replans() -> None:
             )
 
 
-def derivatives() -> None:
-    """Print the path's Jacobian by chaining the stages, beside one CasADi graph of the flight."""
-    scenario, knots_s = shipped("fixed_1"), np.arange(61.0)
-    problem, guess = (
-        problem_of(scenario, scenario.uavs[0]),
-        Controls(knots_s, np.full((3, 61), 0.3)),
-    )
-    nlp = Nlp(problem, guess, mesh_for(problem, guess, 80), (0.0, np.inf))
-    z, began = nlp.unknowns.initial, time.process_time()
-    symbols = casadi.SX.sym("z", len(z))
-    rolls = casadi.sparsify(casadi.DM(nlp.unknowns.basis[0])) @ symbols
-    poses = [casadi.SX.zeros(3)]
-    for k, span_s in enumerate(np.diff(nlp.mesh.nodes_s).tolist()):
-        ahead, left, turned = ramp(rolls[k], rolls[k + 1], span_s, problem.airframe.speed_mps, 1.0)
-        cos, sin = casadi.cos(poses[-1][2]), casadi.sin(poses[-1][2])
-        poses.append(
-            poses[-1] + casadi.vertcat(ahead * cos - left * sin, ahead * sin + left * cos, turned)
-        )
-    graph = casadi.Function("path", [symbols], [casadi.jacobian(casadi.vertcat(*poses), symbols)])
-    built_ms, call, result = (
-        1e3 * (time.process_time() - began),
-        Call(graph),
-        np.empty(graph.nnz_out(0)),
-    )
-    flown = nlp.fly(z)
-    chained_ms, whole_ms = map(
-        _each_ms, (lambda: sensitivities(nlp, *flown), lambda: call([z], [result]))
-    )
-    print(
-        f"\nThe Jacobian of a 60 s path takes {chained_ms:.2f} ms by stages. As one graph it takes "
-        f"{whole_ms:.2f} ms, after {built_ms:.0f} ms to build that for each mesh."
-    )
-
-
-def _each_ms(function: Callable[[], object], count: int = 200) -> float:
-    function()
-    began = time.process_time()
-    for _ in range(count):
-        function()
-    return 1e3 * (time.process_time() - began) / count
-
-
 def main() -> None:
     """Print the tables."""
-    tables = {each.__name__: each for each in (plans, fleets, replans, derivatives, collocation)}
+    tables = {each.__name__: each for each in (plans, fleets, replans, collocation)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(tables), help=", ".join(tables))
     with one_thread():

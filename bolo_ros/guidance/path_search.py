@@ -211,7 +211,7 @@ def _penalty(room_m: Array) -> Array:
 
 def _penalties(problem: Problem, t_s: Array, points_m: Array, room: Room | None) -> Array:
     (x_m, y_m), zones = points_m, [zone.clearance for zone in problem.keep_outs]
-    firm_m = problem.boundary.clearance(x_m, y_m, t_s)
+    firm_m = problem.area.clearance(x_m, y_m, t_s)
     if problem.fence:
         firm_m = np.minimum(firm_m, problem.fence.clearance(t_s, x_m, y_m))
     soft = (_penalty(each(x_m, y_m, t_s)) for each in ([*zones, room] if room else zones))

@@ -173,7 +173,7 @@ class Situation:
             airframe=planned.airframe.model_copy(update=learnt),
             start=self.state,
             tracks=tracks,
-            area=planned.boundary.shifted(*self.shift_m.tolist()),
+            area=planned.area.shifted(*self.shift_m.tolist()),
             keep_outs=tuple(map(moved, planned.keep_outs)),
             home=moved(planned.home),
             wind_mps=model.wind_mps,

@@ -1,11 +1,15 @@
 """Bank-to-turn flight at constant airspeed and height."""
 
+from collections.abc import Sequence
+from functools import cache, reduce
+from operator import add, mul
 from typing import Any, Generic, cast
 
 import numpy as np
 from typing_extensions import NamedTuple, TypeVar
 
 from bolo_ros.model.arrays import Array, Complex, Real, Vector
+from bolo_ros.model.bernstein import lobatto_nodes
 from bolo_ros.model.frames import Axes, camera_axes
 
 GRAVITY_MPS2 = 9.80665
@@ -93,6 +97,24 @@ def distance_to_reach(east_m: Real, north_m: Real, yaw: Real, radius_m: float) -
     return radius_m * ((turn + 1e-9) % (2 * np.pi)) + straight
 
 
+def travel(
+    yaw_rates_radps: Sequence[Real], span_s: Real, speed_mps: Real
+) -> tuple[Real, Real, Real]:
+    """Integrate the kinematics (1) over a span, on numbers or on CasADi symbols.
+
+    The yaw rate is the polynomial through these values at the span's Gauss-Lobatto nodes. Returns
+    the length of the chord through the air, the angle from the first heading to it, and the turn.
+    """
+    turn, mean = (
+        span_s * reduce(add, map(mul, weights, yaw_rates_radps))
+        for weights in _integrating_weights(len(yaw_rates_radps))
+    )
+    # The chord lies along the mean heading, and the heading's variance shortens it. For an arc
+    # this is the series of sin(turn / 2) / (turn / 2).
+    variance = turn * turn / 12 + (mean - turn / 2) ** 2 / 5
+    return speed_mps * span_s * (1 + variance * (0.075 * variance - 0.5)), mean, turn
+
+
 def propagate(
     position: complex | Complex,
     yaw_rad: Real,
@@ -101,15 +123,22 @@ def propagate(
     speed_mps: float,
     wind_mps: complex | Complex,
 ) -> tuple[Complex, Array]:
-    """Integrate the kinematics (1), and return x + iy and the yaw at the end of each step.
+    """Return x + iy and the yaw at the end of each of many steps.
 
     The yaw rate runs straight between the values on its last axis, which are one step apart. The
     other arrays have its leading axes.
     """
-    early, late = yaw_rates_radps[..., :-1], yaw_rates_radps[..., 1:]
-    turns = step_s / 2 * (early + late)
-    yaws = np.asarray(yaw_rad)[..., None] + turns.cumsum(axis=-1)
-    mean_yaws = yaws - step_s / 6 * (early + 2 * late)
-    chords_mps = speed_mps * (1 - turns**2 / 24) * np.exp(1j * mean_yaws)
-    moves = step_s * (chords_mps + np.asarray(wind_mps)[..., None])
+    rates_radps = yaw_rates_radps[..., :-1], yaw_rates_radps[..., 1:]
+    lengths_m, asides, turns = travel(rates_radps, step_s, speed_mps)
+    yaws = np.asarray(yaw_rad)[..., None] + np.cumsum(turns, axis=-1)
+    moves = lengths_m * np.exp(1j * (yaws - turns + asides))
+    moves += step_s * np.asarray(wind_mps)[..., None]
     return np.asarray(position)[..., None] + moves.cumsum(axis=-1), yaws
+
+
+@cache
+def _integrating_weights(count: int) -> list[list[float]]:
+    """Return the weights of a polynomial's values in its integral, and in the integral's mean."""
+    powers = np.arange(count)
+    integrals = np.array([1 / (powers + 1), 1 / (powers + 1) / (powers + 2)])
+    return list((integrals @ np.linalg.inv(lobatto_nodes(count)[:, None] ** powers)).tolist())

@@ -3,6 +3,7 @@
 Shapely is imported only for polygons that need it, which keeps it out of a command's start.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -54,14 +55,13 @@ class KeepOut:
     centre_m: tuple[float, float]
     radius_m: float
     velocity_mps: tuple[float, float] = (0.0, 0.0)
-    growth_mps: float = 0.0
     corners_m: Corners = ()
     margin: Margin = Margin()
 
     def at(self, t_s: Real) -> tuple[Real, Real, Real]:
         """Return the centre's x and y, and the radius with its margin, at a mission time."""
         (x_m, y_m), (east_mps, north_mps) = self.centre_m, self.velocity_mps
-        radius_m = self.radius_m + self.growth_mps * t_s + self.margin.at(t_s)
+        radius_m = self.radius_m + self.margin.at(t_s)
         return x_m + east_mps * t_s, y_m + north_mps * t_s, radius_m
 
     def clearance(self, x_m: Real, y_m: Real, t_s: Real = 0.0) -> Array:
@@ -70,6 +70,11 @@ class KeepOut:
         if self.corners_m:
             return _signed_distance(self.polygon, x_m - centre_x, y_m - centre_y) - radius_m
         return np.subtract(np.hypot(x_m - centre_x, y_m - centre_y), radius_m)
+
+    @property
+    def reach_m(self) -> float:
+        """The radius of the circle about its centre that holds it, without the margin."""
+        return self.radius_m + max((math.hypot(*corner) for corner in self.corners_m), default=0.0)
 
     def outline_m(self, t_s: float = 0.0) -> Array:
         """Return the corners (corners, 2) of a polygon that just encloses the zone."""

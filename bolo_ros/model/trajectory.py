@@ -51,24 +51,62 @@ class Trajectory:
         before = np.searchsorted(grid, t, side="right") - 1
         x, y = positions[:, before] + self._displacement(grid[before], t)
         tan_roll, pan, tilt, yaw = (
-            self._evaluate(series, t)
-            for series in (self.tan_roll, self.pan_rad, self.tilt_rad, self._yaw)
+            self._evaluate(series, t) for series in (*self._series, self._yaw)
         )
         return State(t, x, y, np.full_like(t, self.start_m[2]), yaw, np.arctan(tan_roll), pan, tilt)
 
     def rates_at(self, times_s: Array) -> Array:
         """Return the rates (3, times) of roll, pan and tilt just before each time."""
-        series, span_s = (self.tan_roll, self.pan_rad, self.tilt_rad), 1e-5
+        series, span_s = self._series, 1e-5
         angles = np.array(
             [self._evaluate(s, np.array([times_s - span_s, times_s])) for s in series]
         )
         angles[0] = np.arctan(angles[0])
         return (angles[:, 1] - angles[:, 0]) / span_s
 
+    def since(self, t_s: float) -> "Trajectory":
+        """Return the rest of the flight after a time."""
+        if t_s <= self.start_s:
+            return self
+        _, x_m, y_m, z_m, yaw_rad, *_ = map(float, self.sample(t_s))
+        rest = self._on(np.append(t_s, self.knots_s[self.knots_s > t_s + 1e-3]), self._degrees)
+        return replace(rest, start_m=(x_m, y_m, z_m), start_yaw_rad=yaw_rad)
+
+    def goes_on_from(
+        self, state: State[float], air: tuple[float, tuple[float, float], float]
+    ) -> bool:
+        """Tell whether it starts in a state, and has this airspeed, wind and turn gain."""
+        same_air = (self.speed_mps, tuple(self.wind_mps), self.turn_gain) == air
+        return same_air and np.allclose(self.sample(self.start_s), state, 0, 1e-6)
+
+    def stretched(self, factor: float) -> "Trajectory":
+        """Return a flight of the same shape through the air, this many times as long."""
+        knots_s = self.start_s + factor * (self.knots_s - self.start_s)
+        return replace(self, knots_s=knots_s, tan_roll=self.tan_roll / factor)
+
     def sample_evenly(self, rate_hz: float) -> State:
         """Return evenly spaced states from start to end, at this rate or slightly above."""
         count = int(np.ceil((self.end_s - self.start_s) * rate_hz - 1e-9))
         return self.sample(np.linspace(self.start_s, self.end_s, max(count, 1) + 1))
+
+    @property
+    def _series(self) -> tuple[Array, Array, Array]:
+        return self.tan_roll, self.pan_rad, self.tilt_rad
+
+    @property
+    def _degrees(self) -> list[int]:
+        return [series.shape[1] - 1 for series in self._series]
+
+    def _on(self, knots_s: Array, degrees: Sequence[int]) -> "Trajectory":
+        """Cut and raise the degree at once: a polynomial is fixed by enough of its values."""
+
+        def refitted(series: Array, degree: int) -> Array:
+            at = (np.arange(degree + 1) + 0.5) / (degree + 1)
+            values = self._evaluate(series, knots_s[:-1, None] + np.outer(np.diff(knots_s), at))
+            return np.linalg.solve(bernstein.basis(degree, at), values.T).T
+
+        tan_roll, pan, tilt = map(refitted, self._series, degrees)
+        return replace(self, knots_s=knots_s, tan_roll=tan_roll, pan_rad=pan, tilt_rad=tilt)
 
     def _evaluate(self, coefficients: Array, t: Array) -> Array:
         piece = np.searchsorted(self.knots_s[1:-1], t, side="right")
@@ -102,26 +140,11 @@ def joined(parts: Sequence[Trajectory]) -> Trajectory:
     gain = parts[0].turn_gain
     parts = [replace(p, tan_roll=p.tan_roll * (p.turn_gain / gain), turn_gain=gain) for p in parts]
     ends_s = [*(part.start_s for part in parts[1:]), parts[-1].end_s]
-    knots = [
-        np.append(part.knots_s[part.knots_s < end_s - 1e-6], end_s)
+    degrees = np.max([part._degrees for part in parts], axis=0)
+    cuts = [
+        part._on(np.append(part.knots_s[part.knots_s < end_s - 1e-6], end_s), degrees)
         for part, end_s in zip(parts, ends_s, strict=True)
     ]
-
-    def refitted(name: str) -> Array:
-        """Cut and raise the degree at once: a polynomial is fixed by enough of its values."""
-        degree = max(getattr(part, name).shape[1] for part in parts) - 1
-        at = (np.arange(degree + 1) + 0.5) / (degree + 1)
-        values = [
-            part._evaluate(getattr(part, name), own[:-1, None] + np.outer(np.diff(own), at))
-            for part, own in zip(parts, knots, strict=True)
-        ]
-        fitted = np.linalg.solve(bernstein.basis(degree, at), np.concatenate(values).T)
-        return np.asarray(fitted.T, float)
-
-    return replace(
-        parts[0],
-        knots_s=np.append(np.concatenate([own[:-1] for own in knots]), ends_s[-1]),
-        tan_roll=refitted("tan_roll"),
-        pan_rad=refitted("pan_rad"),
-        tilt_rad=refitted("tilt_rad"),
-    )
+    tan_roll, pan, tilt = map(np.concatenate, zip(*(cut._series for cut in cuts), strict=True))
+    knots_s = np.concatenate([*(cut.knots_s[:-1] for cut in cuts), ends_s[-1:]])
+    return replace(parts[0], knots_s=knots_s, tan_roll=tan_roll, pan_rad=pan, tilt_rad=tilt)

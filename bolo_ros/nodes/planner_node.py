@@ -22,6 +22,7 @@ from bolo_ros.interfaces.message_fields import trajectory_of
 from bolo_ros.model.errors import InfeasibleError, InputError
 from bolo_ros.nodes.base import BoloNode, Fault
 from bolo_ros.nodes.messages import header, path_message, trajectory_message
+from bolo_ros.nodes.parameters import scenario_to_plan
 from bolo_ros.nodes.saved_state import SavedState
 from bolo_ros.nodes.start_gate import StartGate
 from bolo_ros.planning import planner
@@ -44,6 +45,10 @@ class PlannerNode(BoloNode):
         self._delay_s = self.parameter(
             "start_delay_s", NotNegative, 0.0, "Time from the plan's publication to mission time 0."
         )
+        self._method = self.parameter(
+            "method", planner.Method, "bernstein", "bernstein, collocation or racetrack."
+        )
+        self._scenario = scenario_to_plan(self)
         self._state, self._gate = SavedState(self), StartGate(self)
         self._mission, self._plan = self.publisher(topics.MISSION), self.publisher(topics.PLAN)
         self._planned = self.publisher(topics.PLANNED)
@@ -57,7 +62,7 @@ class PlannerNode(BoloNode):
         self._awaited = ""
         self._resumed = self._state.resume(self._restore)
         if not self._resumed:
-            self._solving = self._solver.submit(self._solve, self.scenario, self._note_progress)
+            self._solving = self._solver.submit(self._solve, self._scenario, self._note_progress)
             self._poll = self.every_wall(_POLL_S, self._start_when_ready)
         self._action = ActionServer(
             self,
@@ -78,10 +83,12 @@ class PlannerNode(BoloNode):
             return progress(done_share, cost)
 
         try:
-            plan = planner.plan(scenario, progress=tell)
+            plan = planner.plan(scenario, self._method, tell)
             returns = plan_returns(scenario, plan.trajectories)
         except InfeasibleError as error:
             return _failure(error)
+        if plan.broken:  # only a baseline does, and it is flown for comparison
+            self.get_logger().warning(f"the plan breaks these limits: {'; '.join(plan.broken)}")
         message = msg.Plan(
             trajectories=[trajectory_message(each) for each in plan.trajectories.values()],
             returns=[trajectory_message(each) for each in returns.values()],
@@ -146,7 +153,7 @@ class PlannerNode(BoloNode):
 
         text, solved = goal.request.scenario, task.Future()
         try:
-            scenario = parse_scenario(text, "the goal's scenario") if text else self.scenario
+            scenario = parse_scenario(text, "the goal's scenario") if text else self._scenario
             work: Future[PlanMission.Result] = self._solver.submit(self._solve, scenario, progress)
             work.add_done_callback(solved.set_result)
             await solved

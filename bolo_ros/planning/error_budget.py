@@ -14,7 +14,7 @@ import numpy as np
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.information import Observer, pcrlb
 from bolo_ros.model.pose_errors import KINDS, PoseError
-from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.model.vessel_motion import ConstantVelocity, Prior
 from bolo_ros.scenario.scenario import Scenario
 
 CAMERA_NOISE = "cameras.sigma_mrad"
@@ -24,7 +24,12 @@ _NEGLIGIBLE = 1e-3
 #: The fields of a cue that hold an error, and the power of sigma that each is.
 _CUE_FIELDS = {"sigma_m": 1, "velocity_sigma_mps": 1, "process_noise_m2ps": 2}
 
-World = tuple[Sequence[Prior], Sequence[Observer]]
+
+class _World(NamedTuple):
+    priors: Sequence[Prior]
+    observers: Sequence[Observer]
+    unit_m: float = 1.0
+    """The factor on its bound."""
 
 
 class ErrorBudget(NamedTuple):
@@ -46,20 +51,23 @@ def error_budgets(
     scenario: Scenario, observers: Sequence[Observer], end_s: float
 ) -> dict[str, ErrorBudget]:
     """Return the budget of each target, and of the USV unless the objective is relative to it."""
-    relative, world = scenario.mission.objective == "relative", (scenario.priors, observers)
+    priors = [p._replace(velocity_sigma_mps=ConstantVelocity().sigma(p)) for p in scenario.priors]
+    relative, world = scenario.mission.objective == "relative", _World(priors, observers)
 
-    def bound_m(world: World) -> Array:
-        bound = pcrlb(*world, end_s)
-        return bound.relative_m[0, :-1] if relative else bound.in_map_m[0]
+    def bound_m(world: _World) -> Array:
+        bound = pcrlb(world.priors, world.observers, end_s)
+        return world.unit_m * (bound.relative_m[0, :-1] if relative else bound.in_map_m[0])
 
-    sources, whole_m = _sources(*world), bound_m(world)
+    sources, whole_m = _sources(world), bound_m(world)
     nudged_m, halved_m, without_m = (
         np.array([bound_m(scaled(factor)) for scaled in sources.values()])
         for factor in (1 + _NUDGE, 0.5, _NEGLIGIBLE)
     )
     terms = np.maximum(nudged_m**2 - whole_m**2, 0.0)
     shares = terms / np.maximum(terms.sum(axis=0), 1e-300)
-    repeated_m = np.min([bound_m((world[0], [*observers, o])) for o in _busiest(observers)], axis=0)
+    repeated_m = np.min(
+        [bound_m(_World(priors, [*observers, o])) for o in _busiest(observers)], axis=0
+    )
     budgets, keys = {}, list(sources)
     for index, name in enumerate(list(scenario.vessels)[: len(whole_m)]):
         order = np.argsort(-shares[:, index], kind="stable")
@@ -76,34 +84,42 @@ def error_budgets(
     return budgets
 
 
-def _sources(
-    priors: Sequence[Prior], observers: Sequence[Observer]
-) -> dict[str, Callable[[float], World]]:
+def _sources(world: _World) -> dict[str, Callable[[float], _World]]:
     """Return by key the functions that scale one source's sigma, for all UAVs or all vessels."""
 
-    def camera(factor: float) -> World:
-        return priors, [each._replace(sigma_rad=factor * each.sigma_rad) for each in observers]
+    def camera(world: _World, factor: float) -> _World:
+        observers = [each._replace(sigma_rad=factor * each.sigma_rad) for each in world.observers]
+        return world._replace(observers=observers)
 
-    def pose(kind: type[PoseError], factor: float) -> World:
+    def pose(kind: type[PoseError], world: _World, factor: float) -> _World:
         def scaled(error: PoseError) -> PoseError:
             return replace(error, sigma=factor * error.sigma) if type(error) is kind else error
 
-        return priors, [each._replace(errors=tuple(map(scaled, each.errors))) for each in observers]
+        observers = [o._replace(errors=tuple(map(scaled, o.errors))) for o in world.observers]
+        return world._replace(observers=observers)
 
-    def cue(key: str, factor: float) -> World:
+    def cue(key: str, world: _World, factor: float) -> _World:
         scale = factor ** _CUE_FIELDS[key]
-        return [each._replace(**{key: scale * getattr(each, key)}) for each in priors], observers
+        priors = [each._replace(**{key: scale * getattr(each, key)}) for each in world.priors]
+        return world._replace(priors=priors)
 
-    stated = {type(error) for each in observers for error in each.errors}
-    return {
+    def motion(factor: float) -> _World:
+        """Manoeuvres have no stated size, so every other source and the unit are scaled instead."""
+        scaled = world._replace(unit_m=factor)
+        for scale in scalings.values():
+            scaled = scale(scaled, 1 / factor)
+        return scaled
+
+    kinds = {type(error) for each in world.observers for error in each.errors}
+    keys = [key for key in _CUE_FIELDS if any(getattr(each, key) for each in world.priors)]
+    scalings: dict[str, Callable[[_World, float], _World]] = {
         CAMERA_NOISE: camera,
-        **{f"navigation.{k.keys[0].name}": partial(pose, k) for k in KINDS if k in stated},
-        **{
-            f"vessels.{key}": partial(cue, key)
-            for key in _CUE_FIELDS
-            if any(getattr(each, key) for each in priors)
-        },
+        **{f"navigation.{k.keys[0].name}": partial(pose, k) for k in KINDS if k in kinds},
+        **{f"vessels.{key}": partial(cue, key) for key in keys},
     }
+    sources = {key: partial(scale, world) for key, scale in scalings.items()}
+    manoeuvres = any(each.motion != "straight" for each in world.priors)
+    return {**sources, **({"vessels.motion": motion} if manoeuvres else {})}
 
 
 def _busiest(observers: Sequence[Observer]) -> list[Observer]:

@@ -51,6 +51,8 @@ def _faults(scenario: Scenario) -> Iterator[str]:
     drift = math.dist(scenario.wind.velocity_mps, usv.velocity_mps)
     for uav in scenario.uavs:
         speed = scenario.airframe_of(uav).speed_mps
+        if drift >= speed:
+            yield f"{uav.name} cannot return at its airspeed of {speed:g} m/s: {_against(scenario)}"
         if (margin := area.clearance(*uav.position_m)) < -TOLERANCE:
             yield f"{uav.name} starts {-margin:.1f} m outside the area"
         for zone in scenario.keep_outs:
@@ -74,21 +76,31 @@ def _faults(scenario: Scenario) -> Iterator[str]:
             yield f"all of the USV's comm range lies inside the no-fly zone of {zone.name}"
 
 
+def _against(scenario: Scenario) -> str:
+    wind, usv = scenario.wind.velocity_mps, scenario.usv.velocity_mps
+    if not any(wind):
+        return f"the USV makes {math.hypot(*usv):.3g} m/s (usv.velocity_mps)"
+    return f"the wind over the USV is {math.dist(wind, usv):.3g} m/s (wind.velocity_mps)"
+
+
 def comes_back(problem: Problem) -> bool:
     """Tell whether a quick search finds a real flight, and not just a hop that stays in range."""
     in_range = problem.beyond_range_m <= 0
     half_turn_s = math.pi * problem.turn_time_s
-    blind = replace(problem, tracks=(), time_weight=0.0, required_m=None, others=None, flown=None)
-    found = beam_search(blind, Beam(300, (0,), horizon_s=round_trip_s(blind), depth=3 * Beam.depth))
+    tracks = (replace(problem.tracks[-1], weight=0.0),)
+    blind = replace(
+        problem.with_exact_poses(), tracks=tracks, time_weight=0.0, required_m=None, flown=None
+    )
+    found = beam_search(blind, Beam(300, 0, horizon_s=round_trip_s(blind), depth=3 * Beam.depth))
     return any(guess.end_s > in_range * half_turn_s for guess in found)
 
 
 def diagnose(problem: Problem) -> InfeasibleError:
     """Return the error for a problem with no flight. It names a limit whose lifting gives one."""
     diameter = 2 * problem.airframe.turn_radius_m
-    width = problem.boundary.width_m
+    width = problem.area.width_m
     detour = math.dist(problem.start[1:3], problem.home.centre_m) + 5 * diameter
-    detour += math.pi * max((zone.radius_m for zone in problem.keep_outs), default=0.0)
+    detour += math.pi * max((zone.reach_m for zone in problem.keep_outs), default=0.0)
     ample_s = 2 * detour / problem.airframe.speed_mps
     problem, given_s = replace(problem, end_by_s=min(problem.end_by_s, ample_s)), problem.end_by_s
     longer = replace(problem, end_by_s=ample_s)
@@ -103,6 +115,11 @@ def diagnose(problem: Problem) -> InfeasibleError:
             problem.traffic,
             replace(problem, traffic=()),
         ),
+        (
+            f"the wind is too strong for {problem.uav} (wind.velocity_mps)",
+            any(problem.wind_mps),
+            replace(problem, wind_mps=(0, 0)),
+        ),
         (time, given_s < ample_s, longer),
         *(
             (
@@ -113,11 +130,6 @@ def diagnose(problem: Problem) -> InfeasibleError:
             for zone in zones[:3]
         ),
         (area, True, replace(longer, area=_EVERYWHERE)),
-        (
-            f"the wind is too strong for {problem.uav}",
-            any(problem.wind_mps),
-            replace(longer, wind_mps=(0, 0)),
-        ),
         (
             f"{problem.uav} cannot catch up with the USV (usv.velocity_mps) inside the area",
             any(problem.home.velocity_mps),

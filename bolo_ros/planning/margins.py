@@ -118,7 +118,7 @@ def _margins(
     }
     zones = tuple(margin(*of_target.get(zone.name, own)) for zone in problem.keep_outs)
     # The area keeps room to turn round in, and half of the comm range is always left.
-    area = margin(*own, max(problem.boundary.width_m - 3 * problem.airframe.turn_radius_m, 0) / 2)
+    area = margin(*own, max(problem.area.width_m - 3 * problem.airframe.turn_radius_m, 0) / 2)
     return Margins(area, zones, margin(*vessels[-1], problem.home.radius_m / 2).metres[-1])
 
 
@@ -166,7 +166,7 @@ def tightened(problem: Problem, margins: Margins, share: float = 1.0) -> Problem
     zones = zip(problem.keep_outs, margins.zones, strict=True)
     return replace(
         problem,
-        area=replace(problem.boundary, margin=scaled(margins.area)),
+        area=replace(problem.area, margin=scaled(margins.area)),
         keep_outs=tuple(replace(zone, margin=scaled(margin)) for zone, margin in zones),
         home=replace(problem.home, margin=Margin(metres=(-share * margins.home_m,))),
     )
@@ -183,7 +183,7 @@ def depth_m(problem: Problem, path: State) -> float:
 
 
 def _limits(problem: Problem) -> list[Boundary | KeepOut]:
-    return [problem.boundary, *problem.keep_outs]
+    return [problem.area, *problem.keep_outs]
 
 
 def _margin(times_s: Array, metres: Array) -> Margin:

@@ -1,147 +1,147 @@
-"""One UAV's nonlinear program (NLP): the paper's problem, given the other UAVs' flights.
+"""The nonlinear program (NLP): the paper's problem, for one UAV or for several together.
 
     minimize    sum of weight x trace PCRLB(t_f)  +  time weight x t_f        (32)
-    over        the control points of roll, pan and tilt, and t_f             (34)
-    subject to  the kinematics                                                (1)
-                the limits on roll, the gimbal and their rates                (2), (7), (8)
+    over        each UAV's control points and end, and t_f                    (34)
+    subject to  the limits on roll, the gimbal and their rates                (2), (7), (8)
+                each UAV's end before t_f, within comm range                  (13)
                 the area                                                      (14), (15)
                 the no-fly zones                                              (11)
-                separation from other UAVs, by their paths or by a fence
-                comm range at t_f                                             (13)
+                separation, from other UAVs' paths or by a fence
                 the field of view, for the sightings that are counted on      (22)
 
-The path is integrated from the controls (single shooting), so the kinematics hold exactly where the
-paper relaxes them (42). Each equation is a CasADi function of one node, chord or sighting, which
-gives its derivatives. solvers/condensing.py chains those.
+UAVs outside the NLP enter through their information (31), their paths and their end. The NLP knows
+no solver. To one it is: minimize `objective`(z), with z within `bounds`, `rate_rows` @ z within
+`rate_limits`, and `margins`(z) >= 0. derivatives.py gives the gradients.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.airframe import State
-from bolo_ros.model.arrays import Array, Mask
-from bolo_ros.planning.constraints.area import InsideArea
-from bolo_ros.planning.constraints.comm_range import EndsInRange
-from bolo_ros.planning.constraints.fence import InsideFence
+from bolo_ros.model.arrays import Array
 from bolo_ros.planning.constraints.field_of_view import METRES_PER_RAD, SPARE_RAD
-from bolo_ros.planning.constraints.no_fly_zone import OutsideCircles, OutsidePolygons
 from bolo_ros.planning.constraints.path import PathConstraint
 from bolo_ros.planning.constraints.separation import Separated
-from bolo_ros.planning.controls import Controls
-from bolo_ros.planning.criteria.bound import Traces
+from bolo_ros.planning.criteria.bound import Contribution
 from bolo_ros.planning.criteria.cost import Cost
-from bolo_ros.planning.criteria.sightings import Sightings
-from bolo_ros.planning.dynamics import fly
-from bolo_ros.planning.mesh import Mesh
-from bolo_ros.planning.problem import Problem
-from bolo_ros.planning.unknowns import Unknowns
+from bolo_ros.planning.criteria.sightings import CountedSightings, Views
+from bolo_ros.planning.problem import Traffic
+from bolo_ros.planning.transcription import FlownPath, Transcription
 
-#: The share of the cost that a gimbal would pay to have every vessel in the middle of its frame,
-#: and not at an edge.
-CENTRING = 0.004
-#: Stands for the margin of a constraint that does not apply.
+#: Stands for the margin of a constraint that does not apply, such as one after the flight's end.
 IDLE_M = 1e6
 
 
-def path_constraints(problem: Problem, times_s: Array, sags_m: Array) -> dict[str, PathConstraint]:
-    """Return by name the limits on position that a problem has."""
-    kinds = {
-        "area": (InsideArea, True),
-        "no_fly_zones": (OutsideCircles, any(not z.corners_m for z in problem.keep_outs)),
-        "polygons": (
-            OutsidePolygons,
-            len(problem.boundary.pockets_m) or any(z.corners_m for z in problem.keep_outs),
-        ),
-        "separation": (Separated, problem.traffic),
-        "fence": (InsideFence, problem.fence and len(problem.fence.offsets_m)),
-    }
-    return {name: kind(problem, times_s, sags_m) for name, (kind, has) in kinds.items() if has}
+class UavIterate(NamedTuple):
+    """One UAV's part of an iterate."""
+
+    path: FlownPath
+    views: Views
+    contribution: Contribution
+    constraints: dict[str, PathConstraint]
+    margins: dict[str, Array]
+    """By limit, in metres. A limit is kept where they are positive."""
 
 
-@dataclass(frozen=True, eq=False)
-class Iterate:
+class Iterate(NamedTuple):
     """The NLP at one value `z` of its unknowns."""
 
     z: Array
     cost: float
     objective: float
-    """The cost's logarithm, which makes tolerances relative, plus a gimbal's centring."""
-    constraints: dict[str, Array]
-    """Margins in metres, which are kept where they are positive."""
-    controls: Controls
-    path: State
-    inputs: Array
-    """Of the sightings' stage."""
-    edges_rad: Array
-    whitened: Array
-    traces: Traces
+    """The cost's logarithm, which makes tolerances relative, plus the gimbals' centring."""
+    margins: Array
+    """All the UAVs' margins in one vector."""
+    information: Array
+    uavs: list[UavIterate]
 
 
 class Nlp:
-    """The NLP on a mesh. Only the control points in a window of time are free."""
+    """The unknowns are each UAV's in turn, and then t_f."""
 
     def __init__(
-        self, problem: Problem, guess: Controls, mesh: Mesh, window_s: tuple[float, float]
+        self,
+        uavs: Sequence[Transcription],
+        sightings: Sequence[CountedSightings],
+        apart_m: Array | None = None,
     ) -> None:
-        self.problem, self.mesh, self.window_s = problem, mesh, window_s
-        self.unknowns = Unknowns(problem, guess, mesh, window_s)
-        self.cost = Cost(problem)
-        self.path_constraints = path_constraints(problem, mesh.nodes_s, mesh.sags_m)
-        self.comm_range = EndsInRange(problem)
-
-    def evaluate(self, z: Array, sightings: Sightings) -> Iterate:
-        """Return the cost and the constraints."""
-        t_f = float(z[-1])
-        controls, path = self.fly(z)
-
-        inputs = self.frames(controls, path, sightings)
-        edges_rad, whitened = sightings.measure(inputs)
-        traces = sightings.fim(whitened, float(self.cost.final_s(t_f)))
-        of_bound = self.cost.of_traces(self.cost.bound.averaging @ traces.values_m2)
-        cost = float(of_bound + self.cost.of_time(t_f)) + 1e-12
-        off_centre = (angles_of(edges_rad) ** 2 @ self.centring_weights(sightings)).sum()
-
-        chords, applies = chords_of(path), self._chords_that_count(t_f)
-        constraints = {
-            name: np.where(applies, constraint.margins(chords), IDLE_M)
-            for name, constraint in self.path_constraints.items()
-        }
-        constraints["comm_range"] = np.array(
-            [self.comm_range.margin(t_f, path.x_m[-1], path.y_m[-1])]
+        """`apart_m` (UAVs, UAVs) is the horizontal distance that each pair must keep."""
+        self.uavs, self.sightings, self.cost = uavs, sightings, Cost(uavs[0].problem)
+        self.apart_m = np.zeros((len(uavs), len(uavs))) if apart_m is None else apart_m
+        unknowns = [uav.unknowns for uav in uavs]
+        firsts = np.cumsum([0, *(len(own.initial) for own in unknowns)]).tolist()
+        self.places = [slice(*ends) for ends in pairwise(firsts)]
+        """Of each UAV's unknowns."""
+        self.bounds = np.hstack(
+            [*(own.bounds for own in unknowns), [[uavs[0].problem.free_until_s], [np.inf]]]
         )
-        if not sightings.blur_rad:
-            constraints["field_of_view"] = METRES_PER_RAD * (edges_rad - SPARE_RAD)
-        working = controls, path, inputs, edges_rad, whitened, traces
-        return Iterate(z, cost, float(np.log(cost) + off_centre), constraints, *working)
+        self.rate_limits = np.hstack([own.rate_limits for own in unknowns])
+        self.rate_rows, row = np.zeros((self.rate_limits.shape[1], firsts[-1] + 1)), 0
+        for own, counted, place in zip(unknowns, sightings, self.places, strict=True):
+            self.rate_rows[row : (row := row + len(own.rate_rows)), place] = own.rate_rows
+            self.bounds[0, place.stop - 1] = max(own.bounds[0, -1], counted.needs_until_s)
 
-    def fly(self, z: Array) -> tuple[Controls, State]:
-        """Return the controls, and the state at each node. Nodes after t_f hold the last state."""
-        controls = self.unknowns.controls(z)
-        return controls, fly(self.problem, controls, np.minimum(self.mesh.nodes_s, z[-1]))
+    def start(self, unknowns: Sequence[Array]) -> Array:
+        """Return the z within the bounds that has these unknowns of each UAV."""
+        z = np.clip(np.concatenate([*unknowns, [0.0]]), *self.bounds)
+        z[-1] = max(z[-1], *(z[place][-1] for place in self.places))
+        return z
 
-    def frames(self, controls: Controls, path: State, sightings: Sightings) -> Array:
-        """Return the inputs of the sightings' stage."""
-        rates_radps = controls.rates_at(self.mesh.frames_s)
-        return sightings.inputs(path.at(self.mesh.frame_nodes), rates_radps, path.t_s[-1])
+    def evaluate(self, z: Array) -> Iterate:
+        """Return the cost and the constraints."""
+        t_f, parts = float(z[-1]), list[UavIterate]()
+        for uav, sightings, place in zip(self.uavs, self.sightings, self.places, strict=True):
+            path = uav.fly(z[place])
+            views = sightings.views(uav.frames(path), path.z[-1])
+            constraints = uav.constraints | self._separation(uav, parts)
+            margins = _margins(uav, path, constraints, t_f)
+            if sightings.are_hard:
+                margins["field_of_view"] = METRES_PER_RAD * (views.edges_rad - SPARE_RAD)
+            contribution = sightings.fim(views.whitened, t_f)
+            parts.append(UavIterate(path, views, contribution, constraints, margins))
 
-    def centring_weights(self, sightings: Sightings) -> Array:
-        """Return the weights of a sighting's squared azimuth and elevation in the objective."""
-        if sightings.blur_rad or not self.problem.camera.gimbal or not len(sightings.frame):
-            return np.zeros(2)
-        return CENTRING / len(sightings.frame) / np.square(self.problem.half_view_rad)
+        information = sum((part.contribution.information for part in parts), self.cost.others)
+        traces_m2 = self.cost.bound.traces(information, t_f)
+        cost = float(self.cost.of_traces(traces_m2) + self.cost.of_time(t_f)) + 1e-12
+        objective = float(np.log(cost)) + sum(part.views.off_centre for part in parts)
+        flat = np.concatenate([own.ravel() for part in parts for own in part.margins.values()])
+        return Iterate(z, cost, objective, flat, information, parts)
 
-    def _chords_that_count(self, t_f: float) -> Mask:
-        nodes_s = self.mesh.nodes_s
-        return (nodes_s[1:] > self.window_s[0]) & (nodes_s[:-1] < min(t_f, self.window_s[1]))
+    def _separation(
+        self, uav: Transcription, earlier: Sequence[UavIterate]
+    ) -> dict[str, PathConstraint]:
+        """Return the constraint that keeps a UAV from those before it in this NLP."""
+        traffic = []
+        for other, part, apart_m in zip(
+            self.uavs, earlier, self.apart_m[len(earlier)], strict=False
+        ):
+            if apart_m:
+                flown = slice(part.path.last + 2)
+                places_m = part.path.poses[:2, flown] + np.c_[[*other.problem.origin_m]]
+                distance_m = apart_m + other.mesh.sags_m[flown].max()
+                name, times_s = other.problem.uav, other.mesh.nodes_s[flown]
+                traffic.append(Traffic(name, times_s, places_m[0], places_m[1], distance_m))
+        if not traffic:
+            return {}
+        problem = replace(uav.problem, traffic=tuple(traffic))
+        return {"mutual_separation": Separated(problem, uav.mesh.nodes_s, uav.mesh.sags_m)}
 
 
-def chords_of(path: State) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """Return time, x and y at the start and at the end of each chord."""
-    t_s, x_m, y_m = path[:3]
-    return t_s[:-1], x_m[:-1], y_m[:-1], t_s[1:], x_m[1:], y_m[1:]
-
-
-def angles_of(edges_rad: Array) -> Array:
-    """Return azimuth and elevation along the last axis, given the margins to the four edges."""
-    return (edges_rad[..., 1::2] - edges_rad[..., ::2]) / 2
+def _margins(
+    uav: Transcription, path: FlownPath, constraints: dict[str, PathConstraint], t_f: float
+) -> dict[str, Array]:
+    """Return the margins on a UAV's end, and on its chords (rows, chords)."""
+    end = path.chords[3:, path.last]
+    margins = {
+        "end": np.array([uav.problem.airframe.speed_mps * (t_f - end[0])]),
+        "comm_range": np.array([uav.comm_range.margin(end, uav.mesh.sags_m[path.last])]),
+    }
+    opens_s, closes_s = uav.unknowns.window_s
+    idle = (path.chords[3] <= opens_s) | (path.chords[0] >= closes_s)
+    idle[path.last + 1 :] = True
+    for name, constraint in constraints.items():
+        margins[name] = np.where(idle, IDLE_M, constraint.margins(path.chords))
+    return margins

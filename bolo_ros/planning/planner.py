@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
-from typing import TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 from bolo_ros.model.errors import InfeasibleError, InputError
 from bolo_ros.parallel import Workers, worth_starting
@@ -17,9 +17,10 @@ from bolo_ros.planning.robust import solve_at_launch
 from bolo_ros.planning.solvers.qp import one_thread
 from bolo_ros.scenario.scenario import Scenario
 
-__all__ = ["METHODS", "Plan", "Progress", "plan"]
+__all__ = ["METHODS", "Method", "Plan", "Progress", "plan"]
 
-METHODS = ("bernstein", "collocation", "racetrack")
+Method: TypeAlias = Literal["bernstein", "collocation", "racetrack"]
+METHODS = get_args(Method)
 
 #: Is given the fraction done and the least cost so far (infinite until there is a valid plan).
 Progress: TypeAlias = Callable[[float, float], bool | None]
@@ -72,7 +73,9 @@ def _optimize(
     if not found.trajectories:
         raise diagnose(found.stuck or fleet.problems[0])
     result = judge(scenario, "bernstein", {each.uav: each for each in found.trajectories})
-    if not any(result.sightings.values()) and not any(map(comes_back, fleet.problems)):
+    half_turn_s = math.pi * min(problem.turn_time_s for problem in fleet.problems)
+    is_hop = result.time_s < half_turn_s or not any(result.sightings.values())
+    if is_hop and not any(map(comes_back, fleet.problems)):
         raise diagnose(fleet.problems[0])
     if result.shortfalls_m:
         raise OutOfReach(scenario, result)

@@ -11,18 +11,13 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import Boundary, Fence, KeepOut
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.pose_errors import PoseError
-from bolo_ros.model.state_layout import terms_of
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.scenario.camera import Camera
-from bolo_ros.scenario.mission import Area
 from bolo_ros.scenario.scenario import USV, Scenario, Uav
 
 #: Radius in standard deviations, number of points and probability of each ring around a cue.
 _RINGS = ((0.0, 1, 0.35), (1.6, 4, 0.55), (2.8, 8, 0.10))
-#: The share of a required accuracy that is planned for where poses err or vessels may move. The
-#: rest covers the wider margins that the UAVs then keep in flight.
-_PLANNED_SHARE = 0.9
 _STEPS_S = (0.2, 0.4, 1.0, 2.0, 4.0, 10.0)
 
 
@@ -81,7 +76,7 @@ class Problem:
     """Where the UAV was at time 0. Dead reckoning, and the solvers' positions, count from here."""
     tracks: tuple[Track, ...]
     """The USV's is the last."""
-    area: Boundary | Area
+    area: Boundary
     keep_outs: tuple[KeepOut, ...]
     home: KeepOut
     """The circle to end inside of."""
@@ -98,6 +93,7 @@ class Problem:
     frame_margin_rad: float = 0.0
     centred: bool = False
     """Whether to count each sighting as it will be once guidance has turned the gimbal onto it."""
+    control_degree: int = 2
     fence: Fence | None = None
     traffic: tuple[Traffic, ...] = ()
     flown: Frames | None = None
@@ -110,11 +106,10 @@ class Problem:
     free_until_s: float = 0.0
     """Time costs nothing before this, because others fly that long."""
 
-    @cached_property
-    def boundary(self) -> Boundary:
-        """The area."""
-        area = self.area
-        return area if isinstance(area, Boundary) else Boundary.rectangle(area.x_m, area.y_m)
+    @property
+    def air(self) -> tuple[float, tuple[float, float], float]:
+        """The airspeed, the wind and the turn gain, as a trajectory has them."""
+        return self.airframe.speed_mps, self.wind_mps, self.airframe.turn_gain
 
     @property
     def top_speed_mps(self) -> float:
@@ -135,12 +130,13 @@ class Problem:
         )
 
     @cached_property
-    def half_view_rad(self) -> tuple[float, float]:
-        """The greatest azimuth and elevation to count on. The margin takes at most half."""
+    def view(self) -> tuple[float, float, float]:
+        """The greatest azimuth, elevation and range to count on. The margin takes at most half."""
         azimuth, elevation = (
             max(half - self.frame_margin_rad, half / 2) for half in self.camera.half_fov_rad
         )
-        return 2 * math.pi if self.camera.fov_deg[0] == 360 else azimuth, elevation
+        all_round = self.camera.fov_deg[0] == 360
+        return 2 * math.pi if all_round else azimuth, elevation, self.camera.reach_m
 
     @cached_property
     def counted(self) -> list[int]:
@@ -180,8 +176,6 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
     mission, usv, camera = scenario.mission, scenario.usv, scenario.camera_of(uav)
     has_errors = any(scenario.navigation_of(each).errors for each in scenario.uavs)
     required_m = mission.required_accuracy_m
-    if required_m and (has_errors or len(terms_of(scenario.priors)) > 1):
-        required_m *= _PLANNED_SHARE
     tracks = [
         Track(prior, float(vessel.weight > 0) if required_m else vessel.weight)
         for prior, vessel in zip(scenario.priors, scenario.vessels.values(), strict=True)
@@ -205,6 +199,7 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
         wind_mps=scenario.wind.velocity_mps,
         frame_margin_rad=math.radians(scenario.planner.frame_margin_deg),
         centred=bool(camera.gimbal and (required_m or scenario.planner.centre_gimbal)),
+        control_degree=scenario.planner.control_degree,
         fleet_size=len(scenario.uavs),
         fleet_has_errors=has_errors,
     )

@@ -114,7 +114,10 @@ def judge(scenario: Scenario, method: str, trajectories: dict[str, Trajectory]) 
 def observers_of(
     scenario: Scenario, trajectories: Mapping[str, Trajectory], offsets_m: Array | None = None
 ) -> list[Observer]:
-    """Return what each UAV sees of the cues, or of them shifted by (runs, vessels, 2)."""
+    """Return what each UAV sees of the cues, or of them shifted by (runs, vessels, 2).
+
+    A detector that finds a share of the vessels in its range gives that share of the information.
+    """
     observers = []
     for uav in scenario.uavs:
         camera, flown = scenario.camera_of(uav), trajectories[uav.name]
@@ -123,8 +126,11 @@ def observers_of(
         if offsets_m is not None:
             vessels_m = vessels_m + offsets_m[:, None]
         seen = sightings_along(partial(_pose_at, flown), frames_s, vessels_m, camera.half_fov_rad)
+        offsets = np.c_[seen.vessel_m, np.zeros(len(seen.t_s))] - seen.camera_m
+        seen = seen.where(np.linalg.norm(offsets, axis=1) <= camera.reach_m)
         errors = scenario.navigation_of(uav).errors
-        observers.append(Observer(camera.sigma_rad, errors, uav.position_m, seen))
+        sigma_rad = camera.sigma_rad / np.sqrt(camera.detection_share)
+        observers.append(Observer(sigma_rad, errors, uav.position_m, seen))
     return observers
 
 

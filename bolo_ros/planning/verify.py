@@ -64,7 +64,7 @@ def broken(found: dict[str, float]) -> list[str]:
 def _path_margins(problem: Problem, path: State, sag: float) -> dict[str, float]:
     """Return the margins on position and time of a path that stays within `sag` of its chords."""
     x, y = path.x_m, path.y_m
-    found = {"area_m": _area_margin(problem.boundary, path) - sag}
+    found = {"area_m": _area_margin(problem.area, path) - sag}
     for zone in problem.keep_outs:
         key = f"no_fly_zone[{zone.name}]_m"
         found[key] = min(_zone_margin(zone, path) - sag, found.get(key, np.inf))
@@ -95,7 +95,7 @@ def _zone_margin(zone: KeepOut, path: State) -> float:
         outside_m = np.minimum.reduce([outside_m[:-1], outside_m[1:], _to_edge(zone.polygon, x, y)])
     else:
         outside_m = _distances(x, y)
-    radius_m = zone.radius_m + zone.growth_mps * path.t_s[1:] + zone.margin.most(path.t_s)
+    radius_m = zone.radius_m + zone.margin.most(path.t_s)
     return float((outside_m - radius_m).min())
 
 

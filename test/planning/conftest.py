@@ -1,8 +1,18 @@
+import os
+
 import pytest
 
 from bolo_ros.logs.tables import write_plan
+from bolo_ros.planning.problem import problem_of
 
-QUICK = {"effort": 0.1}
+#: Every test here must hold for any seed. Set PLANNER_SEED to try another.
+SEED = int(os.environ.get("PLANNER_SEED", 0))
+NO_MARGINS = {"margin_sigmas": 0, "tracking_margin_m": 0}
+
+
+@pytest.fixture(scope="session")
+def seed():
+    return SEED
 
 
 @pytest.fixture(scope="session")
@@ -10,10 +20,16 @@ def quick(scenario):
     """Return a function that loads a shipped scenario with a short search and no margins."""
 
     def load(name, planner=(), **changes):
-        changes.setdefault("guidance", {"margin_sigmas": 0, "tracking_margin_m": 0})
-        return scenario(name, planner={**QUICK, **dict(planner)}, **changes)
+        settings = {"effort": 0.1, "seed": SEED, **dict(planner)}
+        return scenario(name, planner=settings, **{"guidance": NO_MARGINS, **changes})
 
     return load
+
+
+@pytest.fixture(scope="session")
+def problem(quick):
+    """Return a function that gives the problem of a shipped scenario's first UAV."""
+    return lambda *args, **keys: problem_of(mission := quick(*args, **keys), mission.uavs[0])
 
 
 @pytest.fixture(scope="session")

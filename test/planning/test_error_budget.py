@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from bolo_ros.planning.controls import within_limits
-from bolo_ros.planning.criteria.cost import bound_of
-from bolo_ros.planning.fleet.shares import shares_of
+from bolo_ros.planning.controls import ramps
+from bolo_ros.planning.criteria.cost import Cost
+from bolo_ros.planning.fleet.shares import own_problems
 from bolo_ros.planning.problem import problem_of
 from bolo_ros.planning.result import judge
-from bolo_ros.planning.solvers.refine import frames_of
+from bolo_ros.planning.solvers.refine import information_of
 
 
 def flown(mission):
@@ -14,10 +14,9 @@ def flown(mission):
     knots = np.r_[0, np.arange(36) + 0.5]  # a rate that jumps at a frame has no one value there
     rolls = 0.75 * ((knots > 12) & (knots < 23))
     problems = [problem_of(mission, uav) for uav in mission.uavs]
-    angles = np.array([rolls, 0 * knots, 0 * knots])
-    return judge(
-        mission, "fixed", {p.uav: within_limits(p, knots, angles).trajectory(p) for p in problems}
-    )
+    angles = [np.array([rolls, *np.outer(p.start[6:], np.ones_like(knots))]) for p in problems]
+    pairs = zip(problems, angles, strict=True)
+    return judge(mission, "fixed", {p.uav: ramps(p, knots, own, knots[-1]) for p, own in pairs})
 
 
 def test_a_heading_error_has_the_share_that_its_lever_gives_it(scenario, changed):
@@ -47,16 +46,19 @@ def test_the_budget_names_every_stated_error_and_agrees_with_the_referee(scenari
     assert halved_m == pytest.approx(better["relative_bound_m"]["raft"], rel=0.01)
 
 
+def test_a_vessels_manoeuvres_are_a_source(scenario, changed):
+    straight = scenario("under_way")
+    budget = flown(changed(straight, "targets", motion="under_way")).error_budget["ferry"]
+    without_m = flown(straight).error_budget["ferry"].bound_m
+    assert budget.without_m["vessels.motion"] == pytest.approx(without_m, rel=0.01)
+    assert next(iter(budget.shares)) == "vessels.motion"
+
+
 def test_the_uavs_shares_add_up_to_the_fleets_cost(scenario):
     mission = scenario("adrift", planner={"frame_margin_deg": 0})
     made = flown(mission)
-    shares, total = shares_of(mission, made.trajectories), 0.0
-    for uav in mission.uavs:
-        problem = problem_of(mission, uav)
-        bound = bound_of(problem)
-        own = bound.after(frames_of(problem, made.trajectories[uav.name]), made.time_s).information
-        share = shares[uav.name]
-        total += (
-            share.weights[0] * bound.traces(own, made.time_s)[0] + share.time_weight * made.time_s
-        )
+    total = 0.0
+    for problem in own_problems(mission, made.trajectories):
+        own = made.trajectories[problem.uav]
+        total += Cost(problem).of(information_of(problem, own), made.time_s)
     assert total == pytest.approx(made.cost, rel=0.01)

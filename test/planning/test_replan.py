@@ -5,10 +5,18 @@ import pytest
 from scipy.integrate import trapezoid
 
 from bolo_ros.model.airframe import State
-from bolo_ros.model.airspace import Fence, KeepOut
+from bolo_ros.model.airspace import Fence, KeepOut, Margin
+from bolo_ros.planning.criteria.cost import Cost
+from bolo_ros.planning.fleet.coupling import Fleet
+from bolo_ros.planning.fleet.search import solve
 from bolo_ros.planning.planner import plan
 from bolo_ros.planning.problem import Frames, problem_of
-from bolo_ros.planning.replan import Effort, replan
+from bolo_ros.planning.solvers.refine import information_of
+
+
+def replan(problem, warm_start, effort=0.05):
+    found = solve(Fleet([problem]), effort, warm_starts=[warm_start] if warm_start else [])
+    return next(iter(found.trajectories), None)
 
 
 @pytest.fixture(scope="module", params=["fixed_1", "gimbal"])
@@ -24,7 +32,7 @@ def moved(problem, x_m, y_m):
     return replace(problem, tracks=tracks, keep_outs=(KeepOut("target", (x_m, y_m), 100.0),))
 
 
-@pytest.mark.parametrize("effort", [Effort.LOCAL, Effort.QUICK])
+@pytest.mark.parametrize("effort", [0.0, 0.05])
 def test_a_replan_goes_on_from_the_state_and_avoids_the_moved_zone(in_flight, effort):
     problem, flown = in_flight
     old, problem = flown.sample_evenly(50), moved(problem, 370.0, 10.0)
@@ -36,12 +44,10 @@ def test_a_replan_goes_on_from_the_state_and_avoids_the_moved_zone(in_flight, ef
     assert np.abs(np.diff(path.roll_rad) / np.diff(path.t_s)).max() <= np.radians(60)
 
 
-def test_replanning_again_and_again_does_not_shorten_the_flight(in_flight):
+def test_a_replan_is_no_worse_than_a_warm_start_that_still_fits(in_flight):
     problem, flown = in_flight
-    again = flown
-    for _ in range(3):
-        again = replan(problem, again, Effort.LOCAL)
-    assert again.end_s == pytest.approx(flown.end_s, abs=3.0)
+    cost = Cost(problem).of(information_of(problem, flown), flown.end_s)
+    assert solve(Fleet([problem]), 0.0, warm_starts=[flown]).cost <= cost + 1e-6
 
 
 def test_a_fence_is_kept_without_a_warm_start(in_flight):
@@ -77,7 +83,9 @@ def test_a_replan_with_errors_keeps_clear_of_a_growing_zone_and_meets_the_usv(qu
         problem,
         start=State(*map(float, flown.sample(5.4)))._replace(x_m=120.0, y_m=40.0),
         airframe=problem.airframe.model_copy(update={"turn_gain": 0.8, "max_roll_deg": 40.0}),
-        keep_outs=(KeepOut("ferry", (550.0, -150.0), 130.0, (0.0, 4.0), growth_mps=1.0),),
+        keep_outs=(
+            KeepOut("ferry", (550.0, -150.0), 130.0, (0.0, 4.0), margin=Margin((0, 200), (0, 200))),
+        ),
         home=KeepOut("usv", (0.0, 0.0), 30.0, (3.0, -2.0)),
         flown=Frames(frames, np.tile([True, False], (5, 1))),
     )
@@ -86,11 +94,3 @@ def test_a_replan_with_errors_keeps_clear_of_a_growing_zone_and_meets_the_usv(qu
     assert abs(path.position[-1] - (3 - 2j) * path.t_s[-1]) <= 30
     turned = trapezoid(-0.8 * 9.80665 / 25 * np.tan(path.roll_rad), path.t_s)
     assert path.yaw_rad[-1] - path.yaw_rad[0] == pytest.approx(turned, abs=1e-3)
-
-
-def test_a_thorough_replan_needs_no_warm_start(in_flight):
-    problem, flown = in_flight
-    path = replan(problem, None, Effort.THOROUGH).sample_evenly(20)
-    assert path.at(0) == pytest.approx(problem.start)
-    assert np.hypot(path.x_m - 500, path.y_m).min() < 200
-    assert path.t_s[-1] == pytest.approx(flown.end_s, abs=8)

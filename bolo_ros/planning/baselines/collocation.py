@@ -21,8 +21,7 @@ from bolo_ros.model.arrays import Array, Complex
 from bolo_ros.model.camera import bearing, information
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.planning.constraints.actuators import actuator_limits, start_angles
-from bolo_ros.planning.controls import Controls
-from bolo_ros.planning.criteria.bound import trace_of_inverse
+from bolo_ros.planning.controls import ramps
 from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.result import Plan, judge
@@ -64,7 +63,8 @@ def collocate(scenario: Scenario, keep_going: Callable[[], bool]) -> Plan:
         known: Symbol = casadi.DM([1, 0, 1]) / prior.sigma_m**2
         for problem, path in zip(fleet.problems, paths, strict=True):
             known += _information(problem, path, prior, duration)
-        traces.append(trace_of_inverse(known))
+        xx, xy, yy = known[0], known[1], known[2]
+        traces.append((xx + yy) / casadi.fmax(xx * yy - xy * xy, 1e-7 * xx * yy))
     weights, first = [vessel.weight for vessel in scenario.vessels.values()], fleet.problems[0]
     for index in first.counted:
         cost += weights[index] * (traces[index] + traces[-1] if first.relative else traces[index])
@@ -104,7 +104,7 @@ def _solve(
     for problem, path in zip(fleet.problems, paths, strict=True):
         series = (bernstein.basis(DEGREE, at) @ value(field) for field in path[1:])
         own = drawn[problem.uav] = State(at * end_s, *series)
-        trajectories[problem.uav] = Controls(own.t_s, np.array(own[5:])).trajectory(problem)
+        trajectories[problem.uav] = ramps(problem, own.t_s, np.array(own[5:]), end_s)
         flown = trajectories[problem.uav].sample(own.t_s)
         strays[problem.uav] = float(np.hypot(flown.x_m - own.x_m, flown.y_m - own.y_m).max())
     plan = judge(scenario, "collocation", trajectories)
@@ -148,8 +148,8 @@ def _add_uav(
         actuator_limits(problem),
     )
     place, heading = _first_guess(scenario, problem)
-    x = unknown(start.x_m, place.real, *problem.boundary.extent_m[0])
-    y = unknown(start.y_m, place.imag, *problem.boundary.extent_m[1])
+    x = unknown(start.x_m, place.real, *problem.area.extent_m[0])
+    y = unknown(start.y_m, place.imag, *problem.area.extent_m[1])
     yaw, roll = unknown(start.yaw_rad, heading), unknown(0.0, 0.0, low[0], high[0])
     # The kinematics (1) are typed for arrays, and take CasADi's symbols as well.
     rates_of_change = (
@@ -164,10 +164,10 @@ def _add_uav(
         first = start_angles(problem)[axis]
         camera[axis - 1] = unknown(first, first, low[axis], high[axis])
         obeys(camera[axis - 1], unknown(0.0, 0.0, -rates[axis], rates[axis]))
-    for zone in problem.keep_outs:
+    for zone in problem.keep_outs:  # the paper has only circles, so a polygon gets one around it
         east, north, _ = zone.at(duration * _NODES) if any(zone.velocity_mps) else zone.at(0.0)
         squared = (x - east) ** 2 + (y - north) ** 2
-        opti.subject_to(squared[1:] >= zone.radius_m**2)
+        opti.subject_to(squared[1:] >= zone.reach_m**2)
     east, north, _ = problem.home.at(duration)
     from_home = (x[-1] - east) ** 2 + (y[-1] - north) ** 2
     opti.subject_to(from_home <= problem.home.radius_m**2)
@@ -196,7 +196,7 @@ def _information(
         path.axes(),
         path.offset_to(*prior.position_at(duration * _NODES[1:] if prior.moves else 0.0)),
     )
-    weight = problem.camera.rate_hz * duration / DEGREE
+    weight = problem.camera.detection_share * problem.camera.rate_hz * duration / DEGREE
     for angle, half in zip(bearing(axes, offset), problem.camera.half_fov_rad, strict=True):
         for excess in (angle - half, -angle - half):
             weight = weight / (1 + casadi.exp(_STEEPNESS_PER_RAD * excess))

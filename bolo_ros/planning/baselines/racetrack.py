@@ -19,13 +19,10 @@ from bolo_ros.model.frames import wrap
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import verify
 from bolo_ros.planning.constraints.actuators import actuator_limits, start_angles
-from bolo_ros.planning.controls import Controls, even_knots, slew
-from bolo_ros.planning.criteria.cost import bound_of
-from bolo_ros.planning.dynamics import ramp
+from bolo_ros.planning.controls import even_knots, ramped, ramps, slew
 from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.problem import Problem
-from bolo_ros.planning.solvers.beam_search import Guess
-from bolo_ros.planning.solvers.refine import frames_of
+from bolo_ros.planning.solvers.refine import ValidFlight, information_of
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.scenario.vessels import Target
 
@@ -46,22 +43,22 @@ def racetracks(scenario: Scenario) -> dict[str, Trajectory]:
     """Return each UAV's best racetrack, given those of the UAVs before it."""
     fleet = Fleet.of(scenario)
     targets = [target for target in scenario.targets if target.weight > 0] or [*scenario.targets]
-    chosen: list[Guess] = []
+    chosen: list[ValidFlight] = []
     flown: list[Trajectory | None] = [None] * len(fleet.problems)
     for uav, problem in enumerate(fleet.problems):
         own = _nearest_first(problem, targets[uav % len(targets) :: len(fleet.problems)])
-        guesses = [_guess(problem, controls) for controls in _fly(problem, own)]
+        guesses = [ValidFlight(each, information_of(problem, each)) for each in _fly(problem, own)]
         guesses.sort(key=lambda guess: fleet.cost_of([*chosen, guess]))
         in_traffic = replace(problem, traffic=fleet.traffic(uav, flown))
         least_miss, best = math.inf, guesses[0]
         for guess in guesses:
-            miss = -min(verify.margins(in_traffic, guess.controls.trajectory(problem)).values())
+            miss = -min(verify.margins(in_traffic, guess.trajectory).values())
             if miss < least_miss:
                 least_miss, best = miss, guess
             if miss <= verify.TOLERANCE:
                 break
         chosen.append(best)
-        flown[uav] = best.controls.trajectory(problem)
+        flown[uav] = best.trajectory
     return {trajectory.uav: trajectory for trajectory in flown if trajectory}
 
 
@@ -71,11 +68,6 @@ def _nearest_first(problem: Problem, targets: list[Target]) -> list[Target]:
         order.append(targets.pop(int(np.argmin([math.dist(t.position_m, here) for t in targets]))))
         here = order[-1].position_m
     return order
-
-
-def _guess(problem: Problem, controls: Controls) -> Guess:
-    frames = frames_of(problem, controls.trajectory(problem))
-    return Guess(controls, bound_of(problem).after(frames, controls.end_s).information)
 
 
 def _tightest_m(problem: Problem) -> float:
@@ -103,7 +95,7 @@ def _grid(problem: Problem, target: Target) -> Array:
     return np.array([(*s, sense, laps) for s in shapes for sense in (1, -1) for laps in _LAPS]).T
 
 
-def _fly(problem: Problem, targets: list[Target]) -> list[Controls]:
+def _fly(problem: Problem, targets: list[Target]) -> list[Trajectory]:
     """Fly every racetrack of the grid at once, until it is home or time is up."""
     near, far, *rest = np.stack([_grid(problem, target) for target in targets], axis=1)
     tracks, count = _Tracks(near, far, *(field.real for field in rest)), near.shape[1]
@@ -129,15 +121,16 @@ def _fly(problem: Problem, targets: list[Target]) -> list[Controls]:
         rate, joined = _turn_rate(problem, track, then, place, yaw, returning)
         wanted = np.clip(np.arctan(rate / yaw_rate(1.0, speed, gain)), -high[0], high[0])
         next_roll = np.clip(wanted, roll - rates[0] * span, roll + rates[0] * span)
-        ahead, left, turned = ramp(roll, next_roll, span, speed, gain)
-        moved = (ahead + 1j * left) * np.exp(1j * yaw) + complex(*problem.wind_mps) * span
+        pose = ramped(
+            problem, np.array([place.real, place.imag, yaw, *angles[-1]]), next_roll, span
+        )
+        moved = pose[0] + 1j * pose[1] - place
         to_home = watched[-1] + drifts[-1] * then - place
         arrival = then + span * _share_until_in_range(problem, to_home, moved - drifts[-1] * span)
         ends = np.where(returning, np.minimum(ends, arrival), ends)
-        place, yaw = place + moved, yaw + turned
+        place, yaw = place + moved, pose[2]
         sight = watched[stage] + drifts[stage] * (then + span) - place
-        pose = np.array([yaw, next_roll, *angles[-1][1:]])
-        camera = slew(problem, pose, (sight.real, sight.imag, -problem.start.z_m), span)
+        camera = slew(problem, pose[2:], (sight.real, sight.imag, -problem.start.z_m), span)
         angles.append(np.array([next_roll, *camera]))
         flown_m += np.abs(moved) * (joined | (flown_m > 0))
         lap_m = 2 * np.pi * track.radius_m + 2 * np.abs(track.far - track.near)
@@ -146,7 +139,7 @@ def _fly(problem: Problem, targets: list[Target]) -> list[Controls]:
         if np.isfinite(ends).all():
             break
     table, knots = np.stack(angles, axis=-1), knots[: len(angles)]
-    return [Controls(knots, table[:, i]).until(min(ends[i], knots[-1])) for i in every]
+    return [ramps(problem, knots, table[:, i], min(ends[i], knots[-1])) for i in every]
 
 
 def _turn_rate(
@@ -167,7 +160,7 @@ def _turn_rate(
     to_go_m = np.where(returning, np.abs(goal), off)
     for zone in problem.keep_outs:
         to_zone = complex(*zone.at(t_s)[:2]) - place
-        distance, berth = np.abs(to_zone) + 1e-9, zone.radius_m + 0.2 * tightest
+        distance, berth = np.abs(to_zone) + 1e-9, zone.reach_m + 0.2 * tightest
         blocked = np.arcsin(np.minimum(berth / distance, 1.0))
         aside = wrap(wanted - np.angle(to_zone))
         side = np.where(distance < berth + 2 * tightest, wrap(course - np.angle(to_zone)), aside)

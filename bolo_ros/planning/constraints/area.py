@@ -24,7 +24,7 @@ class InsideArea(PathConstraint):
 
     def parameters(self, problem: Problem, times_s: Array) -> list[Array]:
         """Return each edge's outward normal, and its offset less the margin of both chords."""
-        area, most_m = problem.boundary, problem.boundary.margin.most(times_s)
+        area, most_m = problem.area, problem.area.margin.most(times_s)
         most_m[:-1] = np.maximum(most_m[:-1], most_m[1:])
         rows = np.repeat(area.walls[..., None], len(most_m), axis=-1)
         rows[:, 2] -= (area.walls[:, :2] @ problem.origin_m)[:, None] + most_m

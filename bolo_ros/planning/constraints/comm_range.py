@@ -16,7 +16,7 @@ def within_range(*inputs: Real) -> Real:
 
 
 class EndsInRange:
-    """A limit on the last node, whose position counts from the problem's origin."""
+    """A limit on the flight's end, whose position counts from the problem's origin."""
 
     stage = Stage(within_range, inputs=9, variables=range(3))
 
@@ -24,16 +24,15 @@ class EndsInRange:
         self._home = home = problem.home
         self._course = *np.subtract(home.centre_m, problem.origin_m).tolist(), *home.velocity_mps
 
-    def _parameters(self, t_s: float) -> tuple[float, ...]:
-        range_m, later_m = (float(self._home.at(t)[2]) for t in (t_s, t_s + 1e-3))
-        growth_mps = (later_m - range_m) / 1e-3
-        range_m -= min(SPARE_M, abs(range_m) / 2)
-        return *self._course, range_m - growth_mps * t_s, growth_mps
-
-    def margin(self, t_s: float, x_m: float, y_m: float) -> float:
-        """Return the margin in metres."""
-        return float(within_range(t_s, x_m, y_m, *self._parameters(t_s)))
+    def margin(self, end: Array, sag_m: float) -> float:
+        """Return the margin in metres of a time, x and y that may lie `sag_m` from the path."""
+        t_s, x_m, y_m = end.tolist()
+        range_m = float(self._home.at(t_s)[2])
+        range_m -= min(SPARE_M + sag_m, abs(range_m) / 2)
+        return float(within_range(t_s, x_m, y_m, *self._course, range_m, 0.0))
 
     def gradient(self, t_s: float, x_m: float, y_m: float) -> Array:
-        """Return its derivatives by the three arguments."""
-        return self.stage.jacobian(np.array([[t_s, x_m, y_m, *self._parameters(t_s)]]))[0, :, 0]
+        """Return its derivatives by the time, x and y."""
+        growth_mps = (self._home.at(t_s + 1e-3)[2] - self._home.at(t_s)[2]) / 1e-3
+        inputs = np.array([[t_s, x_m, y_m, *self._course, 0.0, growth_mps]])
+        return self.stage.jacobian(inputs)[0, :, 0]

@@ -26,7 +26,8 @@ class InsideFence(PathConstraint):
 
     def parameters(self, problem: Problem, times_s: Array) -> list[Array]:
         """Return the instant, and the wall's outward normal and offset then."""
-        assert problem.fence is not None
+        if problem.fence is None:
+            return []
         spans_s, (east_m, north_m), rows = np.diff(times_s), problem.origin_m, []
         count = min(math.ceil(2 * spans_s.max() / problem.step_s - 0.1) or 1, _MOST_INSTANTS)
         for share in np.arange(1, count + 1) / count:

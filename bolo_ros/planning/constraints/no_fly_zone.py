@@ -4,7 +4,6 @@ from functools import reduce
 
 import numpy as np
 
-from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Array, Real
 from bolo_ros.planning.constraints.path import PathConstraint
 from bolo_ros.planning.problem import Problem
@@ -54,7 +53,7 @@ class OutsideCircles(PathConstraint):
         rows = np.zeros((len(circles), 6, len(times_s) - 1))
         for row, zone in zip(rows, circles, strict=True):
             row[1:5].T[:] = *np.subtract(zone.centre_m, problem.origin_m), *zone.velocity_mps
-            row[5] = _greatest_radii_m(zone, times_s)
+            row[5] = zone.radius_m + zone.margin.most(times_s)
         return list(rows)
 
 
@@ -65,16 +64,14 @@ class OutsidePolygons(PathConstraint):
 
     def parameters(self, problem: Problem, times_s: Array) -> list[Array]:
         """Return the corners, and the margin to keep from them."""
-        shapes = [(problem.boundary.pockets_m, problem.boundary.margin.most(times_s))]
+        shapes = [(problem.area.pockets_m, problem.area.margin.most(times_s))]
         for zone in problem.keep_outs:
             if zone.corners_m:
-                shapes.append((zone.triangles_m + zone.centre_m, _greatest_radii_m(zone, times_s)))
+                shapes.append(
+                    (zone.triangles_m + zone.centre_m, zone.radius_m + zone.margin.most(times_s))
+                )
         return [
             np.array(np.broadcast_arrays(*np.ravel(triangle - problem.origin_m), margins_m))
             for triangles, margins_m in shapes
             for triangle in triangles
         ]
-
-
-def _greatest_radii_m(zone: KeepOut, times_s: Array) -> Array:
-    return zone.radius_m + zone.growth_mps * times_s[1:] + zone.margin.most(times_s)

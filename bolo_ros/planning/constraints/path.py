@@ -36,6 +36,8 @@ class PathConstraint(ABC):
         shape = -1, self.margin.inputs - 6, len(sags_m)
         self._parameters = np.reshape(self.parameters(problem, times_s), shape).transpose(1, 0, 2)
         self.rows = self._parameters.shape[1]
+        if not self.rows:
+            return
         fade = np.minimum((times_s[:-1] - times_s[0]) / (2 * problem.step_s), 1.0) ** 3
         full_m, at_start_m = sags_m + SPARE_M, np.maximum(self.at_start_m(problem), 0.0)
         self._tightening_m = np.minimum(full_m, at_start_m[:, None] + full_m * fade)
@@ -50,7 +52,7 @@ class PathConstraint(ABC):
         node = t_s, x_m - east_m, y_m - north_m
         return np.asarray(self.margin.equation(*node, *node, *self._parameters[..., 0]))
 
-    def margins(self, chords: Chord) -> Array:
+    def margins(self, chords: Array) -> Array:
         """Return the margins (rows, chords) of one path."""
         return self.margin.equation(*chords, *self._parameters) - self._tightening_m
 

@@ -1,14 +1,9 @@
 """The cost (32): the weighted traces of the PCRLB, plus the weighted time."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Real
-from bolo_ros.model.state_layout import terms_of
-from bolo_ros.planning.criteria.bound import Bound
-from bolo_ros.planning.criteria.exact_poses import ExactPoseBound
-from bolo_ros.planning.criteria.joint import JointBound
+from bolo_ros.planning.criteria.bound import bound_of
 from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.stage import Stage
 
@@ -29,20 +24,13 @@ def shortfall(trace_m2: Real, required_m2: Real) -> Real:
 _SHORTFALL = Stage(shortfall, inputs=2, variables=[0])
 
 
-@lru_cache(16)
-def bound_of(problem: Problem) -> Bound:
-    """Return the bound at a problem's start."""
-    unknown_motion = len(terms_of([track.prior for track in problem.tracks])) > 1
-    joint = problem.counted and (problem.errors or problem.fleet_has_errors or unknown_motion)
-    kind = JointBound if joint else ExactPoseBound
-    return kind(problem).after(problem.flown, problem.start.t_s)
-
-
 class Cost:
-    """The cost of one UAV's flight, given what the others add. Traces run along the first axis."""
+    """The cost of one UAV's flight, given what the others add."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.bound = problem, bound_of(problem)
+        shape = self.bound.groups, len(self.bound.vessels), len(self.bound.vessels)
+        self.others = np.zeros(shape) if problem.others is None else problem.others
         self._weights = np.array([problem.tracks[index].weight for index in problem.counted])
         self._required_m2 = None
         if problem.required_m is not None:
@@ -50,20 +38,15 @@ class Cost:
             self._required_m2 = by_track[problem.counted] ** 2
             self._weights = self._weights * problem.shortfall_price_s * problem.time_weight
 
-    @property
-    def trades_time(self) -> bool:
-        """Whether the cost is a weighted sum of the traces and the time."""
-        return self._required_m2 is None and self.problem.time_weight > 0
-
     def final_s(self, end_s: Real) -> Real:
         """Return when the last UAV ends, which is when the bound counts."""
         return np.maximum(end_s, self.problem.free_until_s)
 
     def of_traces(self, traces_m2: Array) -> Array:
-        """Return the cost of the counted tracks' traces."""
+        """Return the cost of the counted tracks' traces (..., tracks)."""
         if self._required_m2 is not None:
-            traces_m2 = np.transpose(shortfall(traces_m2.T, self._required_m2))
-        return (traces_m2.T @ self._weights.astype(traces_m2.dtype)).T
+            traces_m2 = np.asarray(shortfall(traces_m2, self._required_m2))
+        return traces_m2 @ self._weights
 
     def of_time(self, end_s: Real) -> Real:
         """Return the cost of a flight's time."""
@@ -75,9 +58,10 @@ class Cost:
 
     def traces(self, information: Array, end_s: float) -> Array:
         """Return the counted tracks' traces for such a flight."""
-        final_s, others = float(self.final_s(end_s)), self.problem.others
-        information = self.bound.aged(information, final_s - end_s)
-        return self.bound.traces(information if others is None else information + others, final_s)
+        final_s = float(self.final_s(end_s))
+        return self.bound.traces(
+            self.bound.aged(information, final_s - end_s) + self.others, final_s
+        )
 
     def prices(self, traces_m2: Array) -> tuple[Array, Array]:
         """Return the cost's slope in each trace, and a convex curvature that spans its corner."""

@@ -8,7 +8,8 @@ import numpy as np
 from bolo_ros.model.airframe import State, ground_velocity, yaw_rate
 from bolo_ros.model.arrays import Real, Vector
 from bolo_ros.model.camera import bearing_gradients
-from bolo_ros.model.frames import Axes, camera_axes, cross, dot, mix
+from bolo_ros.model.frames import Axes, camera_axes, dot, mix
+from bolo_ros.model.measurement import derivatives
 from bolo_ros.model.pose_errors import CameraPose, PoseError
 from bolo_ros.planning.problem import Problem
 
@@ -57,12 +58,6 @@ def jacobian(
     if centred:
         cos_elevation = np.sqrt(dot(elevation, elevation) / dot(azimuth, azimuth))
         azimuth = mix(cos_elevation, azimuth, 0.0, elevation)
-    gradients = azimuth, elevation
-    rows = [[gradient[0], gradient[1]] for gradient in gradients]
-    if errors:
-        pose = camera_pose(state, axes, rates_radps, air)
-        twists = [(error.sigma, twist) for error in errors for twist in error.twists(pose)]
-        for row, gradient in zip(rows, gradients, strict=True):
-            moment = cross(offset_m, gradient)
-            row += [sigma * twist.angle_error(gradient, moment) for sigma, twist in twists]
-    return rows
+    pose = camera_pose(state, axes, rates_radps, air) if errors else CameraPose(state.t_s)
+    rows = derivatives(pose, offset_m, errors, (azimuth, elevation))
+    return [[by_x, by_y, *by_errors] for by_x, by_y, _, *by_errors in rows]

@@ -10,23 +10,24 @@ from bolo_ros.model.airframe import State
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import verify
-from bolo_ros.planning.controls import within_limits
+from bolo_ros.planning.controls import ramps
 from bolo_ros.planning.criteria.cost import Cost
 from bolo_ros.planning.problem import Problem, Traffic, problem_of
 from bolo_ros.planning.solvers.beam_search import Guess
-from bolo_ros.planning.solvers.refine import Solution
+from bolo_ros.planning.solvers.refine import ValidFlight
 from bolo_ros.scenario.scenario import Scenario
 
 #: A flight for each UAV, in the scenario's order.
-Assignment = Sequence[Solution | Guess]
+Assignment = Sequence[ValidFlight | Guess]
 
 
 class Fleet:
     """The UAVs' problems, and the cost and separation that couple them."""
 
-    def __init__(self, problems: Sequence[Problem], apart_m: Array) -> None:
+    def __init__(self, problems: Sequence[Problem], apart_m: Array | None = None) -> None:
         """`apart_m` (UAVs, UAVs) is the horizontal distance that each pair must keep."""
-        self.problems, self.apart_m = list(problems), apart_m * (1 - np.eye(len(problems)))
+        self.problems, others = list(problems), 1 - np.eye(len(problems))
+        self.apart_m = others * (0.0 if apart_m is None else apart_m)
         self.cost = Cost(problems[0])
         self._chords: WeakKeyDictionary[Trajectory, tuple[State, float]] = WeakKeyDictionary()
 
@@ -51,7 +52,7 @@ class Fleet:
         if len(assignment) == 1:
             return self.problems[uav]
         others = np.delete(self.information(assignment), uav, axis=0).sum(axis=0)
-        free_until_s = free_until_s or end_of(assignment)
+        free_until_s = free_until_s or end_of([*assignment[:uav], *assignment[uav + 1 :]])
         return replace(self.problems[uav], others=others, free_until_s=free_until_s)
 
     def traffic(self, uav: int, others: Sequence[Trajectory | None]) -> tuple[Traffic, ...]:
@@ -82,8 +83,8 @@ class Fleet:
     def take_off(self, uav: int) -> Trajectory:
         """Return a UAV's first moments straight ahead, which the others should leave it."""
         problem = self.problems[uav]
-        knots_s = problem.start.t_s + np.array([0.0, 1.5 * problem.step_s])
-        return within_limits(problem, knots_s, np.zeros((3, 2))).trajectory(problem)
+        start_s = problem.start.t_s
+        return ramps(problem, np.array([start_s]), np.zeros((3, 1)), start_s + 1.5 * problem.step_s)
 
     def __reduce__(self) -> tuple[type, tuple[list[Problem], Array]]:
         return Fleet, (self.problems, self.apart_m)

@@ -1,6 +1,6 @@
 """How a beam search grows its tree: the commands of one step, and where they lead.
 
-A pose is an array (6, flights) of x, y, yaw, roll, pan and tilt, in single precision, with
+A pose is an array (6, flights) of x, y, yaw, roll, pan and tilt, with
 positions from the problem's origin. In a step, roll ramps to its command. A long step holds it.
 """
 
@@ -13,17 +13,15 @@ from bolo_ros.model.airframe import yaw_rate
 from bolo_ros.model.arrays import Array, Indices, Real
 from bolo_ros.model.frames import wrap
 from bolo_ros.planning.constraints.actuators import actuator_limits
-from bolo_ros.planning.controls import slew
-from bolo_ros.planning.dynamics import ramp
+from bolo_ros.planning.controls import ramped, slew
 from bolo_ros.planning.problem import Problem
 
-SINGLE = np.float32
 #: The most that a long step turns by.
 _MOST_TURN_RAD = 2.6
 
 
-class Step(NamedTuple):
-    """One level of the tree."""
+class Level(NamedTuple):
+    """One step of all the flights."""
 
     start_s: float
     ramp_s: float
@@ -42,7 +40,7 @@ class Step(NamedTuple):
         return self.span_s > self.ramp_s + 1e-6
 
 
-def steps_for(problem: Problem, start_s: float, horizon_s: float, count: int) -> list[Step]:
+def levels_for(problem: Problem, start_s: float, horizon_s: float, count: int) -> list[Level]:
     """Return steps that lengthen so that about `count` reach the horizon, and few more the end."""
     unit_s, airframe = problem.step_s, problem.airframe
     needed = (horizon_s - start_s) / unit_s
@@ -50,7 +48,7 @@ def steps_for(problem: Problem, start_s: float, horizon_s: float, count: int) ->
     if needed > count:  # the sum of max(1, slope k) over the steps is as needed
         slope = (needed + math.sqrt(needed**2 - count**2)) / count**2
     ramp_s = unit_s * math.ceil(airframe.max_roll_rad / airframe.max_roll_rate_radps / unit_s)
-    steps: list[Step] = []
+    steps: list[Level] = []
     tick = math.floor(start_s / unit_s + 0.05)
     while start_s < problem.end_by_s - 1e-6:
         tick += round(max(1, slope * len(steps), (start_s - horizon_s) / unit_s / 3))
@@ -58,7 +56,7 @@ def steps_for(problem: Problem, start_s: float, horizon_s: float, count: int) ->
         span_s = end_s - start_s
         checks_s = [start_s + span_s / 2, end_s] if span_s > 2.5 * unit_s else [end_s]
         steps.append(
-            Step(start_s, span_s if span_s < ramp_s + unit_s / 2 else ramp_s, end_s, checks_s)
+            Level(start_s, span_s if span_s < ramp_s + unit_s / 2 else ramp_s, end_s, checks_s)
         )
         start_s = end_s
     return steps
@@ -74,40 +72,40 @@ class Branching:
         _, high, rates = actuator_limits(problem)
         self._steepest, self._roll_rate = float(high[0]), float(rates[0])
 
-    def commands(self, pose: Array, step: Step, vessels_m: Array) -> tuple[Indices, Array]:
+    def commands(self, pose: Array, level: Level, vessels_m: Array) -> tuple[Indices, Array]:
         """Return parents and their next rolls: hard left, hard right, level, and some at random.
 
         A long step would rarely hit on a heading by chance, so it also steers home and to a vessel.
         """
-        count, reach = pose.shape[1], self._roll_rate * step.ramp_s
+        count, reach = pose.shape[1], self._roll_rate * level.ramp_s
         least, most = pose[3] - reach, pose[3] + reach
-        low, high, level = (
+        low, high, flat = (
             np.minimum(np.maximum(least, wanted), most)
             for wanted in (-self._steepest, self._steepest, 0.0)
         )
-        shares = self._random.random((2, count), SINGLE)
-        if not step.is_long:
-            rolls = [low, high, level, *(low + shares * (high - low))]
+        shares = self._random.random((2, count))
+        if not level.is_long:
+            rolls = [low, high, flat, *(low + shares * (high - low))]
         else:
-            hard = np.full(count, _MOST_TURN_RAD, SINGLE)
+            hard = np.full(count, _MOST_TURN_RAD)
             aside = 2 * shares[0] - 1
             turns = [
                 hard,
                 -hard,
                 hard * aside * np.abs(aside),
-                self.turn_home(pose, step.start_s, step.span_s),
+                self.turn_home(pose, level.start_s, level.span_s),
             ]
             if vessels_m.size:
                 east, north = (
                     vessels_m[:, self._random.integers(len(vessels_m.T), size=count)] - pose[:2]
                 )
                 pan = sum(self._problem.camera.pan_range_rad) / 2
-                within = min(self._problem.half_view_rad[0], 1.0) * (2 * shares[1] - 1)
+                within = min(self._problem.view[0], 1.0) * (2 * shares[1] - 1)
                 turns.append(wrap(np.arctan2(north, east) - pose[2] - pan + within))
             rolls = [
-                level,
+                flat,
                 *np.clip(
-                    self.roll_for(np.array(turns), pose[3], step.ramp_s, step.span_s), low, high
+                    self.roll_for(np.array(turns), pose[3], level.ramp_s, level.span_s), low, high
                 ),
             ]
         return np.tile(np.arange(count), len(rolls)), np.concatenate(rolls)
@@ -123,22 +121,16 @@ class Branching:
         nearness = np.minimum(self._speed_mps * span_s / (2 * np.hypot(east, north) + 1e-3), 0.5)
         return wrap(np.arctan2(north, east) - pose[2]) / (1 - nearness)
 
-    def at(self, before: Array, ramped: Array, step: Step, t_s: float) -> Array:
+    def at(self, before: Array, after_ramp: Array, level: Level, t_s: float) -> Array:
         """Return the poses at a time, given those at the step's start and at its ramp's end."""
-        held_s = t_s - step.start_s - step.ramp_s
+        held_s = t_s - level.start_s - level.ramp_s
         if abs(held_s) < 1e-6:
-            return ramped
-        if held_s < 0:
-            share = 1 + held_s / step.ramp_s
-            return self.ramped(
-                before, before[3] + share * (ramped[3] - before[3]), share * step.ramp_s
-            )
-        half = np.sin(ramped[3]) / np.cos(ramped[3]) * (self._per_tangent * held_s / 2) + 1e-12
-        chord_m, pose = (self._speed_mps * held_s) * np.sin(half) / half, ramped.copy()
-        pose[0] += chord_m * np.cos(ramped[2] + half) + self._problem.wind_mps[0] * held_s
-        pose[1] += chord_m * np.sin(ramped[2] + half) + self._problem.wind_mps[1] * held_s
-        pose[2] += 2 * half
-        return pose
+            return after_ramp
+        if held_s > 0:
+            return ramped(self._problem, after_ramp, after_ramp[3], held_s)
+        share = 1 + held_s / level.ramp_s
+        roll_rad = before[3] + share * (after_ramp[3] - before[3])
+        return ramped(self._problem, before, roll_rad, share * level.ramp_s)
 
     def time_to_go(self, pose: Array, t_s: float) -> tuple[Array, Array]:
         """Estimate the time home: the distance, plus radius x (angle - sin) to turn by an angle."""
@@ -151,12 +143,12 @@ class Branching:
         turning = radius * (angle - beside / distance) * np.minimum(outside / (0.2 * radius), 1)
         drift = np.subtract(self._problem.wind_mps, self._problem.home.velocity_mps).tolist()
         tailwind = (drift[0] * east + drift[1] * north) / distance if any(drift) else 0.0
-        return (outside + turning) / np.maximum(self._speed_mps + tailwind, SINGLE(0.1)), angle
+        return (outside + turning) / np.maximum(self._speed_mps + tailwind, 0.1), angle
 
     def point_gimbal(self, pose: Array, watched: Indices, vessels_m: Array, span_s: float) -> None:
         """Slew towards a vessel, or between two. Now and then a flight takes up other vessels."""
         count, height = pose.shape[1], float(self._problem.start.z_m)
-        luck = self._random.random(count, SINGLE)
+        luck = self._random.random(count)
         drawn = self._random.integers(vessels_m.shape[1], size=(2, count))
         watched[0] = np.where(luck < 0.4, drawn[0], watched[0])
         watched[1] = np.where(luck < 0.25, drawn[0], np.where(luck < 0.4, drawn[1], watched[1]))
@@ -165,17 +157,9 @@ class Branching:
         sight = (east * scale).sum(axis=0), (north * scale).sum(axis=0), -height * scale.sum(axis=0)
         pose[4:] = slew(self._problem, pose[2:], sight, span_s)
 
-    def ramped(self, before: Array, roll_rad: Array, span_s: float) -> Array:
-        """Return the poses after a ramp to these rolls. The gimbal stays as it was."""
-        ahead, left, turned = ramp(
-            before[3], roll_rad, span_s, self._speed_mps, self._gain, nodes=3
-        )
-        cos, sin, pose = np.cos(before[2]), np.sin(before[2]), before.copy()
-        pose[0] += ahead * cos - left * sin + self._problem.wind_mps[0] * span_s
-        pose[1] += ahead * sin + left * cos + self._problem.wind_mps[1] * span_s
-        pose[2] += turned
-        pose[3] = roll_rad
-        return pose
+    def ramped(self, before: Array, roll_rad: Array, level: Level) -> Array:
+        """Return the poses after the ramp to these rolls. The gimbal stays as it was."""
+        return ramped(self._problem, before, roll_rad, level.ramp_s)
 
     def _to_home(self, pose: Array, t_s: float) -> tuple[Array, Array, float]:
         (x_m, y_m, range_m), origin_m = self._problem.home.at(t_s), self._problem.origin_m

@@ -1,6 +1,7 @@
 """From an initial guess to a locally best flight that is proven to keep its limits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,19 +11,20 @@ from bolo_ros.model.arrays import Array
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import verify
-from bolo_ros.planning.controls import Controls
-from bolo_ros.planning.criteria.cost import Cost
-from bolo_ros.planning.criteria.sightings import Sightings
-from bolo_ros.planning.dynamics import fly
+from bolo_ros.planning.constraints.field_of_view import EDGES
+from bolo_ros.planning.criteria.bound import bound_of
+from bolo_ros.planning.criteria.sightings import CountedSightings
 from bolo_ros.planning.mesh import Mesh, mesh_for
-from bolo_ros.planning.nlp import Iterate, Nlp
+from bolo_ros.planning.nlp import Nlp
 from bolo_ros.planning.problem import Frames, Problem
-from bolo_ros.planning.solvers.condensing import sensitivities, worth_of
 from bolo_ros.planning.solvers.qp import solve_quadratic
-from bolo_ros.planning.solvers.sqp import Sqp, is_feasible
+from bolo_ros.planning.solvers.sqp import Sqp, limits_on_a_step
+from bolo_ros.planning.transcription import Transcription
+from bolo_ros.planning.unknowns import Unknowns, Window
 
-#: A flight that turns too much for a mesh of this many unknowns is solved in windows.
-_WINDOW_UNKNOWNS = 220
+#: A quadratic program's work is cubic in its size, so a flight that turns too much for a mesh of
+#: this many pieces, or half as many with a gimbal, is solved in windows.
+_WINDOW_PIECES = 165
 #: A distant vessel stays near one edge for long, where a wider sigmoid would count it as seen.
 _DISTANT_BLUR_RAD = 0.045
 #: A flight's frames are thinned to this many for its cost.
@@ -30,19 +32,17 @@ _MOST_FRAMES = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """Controls that keep every limit of the problem that they were made for."""
+class ValidFlight:
+    """A trajectory that keeps every limit of the problem that it was made for."""
 
-    controls: Controls
     trajectory: Trajectory
     information: Array
     """What it ends with, its share of the prior included."""
-    cost: float
 
     @property
     def end_s(self) -> float:
         """The mission time at which it ends."""
-        return self.controls.end_s
+        return self.trajectory.end_s
 
 
 @dataclass(frozen=True)
@@ -59,141 +59,167 @@ class Schedule:
     """A flight that lasts no longer has a knot every half step."""
 
 
-#: Wide sigmoids pull in frames from afar; narrow ones only adjust those that a flight has.
-FROM_AFAR, FROM_NEAR = Schedule((0.13, 0.035), 5, 100, 72), Schedule((0.03, 0.008), 6, 120, 120)
-#: Enough to compare one guess with another.
-ROUGHLY = Schedule((0.12, 0.03), 3, 80)
+#: Wide sigmoids pull in frames from afar. A coarse mesh is enough to compare guesses.
+COARSE, FINE = Schedule((0.13, 0.035), 5, 100), Schedule((0.13, 0.035), 5, 100, 72)
+#: Narrow sigmoids only adjust the frames that a flight has.
+SHARP = Schedule((0.03, 0.008), 6, 200, 130)
+#: For a flight that was good until its vessels or its limits moved.
+WARM = Schedule((0.1, 0.035, 0.012), 4, 80, 50)
 
 
-def refine(
-    problem: Problem, guess: Controls, schedule: Schedule = FROM_AFAR, path: State | None = None
-) -> Solution | None:
-    """Return the locally best flight near a guess, or None if both break a limit.
+def refine(problem: Problem, guess: Trajectory, schedule: Schedule = FINE) -> ValidFlight | None:
+    """Return the locally best flight near a guess, or None if that breaks a limit.
 
-    `path`, from the problem's origin, is what the guess is meant to fly, if it may not.
+    The guess may itself break limits, and need not pass through the problem's start.
     """
-    mesh = mesh_for(problem, guess, schedule.pieces, path, schedule.half_steps)
-    if path is None:
-        path = fly(problem, guess, np.union1d(guess.knots_s[1:].round(9), mesh.nodes_s))
-    windows = _windows(problem, mesh)
-    nlp = Nlp(problem, guess, mesh, windows[0])
-    z = _fitted(nlp, path)
+    mesh = mesh_for(problem, guess, schedule.pieces, schedule.half_steps)
+    path, windows = sampled(problem, guess, mesh), _windows(problem, mesh)
+    uav = Transcription(Unknowns.near(problem, mesh, path, windows[0]))
+    z = _fitted(uav, path)
     for window in windows[1:]:
-        nlp = Nlp(problem, nlp.unknowns.flight(z), mesh, window)
-        z = _fitted(nlp, path)
+        z = _fitted(uav := Transcription(uav.unknowns.moved(z, window)), path)
     for window in windows:
         if len(windows) > 1:
-            nlp = Nlp(problem, nlp.unknowns.flight(z), mesh, window)
-            z = nlp.unknowns.initial
-        z = _solved(nlp, z, schedule)
-    return certify(problem, nlp.unknowns.flight(z)) or certify(problem, guess)
+            uav = Transcription(uav.unknowns.moved(z, window))
+            z = uav.unknowns.initial
+        (z,) = _solved([uav], [z], None, schedule)
+    return certify(problem, uav.unknowns.trajectory(z))
 
 
-def certify(problem: Problem, controls: Controls) -> Solution | None:
-    """Return the controls as a solution with its cost, or None if they break a limit."""
-    trajectory = controls.trajectory(problem)
+def refine_jointly(
+    problems: Sequence[Problem], guesses: Sequence[Trajectory], apart_m: Array, schedule: Schedule
+) -> list[ValidFlight | None]:
+    """Return the same for a fleet as one NLP. Each flight is proven alone, without separation."""
+    uavs, starts = [], []
+    for problem, guess in zip(problems, guesses, strict=True):
+        mesh = mesh_for(problem, guess, schedule.pieces, schedule.half_steps)
+        path = sampled(problem, guess, mesh)
+        uavs.append(Transcription(Unknowns.near(problem, mesh, path, (0.0, np.inf))))
+        starts.append(_fitted(uavs[-1], path))
+    solved = zip(uavs, _solved(uavs, starts, apart_m, schedule), strict=True)
+    return [certify(uav.problem, uav.unknowns.trajectory(z)) for uav, z in solved]
+
+
+def certify(problem: Problem, trajectory: Trajectory) -> ValidFlight | None:
+    """Return a trajectory with its information, or None if it breaks a limit."""
     if verify.broken(verify.margins(problem, trajectory)):
         return None
-    cost = Cost(problem)
-    information = cost.bound.after(frames_of(problem, trajectory), controls.end_s).information
-    return Solution(controls, trajectory, information, cost.of(information, controls.end_s))
+    return ValidFlight(trajectory, information_of(problem, trajectory))
 
 
-def frames_of(problem: Problem, trajectory: Trajectory) -> Frames:
-    """Return a trajectory's frames, thinned if they are many."""
-    times_s = frame_times(problem.camera.rate_hz, trajectory.start_s, trajectory.end_s)
+def information_of(problem: Problem, trajectory: Trajectory) -> Array:
+    """Return what a UAV knows at the end of a trajectory."""
+    return bound_of(problem).after(frames_of(problem, trajectory), trajectory.end_s).information
+
+
+def frames_of(problem: Problem, trajectory: Trajectory, until_s: float = np.inf) -> Frames:
+    """Return a trajectory's frames after the problem's start, thinned if they are many."""
+    after_s = max(trajectory.start_s, problem.start.t_s)
+    times_s = frame_times(problem.camera.rate_hz, after_s, min(trajectory.end_s, until_s))
     stride = max(1, math.ceil(len(times_s) / _MOST_FRAMES))
     times_s = times_s[stride // 2 :: stride]
     rates_radps = trajectory.rates_at(times_s) if problem.errors else None
     return Frames(trajectory.sample(times_s), None, rates_radps, stride)
 
 
-def _windows(problem: Problem, mesh: Mesh) -> list[tuple[float, float]]:
+def sampled(problem: Problem, guess: Trajectory, mesh: Mesh) -> State:
+    """Return a guess at the nodes up to its end, with the roll that turns this airframe alike."""
+    path = guess.sample(mesh.nodes_s[: np.searchsorted(mesh.nodes_s, guess.end_s - 1e-6) + 1])
+    gain = guess.turn_gain / problem.airframe.turn_gain
+    return path._replace(roll_rad=np.arctan(gain * np.tan(path.roll_rad)))
+
+
+def sightings_near(
+    uav: Transcription, z: Array, within_rad: float, blur_rad: float
+) -> CountedSightings:
+    """Return the sightings that are at most this far out of view."""
+    late_s = np.inf if blur_rad else 1e-6 + 0.2 * (within_rad > 0) / uav.problem.camera.rate_hz
+    chosen = np.repeat((uav.mesh.frames_s <= z[-1] + late_s)[:, None], len(uav.bound.track), axis=1)
+    every = CountedSightings(uav, chosen)
+    edges_rad = every.views(uav.frames(uav.fly(z)), z[-1]).edges_rad
+    chosen[every.frame, every.point] = edges_rad.min(axis=1) >= -within_rad
+    return CountedSightings(uav, chosen, blur_rad)
+
+
+def _windows(problem: Problem, mesh: Mesh) -> list[Window]:
     """Return spans of time that overlap by a quarter, and cover the mesh."""
-    length = _WINDOW_UNKNOWNS // (2 if problem.camera.gimbal else 1) * 3 // 4
-    count = len(mesh.knots_s) - 1
+    length, count = _WINDOW_PIECES // (2 if problem.camera.gimbal else 1), len(mesh.knots_s) - 1
     firsts = range(0, max(count - length // 2, 1), 3 * length // 4)
     closes = [mesh.knots_s[min(first + length, count)] for first in firsts[:-1]]
     return list(zip(mesh.knots_s[firsts].tolist(), [*closes, np.inf], strict=True))
 
 
-def _fitted(nlp: Nlp, path: State) -> Array:
-    """Return unknowns that fly nearly this path, by Gauss-Newton on heading and position.
+def _fitted(uav: Transcription, path: State) -> Array:
+    """Return unknowns that fly nearly this path, by Gauss-Newton on position and heading.
 
     Sampling a guess on another mesh changes its heading, and far along that misses by a long way.
     """
-    unknowns, problem = nlp.unknowns, nlp.problem
-    z, radius_m = unknowns.initial, problem.airframe.turn_radius_m
-    times_s = np.minimum(nlp.mesh.nodes_s, z[-1])
-    yaw = np.interp(times_s, path.t_s, path.yaw_rad)
-    position = np.interp(times_s, path.t_s, path.position)
-    yaw -= 2 * np.pi * round((yaw[0] - problem.start.yaw_rad) / (2 * np.pi))
-    counts, roll = nlp.mesh.nodes_s <= nlp.window_s[1], slice(unknowns.steering.start, -1)
-    for _ in range(2):
-        controls, flown = nlp.fly(z)
-        missed = counts * (position - flown.position) / (2 * radius_m)
-        if np.abs(missed).max() < 0.05 or roll.start == len(z) - 1:
+    unknowns, problem = uav.unknowns, uav.problem
+    z, roll = unknowns.initial.copy(), unknowns.roll
+    count = np.searchsorted(path.t_s[:-1], unknowns.window_s[1])
+    wanted = np.array([path.x_m, path.y_m, path.yaw_rad])[:, :count]
+    whole_turns = round((path.yaw_rad[0] - problem.start.yaw_rad) / (2 * np.pi))
+    wanted -= np.c_[[*problem.origin_m, 2 * np.pi * whole_turns]]
+    scales = np.c_[[2 * problem.airframe.turn_radius_m] * 2 + [1.0]]
+    for _ in range(4):
+        flown = uav.fly(z)
+        missed = (wanted - flown.poses[:, :count]) / scales
+        if (furthest := np.abs(missed[:2]).max(initial=0.0)) < 0.05 or not roll.stop:
             break
-        by = sensitivities(nlp, controls, flown)
-        moves = by.position[:, roll] / (2 * radius_m)
-        design = np.concatenate(
-            [each[counts] for each in (by.yaw_rad[:, roll], moves.real, moves.imag)]
-        )
-        misses = np.concatenate(
-            [each[counts] for each in (yaw - flown.yaw_rad, missed.real, missed.imag)]
-        )
-        rows, limits, bounds = unknowns.limits_on_a_step(z)
-        hessian = design.T @ design + 0.1 * np.eye(design.shape[1])
-        solution = solve_quadratic(
-            hessian, -misses @ design, rows[:, roll], limits, bounds[:, roll]
-        )
-        if solution is None:
-            break
-        z = z.copy()
-        z[roll] += solution[0]
-    return z
+        # Position is far from linear in the roll while it misses by much, and heading is not.
+        weights = np.c_[[1 / max(furthest, 1.0) ** 2] * 2 + [1.0]]
+        design = uav.sensitivities(flown)[:, :count] * (weights / scales)[..., None]
+        design, missed = design.reshape(missed.size, -1), weights * missed
+        rows, limits, bounds = limits_on_a_step(unknowns, z)
+        hessian, gradient = design.T @ design + 0.1 * np.eye(roll.stop), -missed.ravel() @ design
+        if solution := solve_quadratic(hessian, gradient, rows[:, roll], limits, bounds[:, roll]):
+            z[roll] += solution[0]
+    return unknowns.rounded(z)
 
 
-def _solved(nlp: Nlp, z: Array, schedule: Schedule) -> Array:
+def _solved(
+    uavs: list[Transcription], starts: list[Array], apart_m: Array | None, schedule: Schedule
+) -> list[Array]:
     """Sharpen the field of view in stages, then hold on to the sightings that it has gained."""
-    sqp, problem = Sqp(nlp, z), nlp.problem
-    narrowness, blur_rad = min(1.0, min(problem.half_view_rad) / 0.25), 0.0
-    if nlp.mesh.piece_s > 1.5 * problem.step_s:
-        narrowness = min(narrowness, _DISTANT_BLUR_RAD / schedule.blurs_rad[0])
-    for blur_rad in np.multiply(schedule.blurs_rad, narrowness).tolist():
-        near = _sightings(nlp, sqp.z, 0.25 + 4 * blur_rad, np.inf, blur_rad)
-        sqp.descend(near, schedule.iterations, 3e-4)
-    held = _sightings(nlp, sqp.z, 0.5 * blur_rad, 0.2 * bool(blur_rad) / problem.camera.rate_hz)
-    iterate = sqp.descend(held, schedule.iterations, 1e-4)
-    for attempt in range(4):
-        iterate = sqp.restore(iterate, held)
-        if is_feasible(iterate) or not len(held.frame):
-            break
-        held = _without_hardest(sqp, held, iterate, everything=attempt == 2)
-        iterate = sqp.descend(held, 2, 1e-4)
-    return iterate.z
+
+    def solve(sightings: list[CountedSightings], earlier: Sqp | None, iterations: int) -> Sqp:
+        nlp, is_hard = Nlp(uavs, sightings, apart_m), sightings[0].are_hard
+        sqp = Sqp(nlp, nlp.start(earlier.unknowns if earlier else starts), earlier)
+        sqp.descend(iterations, 1e-4 if is_hard else 3e-4)
+        if is_hard:
+            sqp.restore()
+        return sqp
+
+    def near(at: list[Array], within_rad: Array, blurs_rad: Array) -> list[CountedSightings]:
+        return list(map(sightings_near, uavs, at, within_rad.tolist(), blurs_rad.tolist()))
+
+    soft, hard = None, np.zeros(len(uavs))
+    for blurs_rad in np.outer(schedule.blurs_rad, [_narrowness(uav, schedule) for uav in uavs]):
+        sightings = near(soft.unknowns if soft else starts, 0.25 + 4 * blurs_rad, blurs_rad)
+        soft = solve(sightings, soft, schedule.iterations)
+    assert soft
+    sqp = solve(near(soft.unknowns, blurs_rad / 2, hard), soft, schedule.iterations)
+    if not sqp.is_feasible and sqp.on_edge.any():
+        sqp = solve(_without_hardest(sqp), sqp, 2)
+    if not sqp.is_feasible:  # count only on the sightings that needed no pulling in
+        sqp = solve(near(soft.unknowns, hard - 0.002, hard), soft, schedule.iterations)
+    return sqp.unknowns
 
 
-def _sightings(
-    nlp: Nlp, z: Array, outside_rad: float, late_s: float, blur_rad: float = 0.0
-) -> Sightings:
-    """Return the sightings that are at most this far out of frame, and this late."""
-    bound, mesh = nlp.cost.bound, nlp.mesh
-    chosen = np.repeat((mesh.frames_s <= z[-1] + late_s + 1e-6)[:, None], len(bound.track), axis=1)
-    every = Sightings(bound, mesh, chosen)
-    edges_rad, _ = every.measure(nlp.frames(*nlp.fly(z), every))
-    chosen[every.frame, every.point] = edges_rad.min(axis=1) >= -outside_rad
-    return Sightings(bound, mesh, chosen, blur_rad)
+def _narrowness(uav: Transcription, schedule: Schedule) -> float:
+    """Return the factor on the sigmoids' widths for a narrow lens, or for a long flight."""
+    factor = min(1.0, min(uav.problem.view[:2]) / 0.25)
+    if uav.mesh.piece_s > 1.5 * uav.problem.step_s:
+        return min(factor, _DISTANT_BLUR_RAD / schedule.blurs_rad[0])
+    return factor
 
 
-def _without_hardest(sqp: Sqp, held: Sightings, iterate: Iterate, everything: bool) -> Sightings:
-    """Give up the sighting that resists most for what it is worth, or all that are at an edge."""
-    resistance = sqp.edge_multipliers.reshape(len(held.frame), -1).sum(axis=1)
-    kept = np.ones(len(held.frame), bool)
-    if everything or not resistance.any():
-        kept = (iterate.edges_rad.min(axis=1) > 0.02) & (held.frame < held.frame.max())
-    else:
-        kept[np.argmax(resistance / (np.abs(worth_of(sqp.nlp, iterate, held)) + 1e-12))] = False
-    chosen = held.chosen.copy()
-    chosen[held.frame, held.point] = kept
-    return Sightings(held.bound, sqp.nlp.mesh, chosen)
+def _without_hardest(sqp: Sqp) -> list[CountedSightings]:
+    """Give up the sightings whose edges resist most."""
+    resistance = sqp.multipliers[sqp.on_edge].reshape(-1, EDGES).sum(axis=1)
+    kept, result = resistance <= 0.1 * resistance.max(), []
+    for held in sqp.nlp.sightings:
+        chosen = held.chosen.copy()
+        chosen[held.frame, held.point], kept = np.split(kept, [len(held.frame)])
+        result.append(CountedSightings(held.uav, chosen))
+    return result
