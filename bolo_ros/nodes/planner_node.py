@@ -48,7 +48,7 @@ class PlannerNode(BoloNode):
         self._method = self.parameter(
             "method", planner.Method, "bernstein", "bernstein, collocation or racetrack."
         )
-        self._scenario = scenario_to_plan(self)
+        self._to_plan = scenario_to_plan(self)
         self._state, self._gate = SavedState(self), StartGate(self)
         self._mission, self._plan = self.publisher(topics.MISSION), self.publisher(topics.PLAN)
         self._planned = self.publisher(topics.PLANNED)
@@ -62,7 +62,7 @@ class PlannerNode(BoloNode):
         self._awaited = ""
         self._resumed = self._state.resume(self._restore)
         if not self._resumed:
-            self._solving = self._solver.submit(self._solve, self._scenario, self._note_progress)
+            self._solving = self._solver.submit(self._solve, self._to_plan, self._note_progress)
             self._poll = self.every_wall(_POLL_S, self._start_when_ready)
         self._action = ActionServer(
             self,
@@ -153,7 +153,7 @@ class PlannerNode(BoloNode):
 
         text, solved = goal.request.scenario, task.Future()
         try:
-            scenario = parse_scenario(text, "the goal's scenario") if text else self._scenario
+            scenario = parse_scenario(text, "the goal's scenario") if text else self._to_plan
             work: Future[PlanMission.Result] = self._solver.submit(self._solve, scenario, progress)
             work.add_done_callback(solved.set_result)
             await solved
