@@ -2,27 +2,23 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from bolo_ros.autopilot.arduplane import ROLL_ONLY, Mode, place_at
 from bolo_ros.autopilot.authority import Authority
 from bolo_ros.autopilot.battery import Battery
-from bolo_ros.autopilot.fence import FenceOption, FenceUpload
+from bolo_ros.autopilot.bridge_settings import BridgeSettings
+from bolo_ros.autopilot.fence import FenceUpload
 from bolo_ros.autopilot.ned import BodyMotion, swap_axes
-from bolo_ros.autopilot.port import DEFAULT_ADDRESS, Port, dialect
+from bolo_ros.autopilot.port import Port, dialect
 from bolo_ros.autopilot.poses import WRAP_MS, PoseReader
 from bolo_ros.autopilot.requests import Requests
 from bolo_ros.autopilot.signing import read_key
 from bolo_ros.guidance.loiter import Loiter
 from bolo_ros.model.arrays import Array
 from bolo_ros.scenario.scenario import Scenario
-
-EndMode: TypeAlias = Literal["none", "loiter", "rtl"]
-PoseRate: TypeAlias = Annotated[float, Field(ge=1, le=400)]
 
 _SILENT_BEATS = 3
 #: The rates of the messages that tell of the autopilot's state, and of those that it may lack.
@@ -38,24 +34,6 @@ _OPTIONAL_HZ = {"GPS2_RAW": 2, "FENCE_STATUS": 2, "BATTERY_STATUS": 1}
 _TARGET_PERIOD_NS = 5 * 10**9
 #: How far a first GPS fix may lie from a surveyed `origin_m`, across and in height.
 _ORIGIN_SLACK_M = 15.0
-
-
-@dataclass(frozen=True)
-class BridgeSettings:
-    """The bridge node's parameters, which describe each."""
-
-    address: str = DEFAULT_ADDRESS
-    system_id: int = 1
-    origin_m: tuple[float, float, float] | None = None
-    #: ArduPlane refuses more than 0.8 of its loop rate, which is 50 Hz unless changed.
-    rate_hz: float = 25.0
-    timesync: bool = True
-    set_guided: bool = False
-    arm: bool = False
-    arm_timeout_s: float = 120.0
-    end_mode: EndMode = "none"
-    fence: FenceOption = "none"
-    signing_key_file: str = ""
 
 
 class Bridge:
@@ -113,7 +91,7 @@ class Bridge:
     @property
     def news(self) -> list[str]:
         """What the operator is to be told as it happens."""
-        found = self._refusals + (self._poses.troubles if self.track.flown else [])
+        found = self._refusals + self.track.troubles
         if self._fence and self._fence.trouble:
             found.append(self._fence.trouble)
         if takeover := self.authority.takeover:

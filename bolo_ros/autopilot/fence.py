@@ -1,16 +1,13 @@
 """The scenario's area and fixed zones as the autopilot's own fence, by the mission protocol."""
 
 from collections.abc import Callable
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 
 from bolo_ros.autopilot.port import dialect
 from bolo_ros.model.arrays import Array
 from bolo_ros.scenario.scenario import Scenario
-
-#: `upload` leaves alone a fence that the autopilot already has, and `replace` does not.
-FenceOption: TypeAlias = Literal["none", "upload", "replace"]
 
 #: The bit of FENCE_TYPE for an uploaded fence.
 _POLYGON_FENCE = 4

@@ -4,22 +4,18 @@ The fields of a run are the arguments of its launch file.
 """
 
 from contextlib import ExitStack
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
-from pydantic import BeforeValidator
-
-from bolo_ros.autopilot.bridge import BridgeSettings, EndMode, PoseRate
-from bolo_ros.autopilot.fence import FenceOption
+from bolo_ros.autopilot.bridge_settings import VehicleOptions
 from bolo_ros.autopilot.handling import fit_scenario, fit_uav
-from bolo_ros.autopilot.port import DEFAULT_ADDRESS, SystemId, dialect, parse_address
+from bolo_ros.autopilot.port import dialect, parse_address
 from bolo_ros.autopilot.pose_defaults import PoseDefaults, real_vehicle_filter
 from bolo_ros.autopilot.signing import read_key
 from bolo_ros.autopilot.sitl_setup import find_simulator, fit_stock_plane
 from bolo_ros.bringup import outcome
-from bolo_ros.bringup.aircraft import jsbsim_vehicles
-from bolo_ros.bringup.arduplane import UnknownWind, arduplane_processes
+from bolo_ros.bringup.autopilots import UnknownWind, arduplane_processes, jsbsim_vehicles
 from bolo_ros.bringup.common_arguments import (
     Arguments,
     FilterArguments,
@@ -49,15 +45,11 @@ from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
-from bolo_ros.scenario.section import Metres, NotNegative, Positive
+from bolo_ros.scenario.section import NotNegative
 
 _POSE_DEFAULTS: dict[str, PoseDefaults] = {"mavlink": "gps", "odometry": "dead_reckoning"}
 _LOCKSTEP: dict[str, Any] = {"lockstep": True, "use_sim_time": True}
 UavBackend: TypeAlias = Literal["sim", "jsbsim", "mavlink", "odometry"]
-
-
-def _split(value: Any) -> Any:
-    return value.strip("[] ").replace(",", " ").split() if isinstance(value, str) else value
 
 
 class PlannerArguments(OutputArguments):
@@ -188,7 +180,7 @@ class UsvArguments(PlannerArguments, OnboardArguments):
         return Prepared(processes, self._discovery(), output, notes)
 
 
-class UavArguments(FilterArguments, OnboardArguments):
+class UavArguments(VehicleOptions, FilterArguments, OnboardArguments):
     """One UAV's nodes, running free."""
 
     namespace: str | None = None
@@ -197,26 +189,6 @@ class UavArguments(FilterArguments, OnboardArguments):
     """The vehicle: ours, JSBSim, ArduPlane, or one that gives odometry as MAVROS does."""
     odometry_topic: str = "mavros/local_position/odom"
     """Where the backend `odometry` listens, in the UAV's namespace unless it starts with /."""
-    origin_m: Annotated[tuple[Metres, Metres, Metres] | None, BeforeValidator(_split)] = None
-    """The vehicle's origin in the map: [east, north, up]. Default: the autopilot's, or 0."""
-    address: str = DEFAULT_ADDRESS
-    """Where the backend `mavlink` listens (udpin:HOST:PORT) or calls (udpout:..., tcp:...)."""
-    system_id: SystemId = 1
-    """That vehicle's MAVLink system id."""
-    rate_hz: PoseRate = BridgeSettings.rate_hz
-    """How often that vehicle is to send its pose. A slow link needs a lower rate."""
-    set_guided: bool = False
-    """Put that vehicle into GUIDED, once."""
-    arm: bool = False
-    """Arm that vehicle, once, as soon as its own checks pass."""
-    arm_timeout_s: Positive = BridgeSettings.arm_timeout_s
-    """How long `arm` keeps trying."""
-    end_mode: EndMode = "none"
-    """The mode to ask that vehicle for when guidance has ended: none, loiter or rtl."""
-    fence: FenceOption = "none"
-    """Upload the area and fixed zones as that vehicle's fence: none, upload or replace."""
-    signing_key_file: Path | None = None
-    """That vehicle's MAVLink 2 signing key. With it, unsigned packets are dropped."""
     bearings: Literal["camera", "detector", "pixels"] = "camera"
     """Their source: our simulated camera, or a detector that gives `bearings` or `detections`."""
     rectified: bool = False
@@ -261,11 +233,10 @@ class UavArguments(FilterArguments, OnboardArguments):
         if self.backend == "mavlink":
             dialect()
             parse_address(self.address)
-            names = {field.name for field in fields(BridgeSettings)}
-            given = self.model_dump(include=names, exclude_none=True)
+            given = self.model_dump(include=set(VehicleOptions.model_fields), exclude_none=True)
             if self.signing_key_file:
                 read_key(self.signing_key_file)
-                given["signing_key_file"] = str(self.signing_key_file.expanduser().absolute())
+                given["signing_key_file"] = str(Path(self.signing_key_file).expanduser().absolute())
             return [deployment.node("bridge", uav, **given)]
         origin = deployment.node("origin", uav, origin_m=self.origin_m or (0.0, 0.0, 0.0))
         return [replace(origin, remappings={topics.LOCAL_ODOMETRY.name: self.odometry_topic})]

@@ -86,7 +86,9 @@ def flight_summary(
     `lacking` names the UAVs whose reports rest on messages that were not recorded.
     """
     warnings = [f"the bag lacks the flight of {uav}" for uav in lacking]
-    for uav in statuses:
+    for uav, status in statuses.items():
+        if status and status.paused:
+            warnings.append(f"{uav} was left paused, because {status.paused}")
         if unheard_s := tracks.unheard_s(uav):
             warnings.append(
                 f"the bag lacks {unheard_s:.0f} s of the flight of {uav}, "

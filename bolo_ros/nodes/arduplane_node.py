@@ -16,7 +16,7 @@ import bolo_ros.msg as msg
 from bolo_ros.autopilot.ned import BodyMotion
 from bolo_ros.autopilot.sitl import Simulator
 from bolo_ros.autopilot.sitl_setup import find_simulator, wind_parameters
-from bolo_ros.bringup.arduplane import UnknownWind
+from bolo_ros.bringup.autopilots import UnknownWind
 from bolo_ros.guidance.follower import Command
 from bolo_ros.guidance.route import STEP_S, step_before
 from bolo_ros.interfaces import topics

@@ -6,10 +6,9 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import String
 
 import bolo_ros.msg as msg
-from bolo_ros.autopilot.bridge import Bridge, BridgeSettings, EndMode, PoseRate
-from bolo_ros.autopilot.fence import FenceOption
+from bolo_ros.autopilot.bridge import Bridge
+from bolo_ros.autopilot.bridge_settings import BridgeSettings
 from bolo_ros.autopilot.ned import BodyMotion
-from bolo_ros.autopilot.port import SystemId
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.message_fields import stamp_ns
@@ -17,23 +16,9 @@ from bolo_ros.nodes.base import BoloNode, Fault
 from bolo_ros.nodes.fallback import Fallback
 from bolo_ros.nodes.mavlink_io import PortWatcher, fill_odometry
 from bolo_ros.nodes.messages import header, odometry_message
-from bolo_ros.nodes.origin_node import ORIGIN_DESCRIPTION
+from bolo_ros.nodes.parameters import section_parameters
 from bolo_ros.nodes.services import serve
-from bolo_ros.scenario.section import Metres, Positive
 
-_PARAMETERS = {
-    "address": (str, "udpin:HOST:PORT to listen, or udpout:HOST:PORT or tcp:HOST:PORT to call."),
-    "system_id": (SystemId, "The vehicle's MAVLink system id. Others are ignored."),
-    "origin_m": (tuple[Metres, Metres, Metres] | None, ORIGIN_DESCRIPTION),
-    "rate_hz": (PoseRate, "How often to ask for the pose."),
-    "timesync": (bool, "Match clocks by TIMESYNC. If not, time since boot is this node's time."),
-    "set_guided": (bool, "Put the vehicle into GUIDED, once."),
-    "arm": (bool, "Arm the vehicle, once, as soon as its own checks pass."),
-    "arm_timeout_s": (Positive, "How long `arm` keeps trying, from the first heartbeat."),
-    "end_mode": (EndMode, "The mode to ask for when guidance has ended: none, loiter or rtl."),
-    "fence": (FenceOption, "Give the autopilot the area and fixed zones: none, upload or replace."),
-    "signing_key_file": (str, "A MAVLink 2 signing key. With it, unsigned packets are dropped."),
-}
 #: Running free, an older command is from before this node started, or was held up on its way.
 _STALE_NS = 10**9
 #: When guidance has ended, the bridge steers onto the last loiter for this long, about a lap of it.
@@ -47,19 +32,14 @@ class BridgeNode(BoloNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("bridge", **options)
         self._uav = self.own_uav()
-        settings = {
-            name: self.parameter(name, kind, getattr(BridgeSettings, name), description)
-            for name, (kind, description) in _PARAMETERS.items()
-        }
-        description = "Tell the planner when the vehicle flies and would obey."
-        self._says_ready = self.parameter("say_ready", bool, True, description)
-        self._bridge = Bridge(BridgeSettings(**settings), self.scenario)
+        self._settings = settings = section_parameters(self, "", BridgeSettings())
+        self._bridge = Bridge(settings, self.scenario)
         self._fallback, self._message = Fallback(self), odometry_message(self._uav.name)
         self._odometry, self._gps_loss, self._gps_return, self._takeover = map(
             self.publisher,
             (topics.ODOMETRY, topics.DEAD_RECKONING, topics.GPS_RETURN, topics.TAKEOVER),
         )
-        self._settling_s = _SETTLING_S if settings["end_mode"] == "none" else 0.0
+        self._settling_s = _SETTLING_S if settings.end_mode == "none" else 0.0
         self._command: msg.Command | None = None
         self._stamp_ns: int | None = None
         #: When the planned flight ends, or None before there is a plan.
@@ -71,7 +51,7 @@ class BridgeNode(BoloNode):
         self.subscribe(topics.GUIDANCE_STATUS._replace(qos=topics.LATCHED), self._on_guidance)
         serve(self, topics.RESUME_BRIDGE, self._on_resume)
         # An autopilot whose boot time is /clock beats once a second of that, however slow it is.
-        if self.lockstep or settings["timesync"]:
+        if self.lockstep or settings.timesync:
             self.every_wall(1.0, self._on_second)
         else:
             self.create_timer(1.0, self._on_second)
@@ -145,7 +125,7 @@ class BridgeNode(BoloNode):
             self._takeover.publish(String(data=takeover))
 
     def _tell_readiness(self) -> None:
-        if self._says_ready:
+        if self._settings.say_ready:
             self.say_ready(self._bridge.ready and not self._silent)
 
     def _battery_warning(self) -> str:

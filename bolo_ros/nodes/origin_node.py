@@ -7,16 +7,15 @@ from bolo_ros.nodes.base import BoloNode
 from bolo_ros.nodes.messages import MAP
 from bolo_ros.scenario.section import Metres
 
-ORIGIN_DESCRIPTION = "Where the vehicle's local origin is in the map: east, north, above the sea."
-
 
 class OriginNode(BoloNode):
     """Takes odometry as MAVROS publishes it: best effort, with x east, y north and z up."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__("origin", **options)
+        description = "Where the vehicle's local origin is in the map: east, north, above the sea."
         kind = tuple[Metres, Metres, Metres]
-        self._origin_m = self.parameter("origin_m", kind, [0.0, 0.0, 0.0], ORIGIN_DESCRIPTION)
+        self._origin_m = self.parameter("origin_m", kind, [0.0, 0.0, 0.0], description)
         self._count, self._odometry = 0, self.publisher(topics.ODOMETRY)
         self.subscribe(topics.LOCAL_ODOMETRY, self._on_odometry)
 

@@ -6,14 +6,17 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
+from bolo_ros.autopilot.bridge import Bridge
+from bolo_ros.autopilot.bridge_settings import BridgeSettings
 from bolo_ros.autopilot.port import free_udp_ports
 
 
 class Wire:
     def __init__(self, scenario, **settings):
         (port,) = free_udp_ports(1)
-        self.bridge = Bridge(BridgeSettings(f"udpin:127.0.0.1:{port}", **settings), scenario)
+        self.bridge = Bridge(
+            BridgeSettings(address=f"udpin:127.0.0.1:{port}", **settings), scenario
+        )
         self.loiter, self.socket = None, socket.socket(type=socket.SOCK_DGRAM)
         self.socket.connect(("127.0.0.1", port))
         self.write = self.socket.send

@@ -174,7 +174,7 @@ def test_the_origin_is_the_autopilots_and_one_that_contradicts_it_is_refused(
         assert wire.pose(40)[0].position_m == pytest.approx(expected_m, abs=0.1) and wire.obeys()
     else:
         assert not wire.pose(40) and not wire.obeys()
-        assert "origin_m is [0, 0, 0], but" in wire.bridge.troubles[0]
+        assert "origin_m is [0.0, 0.0, 0.0], but" in wire.bridge.troubles[0]
 
 
 def test_the_batterys_endurance_is_the_charge_left_over_the_current(connect):

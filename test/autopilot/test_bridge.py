@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
+from bolo_ros.autopilot.bridge import Bridge
+from bolo_ros.autopilot.bridge_settings import BridgeSettings
 from bolo_ros.autopilot.port import parse_address
 from bolo_ros.model.errors import InputError
 

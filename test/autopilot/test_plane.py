@@ -7,7 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.autopilot.arduplane import ROLL_ONLY, Mode
-from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
+from bolo_ros.autopilot.bridge import Bridge
+from bolo_ros.autopilot.bridge_settings import BridgeSettings
 from bolo_ros.autopilot.plane import Plane, origin_of
 from bolo_ros.autopilot.port import free_udp_ports
 from bolo_ros.simulation.navigation import DeadReckoning
@@ -20,7 +21,7 @@ class Rig:
     def __init__(self, scenario, **settings):
         (port,) = free_udp_ports(1)
         self.bridge = Bridge(
-            BridgeSettings(f"udpin:127.0.0.1:{port}", timesync=False, **settings), scenario
+            BridgeSettings(address=f"udpin:127.0.0.1:{port}", timesync=False, **settings), scenario
         )
         self.mav = self.bridge.port.mav
         self.plane = Plane(scenario, scenario.uavs[0], 0, f"udpout:127.0.0.1:{port}")

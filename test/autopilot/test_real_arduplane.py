@@ -2,14 +2,14 @@
 
 import os
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.autopilot.bridge import Bridge, BridgeSettings
+from bolo_ros.autopilot.bridge import Bridge
+from bolo_ros.autopilot.bridge_settings import BridgeSettings
 from bolo_ros.autopilot.port import free_udp_ports
 from bolo_ros.autopilot.sitl import Simulator
 from bolo_ros.autopilot.sitl_setup import wind_parameters
@@ -26,7 +26,9 @@ class Bench:
 
     def __init__(self, scenario, **settings):
         binary, ports = Path(os.environ["BOLO_ARDUPLANE"]).absolute(), free_udp_ports(2)
-        self.settings = BridgeSettings(f"udpin:127.0.0.1:{ports[1]}", timesync=False, **settings)
+        self.settings = BridgeSettings(
+            address=f"udpin:127.0.0.1:{ports[1]}", timesync=False, **settings
+        )
         self.bridge = Bridge(self.settings, scenario)
         self.simulator = Simulator(binary, scenario, scenario.uavs[0], ports, 0, 20)
         self.true, self.believed, self.second, self.step = [], [], 0, 0
@@ -114,7 +116,7 @@ def test_a_bridge_that_starts_long_after_arming_is_not_locked_out_by_signing(ben
     on.station.setup_signing_send(1, 1, key, int((time.time() - 1420070400) * 1e5))
     on.until(lambda: on.simulator.ready)
     on.bridge.port.close()
-    settings = replace(on.settings, signing_key_file=str(tmp_path / "key"))
+    settings = on.settings.model_copy(update={"signing_key_file": str(tmp_path / "key")})
     on.bridge = Bridge(settings, on.bridge._scenario)
     on.bridge.port.mav.signing.timestamp += 3600 * 10**5  # An hour has passed.
     on.until(lambda: on.bridge.counts["poses"] and not on.bridge.obstacle)

@@ -1,11 +1,14 @@
-"""The nodes of a mission on ArduPlane's simulator: plain data, and no ROS."""
+"""The nodes that fly ArduPlane's simulator or JSBSim: plain data, and no ROS."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field
 
+from bolo_ros.autopilot.autopilot import LOOP_MS
+from bolo_ros.autopilot.plane import origin_of
 from bolo_ros.autopilot.port import free_udp_ports
 from bolo_ros.autopilot.sitl_setup import home_of
 from bolo_ros.bringup.deployment import Deployment, Node, NodeProcess, usv_processes
@@ -59,3 +62,19 @@ def arduplane_processes(
         ):
             groups.setdefault(f"{kind}{number % _MOST_GROUPS + 1}", []).extend(nodes)
     return [NodeProcess(name, tuple(nodes)) for name, nodes in groups.items()]
+
+
+def jsbsim_vehicles(deployment: Deployment, uavs: Sequence[str]) -> dict[str, list[Node]]:
+    """Return each UAV's aircraft and bridge, which meet on a loopback port of their own."""
+    # In lockstep both ends keep mission time, and a pose has to fall on every step.
+    timing = {"timesync": False, "rate_hz": 1000 / LOOP_MS} if deployment.lockstep else {}
+    vehicles = {}
+    for uav, port in zip(uavs, free_udp_ports(len(uavs)), strict=True):
+        origin_m, endpoint = origin_of(deployment.scenario.uav(uav)), f"127.0.0.1:{port}"
+        # The aircraft says that it is ready, since it gives no pose before mission time 0.
+        bridge = {"address": f"udpin:{endpoint}", "origin_m": origin_m, "say_ready": False}
+        vehicles[uav] = [
+            deployment.simulated("jsbsim", uav, address=f"udpout:{endpoint}"),
+            deployment.node("bridge", uav, **bridge, **timing),
+        ]
+    return vehicles
