@@ -99,10 +99,11 @@ class PoseReader:
     def _note_position(self, message: Any, now_ns: int) -> None:
         values = np.array([[message.x, message.y, message.z], [message.vx, message.vy, message.vz]])
         if np.isfinite(values).all() and self._is_in_order("position", message.time_boot_ms):
+            gap_s = _later_ms(message.time_boot_ms, self._position_ms) / 1000
             self._position_ms, self._position = message.time_boot_ms, None
             if self.boot_ns is not None:
                 stamp_ns = self._stamp_ns(message.time_boot_ms, now_ns)
-                self._position = self.track.follow(LocalPosition(stamp_ns, *values))
+                self._position = self.track.follow(LocalPosition(stamp_ns, *values), gap_s)
 
     def _angles(self, attitude: Any, now_ns: int) -> Any:
         """Return roll, pitch and heading, or None if this is not the message to take them from.

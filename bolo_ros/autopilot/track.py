@@ -122,23 +122,25 @@ class LocalTrack:
             self._moved_m = None
             self._reboot = "the autopilot rebooted, and has yet to tell its new origin"
 
-    def follow(self, told: LocalPosition) -> LocalPosition | None:
-        """Return a position on the track, or None if its origin is unknown."""
+    def follow(self, told: LocalPosition, gap_s: float) -> LocalPosition | None:
+        """Return a position on the track, or None if its origin is unknown.
+
+        `gap_s` is the time since the last one by the autopilot's clock, which is never adjusted.
+        """
         if self._moved_m is None:
             return None
         last, self._last = self._last, told
         if self.flown and self._since_ns is None:
             self._since_ns = told.stamp_ns
         if self.flown and last:
-            self._step(last, told)
+            self._step(last, told, gap_s)
         if not self.on_gps and self._gps_is_good(told.stamp_ns):
             self.changes.append(GpsChange(told.stamp_ns, True))
             self._since_ns = told.stamp_ns + 10**6  # The next loss is dated after this return.
             self.shift_m, self._had_outage = np.zeros(3), False
         return told._replace(position_m=told.position_m + self._moved_m + self.shift_m)
 
-    def _step(self, last: LocalPosition, told: LocalPosition) -> None:
-        gap_s = (told.stamp_ns - last.stamp_ns) / 1e9
+    def _step(self, last: LocalPosition, told: LocalPosition, gap_s: float) -> None:
         self._untold_s += min(gap_s, _LONGEST_STEP_S)
         if self._untold_s > _UNTOLD_S:
             self._doubt(told.stamp_ns, self._fix_ns or 0, "the autopilot tells nothing of its GPS")

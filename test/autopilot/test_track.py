@@ -49,6 +49,17 @@ def test_dead_reckoning_is_dated_from_the_last_use_of_gps(wire, status, since_s,
     assert wire.bridge.track.on_gps and wire.bridge.troubles == []
 
 
+def test_matching_the_clocks_better_is_no_jump(connect):
+    wire = connect(timesync=True)
+    wire.heartbeat()
+    for second, back_ms in (1, 900), (2, 2):
+        wire.bridge.beat(second * SECOND)
+        wire.mav.timesync_send(second * SECOND, second * SECOND)
+        wire.deliver(second * SECOND + back_ms * 10**6)
+        assert fly(wire, second, second + 1).size
+    assert wire.bridge.track.changes == []
+
+
 def test_a_second_receivers_fix_will_do(wire):
     wire.mav.gps2_raw_send(0, 3, *[0] * 10)
     fly(wire, 1, 3, fix=1)
@@ -76,7 +87,7 @@ def test_the_wait_for_a_first_fix_on_the_ground_is_no_loss(connect):
 def test_an_estimator_with_no_position_gives_no_pose(wire):
     wire.status(fix=1, flags=167)  # Constant-position mode.
     assert wire.pose(1000) == []
-    assert "estimator has no position" in wire.bridge.troubles[0]
+    assert "estimator has no position" in wire.bridge.troubles[-1]
 
 
 def test_a_glitch_and_its_end_leave_no_error_and_gps_is_used_again(wire):
