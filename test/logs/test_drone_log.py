@@ -215,6 +215,14 @@ def test_tracks_and_times_are_on_the_logs_clock_and_an_empty_height_is_found(bol
         assert list(map(float, row[-2:])) == pytest.approx(MARKS[row[1].lstrip("'")][:2], abs=1e-6)
 
 
+def test_a_log_needs_neither_priors_nor_names(bolo, files):
+    log, _, _, *camera = files(re.sub(",(object|mast|=buoy),", ",", LOG))
+    run = bolo("replay", log, *camera, "--preset", "gps_drone", "--set", "sea_height_m=10.5")
+    found = sorted((own["latitude_deg"], own["longitude_deg"]) for own in run.objects.values())
+    assert list(run.objects) == ["track_1", "track_2"] and "has no priors" in run.stderr
+    np.testing.assert_allclose(found, [mark[:2] for mark in MARKS.values()], atol=4e-5)
+
+
 def test_a_column_that_looks_like_ours_is_not_passed_over_in_silence(bolo, files):
     more = dict.fromkeys(("Zoom", "gimbal_tilt", "height_m", "score", "note"), lambda _: 2)
     run = bolo("replay", *files(edited(LOG, **more)), "--sigma-mrad", 1)

@@ -13,6 +13,7 @@ from bolo_ros import msg
 from bolo_ros.bringup.robot_settings import RobotSettings
 from bolo_ros.interfaces import topics
 from bolo_ros.nodes.fusion_node import ROBOT_FUSED
+from bolo_ros.nodes.pixels_node import BOXES
 
 NAMESPACE, START_S = "lab/drone_1", 1_700_000_000
 TRUTH_M = {"buoy": np.array([7.0, -4, 0]), "Boat 2": np.array([-16.0, 12, 1])}
@@ -40,6 +41,18 @@ def body_at(t_s):
 
 def gimbal_at(t_s):
     return np.radians([90 + 8 * np.sin(t_s), TILT_DEG + 5 * np.cos(t_s)])
+
+
+def box(u, v, track, **scores):
+    from vision_msgs import msg as vision
+
+    detection = vision.Detection2D(id=track)
+    detection.bbox.center.position.x, detection.bbox.center.position.y = u, v
+    detection.bbox.size_x = detection.bbox.size_y = 40.0
+    for label, score in scores.items():
+        hypothesis = vision.ObjectHypothesis(class_id=label, score=score)
+        detection.results.append(vision.ObjectHypothesisWithPose(hypothesis=hypothesis))
+    return detection
 
 
 class Robot:
@@ -111,6 +124,11 @@ class Robot:
         )
         self.send(topics.DETECTIONS, frame)
 
+    def boxes(self, t_s, found):
+        from vision_msgs.msg import Detection2DArray
+
+        self.send(BOXES, Detection2DArray(header=Header(stamp=stamp(t_s)), detections=found))
+
     def fly(self, detector=None, joints=(), first_s=0, last_s=12, **odometry):
         """Give a pose and a frame twice a second, and wait for each frame's estimate."""
         for t_s in np.arange(first_s, last_s + 0.1, 0.5).tolist():
@@ -151,7 +169,7 @@ class Robot:
             assert np.hypot(*error_m) < within_m
 
 
-def write_files(folder, boat_sigma_mps=0, **parameters):
+def write_files(folder, boat_sigma_mps=0, priors=True, **parameters):
     (folder / "priors.csv").write_text(PRIORS.format(boat_sigma_mps))
     parameters = {
         "camera": {"pan_deg": 90, "tilt_deg": TILT_DEG},
@@ -159,4 +177,7 @@ def write_files(folder, boat_sigma_mps=0, **parameters):
         "report_period_s": 3600,
     } | parameters
     (folder / "robot.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
-    return {"priors": folder / "priors.csv", "params_file": folder / "robot.yaml"}
+    return {
+        "priors": folder / "priors.csv" if priors else None,
+        "params_file": folder / "robot.yaml",
+    }

@@ -22,7 +22,6 @@ from bolo_ros.interfaces.topics import Topic
 from bolo_ros.nodes import silence
 from bolo_ros.nodes.base import qos_profile
 from bolo_ros.nodes.fusion_node import ROBOT_FUSED
-from bolo_ros.nodes.pixels_node import BOXES
 from bolo_ros.nodes.vessel_topics import FIX, POSE, ros_names
 from bolo_ros.srv import EstimateAt
 
@@ -32,8 +31,10 @@ from .mock_robot import (
     ORIGIN,
     PRIORS,
     TILT_DEG,
+    TRUTH_M,
     Robot,
     body_at,
+    box,
     gimbal_at,
     stamp,
     write_files,
@@ -320,34 +321,43 @@ def test_neither_our_own_frame_nor_the_maps_is_taken_for_a_mount(localize, graph
     assert robot.nodes["estimator"].diagnose()[1]["mount"] == "parameters"
 
 
-def test_boxes_are_named_by_their_id_or_class(localize, graph):
-    vision = pytest.importorskip(
-        "vision_msgs.msg", reason="vision_msgs comes with ROS 2, and not from PyPI"
-    )
-    robot = localize(min_score=0.3, box_point="bottom", classes=["ship"])
+@pytest.mark.parametrize("boxes", [False, True])
+def test_a_trackers_ids_and_no_priors_give_tracks(localize, graph, boxes):
+    if boxes:
+        pytest.importorskip("vision_msgs", reason="vision_msgs comes with ROS 2, and not from PyPI")
+    robot = localize(priors=False)
 
-    def box(u, v, track, **scores):
-        detection = vision.Detection2D(id=track)
-        detection.bbox.center.position.x, detection.bbox.center.position.y = u, v - 20
-        detection.bbox.size_x = detection.bbox.size_y = 40.0
-        for label, score in scores.items():
-            hypothesis = vision.ObjectHypothesis(class_id=label, score=score)
-            detection.results.append(vision.ObjectHypothesisWithPose(hypothesis=hypothesis))
-        return detection
+    def tracker(t_s, rays):
+        numbered = [(str(n + 2 * (t_s > 6)), ray) for n, (_, ray) in enumerate(rays)]
+        if boxes:
+            robot.boxes(t_s, [box(u, v, n, ship=0.9) for n, u, v in robot.in_image(numbered)])
+        else:
+            robot.pixels(t_s, numbered)
+
+    robot.fly(tracker)
+    fused = robot.result()
+    assert [vessel.name for vessel in fused.vessels] == ["track_1", "track_2"]
+    for vessel in fused.vessels:
+        assert min(np.hypot(*(vessel.position_m - at[:2])) for at in TRUTH_M.values()) < 3
+        assert (vessel.last_seen, vessel.sightings) == (stamp(12), 25)
+        assert robot.latest(POSE, vessel.name).pose.pose.position.x == vessel.position_m[0]
+
+
+def test_boxes_are_named_by_their_id_or_class(localize, graph):
+    pytest.importorskip("vision_msgs", reason="vision_msgs comes with ROS 2, and not from PyPI")
+    robot = localize(min_score=0.3, box_point="bottom", classes=["ship"])
 
     def boxes(t_s, rays):
         (_, *buoy), (_, *boat) = robot.in_image(rays)
         found = [
             box(50.0, 50.0, "3", buoy=0.5),
             box(60.0, 60.0, "7", ship=0.35),
-            box(*buoy, "4", gull=0.1, Buoy=0.9),
-            box(*boat, "boat 2", ship=0.4),
+            box(buoy[0], buoy[1] - 20, "4", gull=0.1, Buoy=0.9),
+            box(boat[0], boat[1] - 20, "boat 2", ship=0.4),
             box(90.0, 90.0, "", gull=0.9),
             box(70.0, 70.0, "", buoy=0.2),
         ]
-        robot.send(
-            BOXES, vision.Detection2DArray(header=Header(stamp=stamp(t_s)), detections=found)
-        )
+        robot.boxes(t_s, found)
 
     frames = graph.listen(topics.BEARINGS.of(NAMESPACE))
     robot.fly(boxes)
