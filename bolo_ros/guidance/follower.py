@@ -28,6 +28,8 @@ MOST_SLIP_S = 1.5
 _VELOCITY_TIME_S = 0.5
 #: The longest window over which a route's turns are smoothed, and its samples.
 _SMOOTHING_S, _WINDOW = 1.0, np.linspace(-0.5, 0.5, 7)[:, None]
+#: The longest time constant with which a command closes on the roll limit.
+_EASING_S = 0.25
 #: The steepest approach to the route.
 _APPROACH_RAD = 1.0
 #: After a longer gap in the odometry, nothing is learnt from the step.
@@ -89,6 +91,7 @@ class Follower:
         """Learn from the step that led to this state, and update the velocity."""
         last, command_rad = self._last, self._command_rad
         self._last, self._command_rad = state, None
+        self._before_rad = state.roll_rad if command_rad is None else command_rad
         self._overshoot.update(state, command_rad)
         gap_s = 0.0 if last is None else float(state.t_s[0] - last.t_s[0])
         through_air = self._airframe.speed_mps * _towards(state.yaw_rad)
@@ -138,9 +141,13 @@ class Follower:
         pace = np.clip(speed_mps / np.hypot(*route_mps), 0.7, 1.4) ** 2
         rate = pace * self._feedforward(reference, nearest_s) + feedback
         roll = np.arctan(rate / yaw_rate(1.0, airframe.speed_mps, self._turn_gain))
-        # An autopilot's roll loop, which shows itself by its lag, overshoots its command.
+        # An autopilot's roll loop, which shows itself by its lag, overshoots its command, and
+        # the more so after a step. So the command eases up to a limit that leaves room for that.
         limit_rad = airframe.max_roll_rad - (self._lag_s > 0) * self._overshoot.largest_rad
-        roll = np.clip(roll, -limit_rad, limit_rad)
+        before_rad = np.clip(self._before_rad, -limit_rad, limit_rad)
+        easing = lag_response(np.minimum(self._lag_s, _EASING_S), STEP_S)
+        low, high = (before_rad + easing * (end - before_rad) for end in (-limit_rad, limit_rad))
+        roll = np.clip(roll, low, high)
         self._command_rad = roll
         return roll
 

@@ -14,6 +14,7 @@ from bolo_ros.guidance.route import STEP_S
 from bolo_ros.model.airframe import State, lag_response, roll_change, yaw_rate
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.frames import wrap
+from bolo_ros.planning.margins import OVERSHOOT_SHARE
 from bolo_ros.scenario.airframe import Airframe
 from bolo_ros.scenario.disturbances import Wind
 
@@ -31,8 +32,8 @@ _CORRELATED_STEPS = 5
 _LAGS = np.array([*np.arange(13) * 0.05, 0.7, 0.8, 1.0, 1.3, 1.6, 2.0])
 #: The dead times that are tried, each with these lags.
 _DEAD_STEPS, _LAGS_AFTER_DEAD_S = (1, 2, 3, 4), (0.05, 0.1, 0.2, 0.3)
-#: ArduPlane passes its command by up to 7% of the limit after a full reversal, and settles in 3 s.
-_OVERSHOOT_PRIOR_SHARE, _SETTLING_S = 0.07, 3.0
+#: An autopilot's roll has settled this long after a command.
+_SETTLING_S = 3.0
 #: How far the stated wind may be off, and what sideslip adds to the gusts.
 _WIND_PRIOR_MPS, _SLIP_MPS = 1.0, 1.0
 
@@ -139,7 +140,7 @@ class RollOvershoot:
         self._limit_rad = airframe.max_roll_rad
         self._commands_rad = np.zeros((round(_SETTLING_S / STEP_S), count))
         self._next = 0
-        self.largest_rad = np.full(count, _OVERSHOOT_PRIOR_SHARE * self._limit_rad)
+        self.largest_rad = np.full(count, OVERSHOOT_SHARE * self._limit_rad)
 
     def update(self, now: State, command_rad: Array | None) -> None:
         """Take in one step. Without a command, any roll may have been asked for."""

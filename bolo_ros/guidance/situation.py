@@ -178,4 +178,15 @@ class Situation:
             home=moved(planned.home),
             wind_mps=model.wind_mps,
         )
+        if planned.free_until_s and not self.plan.cell:
+            # Every UAV finds the targets in much the same place, and so moves the common end alike.
+            further_m = _reach_m(problem, self.plan) - _reach_m(planned, self.plan)
+            end_s = planned.free_until_s + 2 * further_m / problem.airframe.speed_mps
+            problem = replace(problem, free_until_s=min(end_s, problem.end_by_s))
         return flyable(self.plan.scenario, problem, model.tracking_error_m)
+
+
+def _reach_m(problem: Problem, plan: UavPlan) -> float:
+    """Return how far the furthest target is from the USV, half way through the plan."""
+    points_m = positions_m(courses_of(problem), np.array([plan.common_end_s / 2]))[:, 0]
+    return float(np.hypot(*(points_m - points_m[:, -1:])).max())

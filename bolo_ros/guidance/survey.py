@@ -20,7 +20,7 @@ from bolo_ros.planning.view import courses_of, positions_m
 
 #: With less than this share of a margin left within a reaction time, the UAV turns away at once.
 _DANGER_SHARE = 0.6
-#: A survey is solved again if it has come to cost this share more than it did.
+#: A survey is solved again once it would add this share to the cost, if every UAV's did alike.
 _DEARER_SHARE = 0.03
 
 
@@ -138,5 +138,5 @@ class Survey:
             return None
         self._priced_s = now_s
         cost = cost_of(situation.problem, route, self.end_s, situation.estimate)
-        dearer = cost > (1 + _DEARER_SHARE) * basis.cost
+        dearer = cost > (1 + _DEARER_SHARE / situation.problem.fleet_size) * basis.cost
         return effort if dearer else None

@@ -30,6 +30,8 @@ from bolo_ros.scenario.scenario import Scenario
 SLACK_M = 0.3
 #: The share of the bank that is planned for where gusts or lag leave feedback some work to do.
 _DISTURBED_SHARE = 0.9
+#: An autopilot's roll loop overshoots by this share of the limit, as ArduPlane's simulator does.
+OVERSHOOT_SHARE = 0.07
 #: The share of a required accuracy that is aimed for, as no estimator quite meets its bound.
 _REQUIRED_SHARE = 0.95
 
@@ -59,8 +61,8 @@ def flyable(scenario: Scenario, problem: Problem, error_m: float = 0.0) -> tuple
     """
     airframe, wind = problem.airframe, scenario.wind
     least_m, lag_s = scenario.guidance.tracking_margin_m, airframe.roll_lag_s
-    if wind.gust_sigma_mps or lag_s or error_m > least_m:
-        roll_deg = _DISTURBED_SHARE * airframe.max_roll_deg
+    if wind.gust_sigma_mps or lag_s:
+        roll_deg = (_DISTURBED_SHARE - OVERSHOOT_SHARE * bool(lag_s)) * airframe.max_roll_deg
         rate_dps = min(airframe.max_roll_rate_dps, roll_deg / max(2 * lag_s, 1e-3))
         limits = {"max_roll_deg": roll_deg, "max_roll_rate_dps": rate_dps}
         airframe = airframe.model_copy(update=limits)
@@ -68,12 +70,14 @@ def flyable(scenario: Scenario, problem: Problem, error_m: float = 0.0) -> tuple
     gust_m = 2.5 * wind.gust_sigma_mps * min(wind.gust_time_s, 2.0)
     stray_m = least_m + max(math.hypot(gust_m, airframe.speed_mps * lag_s / 4), error_m)
     range_m = math.hypot(problem.start.z_m, 2 * airframe.turn_radius_m)
-    stray_rad = min(stray_m / range_m, min(problem.camera.half_fov_rad) / 4)
+    angles_rad = [error.sigma for error in problem.errors if error.unit == "rad"]
+    pointing_rad = scenario.guidance.margin_sigmas * math.hypot(*angles_rad)
+    edge_rad = min(stray_m / range_m + pointing_rad, min(problem.camera.half_fov_rad) / 4)
     required_m = problem.required_m
     return replace(
         problem,
         airframe=airframe,
-        frame_margin_rad=problem.frame_margin_rad + stray_rad,
+        frame_margin_rad=problem.frame_margin_rad + edge_rad,
         centred=bool(problem.camera.gimbal),
         required_m=None if required_m is None else _REQUIRED_SHARE * required_m,
     ), stray_m

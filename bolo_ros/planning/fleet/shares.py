@@ -20,8 +20,7 @@ def own_problems(scenario: Scenario, trajectories: Mapping[str, Trajectory]) -> 
     A UAV that counted on the others' planned information would leave the work to them, and so would
     each of them. But for any W_i that sum to I, (sum J_i)^-1 <= sum W_i J_i^-1 W_i', with equality
     at W_i = (sum J)^-1 J_i. With W_i taken from the plan, each UAV can lower its own term alone.
-    That term is how fast the fleet's bound falls as J_i is scaled up. Each UAV takes the others to
-    lengthen their flights as it does, and so pays its share of the price of time.
+    That term is how fast the fleet's bound falls as J_i is scaled up.
     """
     problems = [problem_of(scenario, uav) for uav in scenario.uavs]
     end_s = max(each.end_s for each in trajectories.values())
@@ -43,6 +42,5 @@ def own_problems(scenario: Scenario, trajectories: Mapping[str, Trajectory]) -> 
         weights[counted] = term_m2 / alone_m2
         pairs = zip(problem.tracks, weights.tolist(), strict=True)
         tracks = tuple(replace(track, weight=track.weight * weight) for track, weight in pairs)
-        time_weight = problem.time_weight / len(problems)
-        found.append(replace(problem, tracks=tracks, time_weight=time_weight))
+        found.append(replace(problem, tracks=tracks))
     return found
