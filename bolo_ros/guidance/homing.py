@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bolo_ros.guidance.path_search import AIM_SHARE, KeepPace, PassOver, Path, Room, find_path
-from bolo_ros.guidance.probability_map import ProbabilityMap
+from bolo_ros.guidance.probability_map import MISSED, ProbabilityMap
 from bolo_ros.guidance.route import Route
 from bolo_ros.guidance.situation import Situation
 from bolo_ros.model.airframe import State
@@ -19,8 +19,6 @@ from bolo_ros.planning.view import positions_m
 #: Shares of the comm range: how near a route must pass the aim to be kept, and how near a pass
 #: lasts long enough for an answer.
 _KEEP_SHARE, _SURE_SHARE = 0.65, 0.9
-#: The chance that a pass within range brings no acknowledgement.
-_SILENT_PASS = 0.1
 #: A path goes on for this long after its goal, so that a decision falls before its end.
 _AFTER_S = 1.5
 #: Among neighbours, a path keeps pace with the timetable for this many turn times.
@@ -104,9 +102,9 @@ class Homing:
         near = np.hypot(*(flown_m - self.offset_m[:, None])) <= self._range_m
         self._passing |= bool(np.count_nonzero(near) > 1)
         if self._passing and not near[-1]:
-            self._map.weights = self._map.weights * np.where(self._in_range, _SILENT_PASS, 1.0)
+            self._map.weights = self._map.weights * np.where(self._in_range, MISSED, 1.0)
             self._in_range[:] = self._passing = False
-            self.offset_m = self._map.likeliest(1, _KEEP_SHARE * self._range_m)[0][0]
+            self.offset_m = self._map.likeliest(_KEEP_SHARE * self._range_m)
 
     @staticmethod
     def _from_usv_m(route: Route, situation: Situation, start_s: float, end_s: float) -> Array:

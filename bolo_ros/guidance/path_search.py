@@ -5,6 +5,7 @@ Points are arrays (2, ...) of x and y, and costs are in seconds.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -14,7 +15,7 @@ import numpy as np
 from bolo_ros.guidance.route import STEP_S, Route, step_before
 from bolo_ros.model.airframe import State, distance_to_reach
 from bolo_ros.model.airspace import KeepOut
-from bolo_ros.model.arrays import Array, Mask, Real
+from bolo_ros.model.arrays import Array, Indices, Mask, Real
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.margins import SLACK_M, clearance_m, fly_rolls
 from bolo_ros.planning.problem import Problem
@@ -38,8 +39,27 @@ _CUTS = (0.0, 0.5, 1.0, 2.0, 3.0, 5.0)
 Room: TypeAlias = Callable[[Array, Array, Real], Array]
 
 
-@dataclass(frozen=True)
-class PassOver:
+class Goal(ABC):
+    """What a path is for. It is given each step's paths, along the axis that follows x and y."""
+
+    def branch(self, parent: Indices) -> None:  # noqa: B027
+        """Learn which of the paths so far the next ones continue."""
+
+    @abstractmethod
+    def running_cost(self, t_s: Array, points_m: Array, yaw: Array, tan_roll: Array) -> Array:
+        """Return the cost a second at points along a piece, which ends at this yaw and roll."""
+
+    @abstractmethod
+    def cost_to_go(self, t_s: float, points_m: Array, yaw: Array) -> Array:
+        """Return a guess of the cost still to come."""
+
+    @abstractmethod
+    def reached(self, t_s: Array, points_m: Array, yaw: Array) -> Mask:
+        """Tell which points along a piece reach the goal."""
+
+
+@dataclass
+class PassOver(Goal):
     """Fly through a moving circle soon, well clear of any other routes that are given."""
 
     problem: Problem
@@ -47,7 +67,7 @@ class PassOver:
     traffic: Sequence[tuple[Route, float]] = ()  # each with the distance to keep from it
     not_before_s: float = 0.0
 
-    def running_cost(self, t_s: Array, points_m: Array) -> Array:
+    def running_cost(self, t_s: Array, points_m: Array, yaw: Array, tan_roll: Array) -> Array:
         """Return a heavy cost a second too near to traffic, and a light one within a turn of it."""
         cost, radius_m = np.zeros(points_m.shape[1:]), self.problem.airframe.turn_radius_m
         for route, distance_m in self.traffic:
@@ -78,8 +98,8 @@ class PassOver:
         return abeam & near & (t_s >= self.not_before_s)
 
 
-@dataclass(frozen=True)
-class KeepPace:
+@dataclass
+class KeepPace(Goal):
     """Stay with a route, moved by `shift_m`, until a given time."""
 
     problem: Problem
@@ -87,7 +107,7 @@ class KeepPace:
     shift_m: Array
     until_s: float
 
-    def running_cost(self, t_s: Real, points_m: Array) -> Array:
+    def running_cost(self, t_s: Real, points_m: Array, yaw: Array, tan_roll: Array) -> Array:
         """Return a cost a second that grows as the square of the distance from the route."""
         there = self.route.at(t_s)
         apart_m = _distance_m(points_m, (there.x_m + self.shift_m[0], there.y_m + self.shift_m[1]))
@@ -97,7 +117,9 @@ class KeepPace:
         """Return the cost of the distance to which the present headings lead."""
         wanted, reach_m = self.route.at(t_s).yaw_rad, 0.7 * self.problem.airframe.turn_radius_m
         veer = np.array([np.cos(yaw) - np.cos(wanted), np.sin(yaw) - np.sin(wanted)])
-        return self.problem.turn_time_s * self.running_cost(t_s, points_m + reach_m * veer)
+        return self.problem.turn_time_s * self.running_cost(
+            t_s, points_m + reach_m * veer, yaw, 0 * yaw
+        )
 
     def reached(self, t_s: Array, points_m: Array, yaw: Array) -> Mask:
         """Tell where the time is up."""
@@ -117,7 +139,7 @@ class Path(NamedTuple):
 def find_path(
     problem: Problem,
     start: State[float],
-    goal: PassOver | KeepPace,
+    goal: Goal,
     width: int,
     after_s: float = 0.0,
     room: Room | None = None,
@@ -142,7 +164,9 @@ def find_path(
         times_s, t_s = t_s + step_s * _CHECKS[1:], t_s + step_s
         ends_m, yaw, roll = points_m[..., -1], yaws[:, -1], ramps[:, -1]
         rate = _SECONDS_PER_PENALTY * _penalties(problem, times_s, points_m, room)
-        cost = cost[parent] + step_s * (rate + goal.running_cost(times_s, points_m)).mean(axis=1)
+        goal.branch(parent)
+        rate = rate + goal.running_cost(times_s, points_m, yaw, roll)
+        cost = cost[parent] + step_s * rate.mean(axis=1)
         passes_s = np.where(goal.reached(times_s, points_m, yaws), times_s, np.inf).min(axis=1)
         arrival_s = np.minimum(arrival_s[parent], passes_s)
         arrived = arrival_s < np.inf
@@ -152,6 +176,7 @@ def find_path(
         x_m = ends_m[0] + 1e6 * arrived  # paths that have arrived get cells of their own
         order = rank.argsort(kind="stable")
         kept = best_of_each_cell(order, x_m, ends_m[1], yaw, cell_m, _SECTORS)[:width]
+        goal.branch(kept)
         rolls = np.column_stack([rolls[parent[kept]], roll[kept]])
         ends_m, yaw, cost, arrival_s = ends_m[:, kept], yaw[kept], cost[kept], arrival_s[kept]
         overdue_s, can_turn = t_s - min(arrival_s[0] + after_s, give_up_s), not cramped_m[kept[0]]

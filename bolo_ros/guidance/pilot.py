@@ -108,11 +108,11 @@ class Pilot:
     def aim_points(self, steps: range) -> Array:
         """Return where a gimbal is to look in these steps, as `gimbal.aim_points` does."""
         situation, basis = self._situation, self._survey.basis
-        if not situation:
+        if not situation or (self._survey.searching and self.report_s is None):
             return np.full((3, len(steps)), np.nan)
         if basis and self.report_s is None:
             tracked, camera = (
-                (situation.sightings > 0) | (not basis.sweeps),
+                (situation.sightings > 0) | (not self._plan.scenario.planner.over_cue),
                 situation.problem.camera,
             )
             return aim_points(camera, self.route, steps, basis.courses, situation.courses, tracked)

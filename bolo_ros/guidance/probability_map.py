@@ -1,11 +1,14 @@
 """Where a vessel may be, given where it has not been found: Bayes' rule on weighted points."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bolo_ros.model.arrays import Array
 
+#: The least chance that a look which should find a vessel does not, as poses are not exact.
+MISSED = 0.1
 _POINTS, _REACH_SIGMAS = 1200, 8.0
 #: A cue can be wrong: this share of the probability is spread this many times wider than stated.
 _TAIL_SHARE, _TAIL_SCALE = 0.05, 3.0
@@ -17,6 +20,17 @@ _WEIGHTS = (_RADII + _RADII[1] / 4) * (
     (1 - _TAIL_SHARE) * np.exp(-(_RADII**2) / 2)
     + _TAIL_SHARE / _TAIL_SCALE**2 * np.exp(-((_RADII / _TAIL_SCALE) ** 2) / 2)
 )
+
+
+class Places(NamedTuple):
+    """Where some vessels may be. Each array runs over the places along its last axis."""
+
+    points_m: Array
+    chances: Array
+    #: Of the zone that would lie round each, or 0.
+    radii_m: Array
+    #: 1 for the places of a vessel that is being searched for, and otherwise 0.
+    sought: Array
 
 
 class ProbabilityMap:
@@ -32,14 +46,10 @@ class ProbabilityMap:
         """The points."""
         return self.sigma_m * _PATTERN
 
-    def likeliest(self, count: int, radius_m: float) -> tuple[Array, Array]:
-        """Return the centres (count, 2) and the shares of the discs that hold most probability."""
-        points_m, weights, centres, shares = self.offsets_m, self.weights + 1e-300, [], []
-        for _ in range(count):
-            options_m = points_m[:, np.argsort(-weights, kind="stable")[:300:3], None]
-            depths = 1 - np.square(options_m - points_m[:, None]).sum(axis=0) / radius_m**2
-            best = np.maximum(depths[np.argmax(np.maximum(depths, 0) @ weights)], 0)
-            shares.append(weights[best > 0].sum())
-            centres.append(np.average(points_m, axis=1, weights=best * weights))
-            weights = np.where(best > 0, 1e-300, weights)
-        return np.array(centres), np.array(shares) / sum(shares)
+    def likeliest(self, radius_m: float) -> Array:
+        """Return the centre of the disc that holds most of the probability."""
+        points_m, weights = self.offsets_m, self.weights + 1e-300
+        options_m = points_m[:, np.argsort(-weights, kind="stable")[:300:3], None]
+        squares = np.square(options_m - points_m[:, None]).sum(axis=0)
+        depths = np.maximum(1 - squares / radius_m**2, 0)
+        return np.average(points_m, axis=1, weights=depths[np.argmax(depths @ weights)] * weights)

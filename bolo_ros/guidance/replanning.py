@@ -1,6 +1,5 @@
 """Solving the problem again in flight, and telling when that is called for."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -39,8 +38,6 @@ class Basis(NamedTuple):
     margins: Margins
     #: Its cost from launch to its end, as `cost_of` gives it.
     cost: float
-    #: Whether it sweeps over the places where an unseen vessel may be.
-    sweeps: bool
 
 
 class Replan(NamedTuple):
@@ -59,8 +56,6 @@ class Request:
     route: Route
     start: State[float]
     effort: float
-    #: For each lost vessel's index, its likeliest offsets from its cue, and their probabilities.
-    places: Mapping[int, tuple[Array, Array]]
 
 
 def breaks_limits(situation: Situation, route: Route, end_s: float, basis: Basis) -> bool:
@@ -110,23 +105,18 @@ def solve_again(request: Request) -> Replan | None:
         lambda path: depth_m(problem, path),
     )
     cost = cost_of(situation.problem, route, survey.end_s, situation.estimate)
-    basis = Basis(situation.courses, margins, cost, bool(request.places))
+    basis = Basis(situation.courses, margins, cost)
     return Replan(survey, path.trajectory, basis)
 
 
 def _problem(request: Request) -> Problem:
     """Return the UAV's problem from the start of a replan."""
     situation, plan = request.situation, request.situation.plan
-    problem = situation.problem
-    tracks = list(problem.tracks)
-    for index, track in enumerate(tracks):
-        offsets_m, shares = request.places.get(index, (np.zeros((1, 2)), np.ones(1)))
-        tracks[index] = replace(track, offsets_m=offsets_m, probabilities=shares)
-    flown = _frames(problem, request.route, request.start.t_s, situation.estimate)
-    problem = replace(problem, start=request.start, tracks=tuple(tracks), flown=flown)
-    if request.places:
-        # Finding a lost vessel outweighs any pose error, and the places multiply the work.
-        problem = problem.with_exact_poses()
+    problem, start = situation.problem, request.start
+    flown = _frames(problem, request.route, start.t_s, situation.estimate)
+    at_estimate = {"offsets_m": np.zeros((1, 2)), "probabilities": np.ones(1)}
+    tracks = tuple(replace(track, **at_estimate) for track in problem.tracks)
+    problem = replace(problem, start=start, tracks=tracks, flown=flown)
     if not plan.cell:
         return problem
     # Among neighbours it stays in its cell, and is back in the timetable when its plan ends.

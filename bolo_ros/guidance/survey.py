@@ -6,11 +6,12 @@ from collections import Counter
 import numpy as np
 
 from bolo_ros.guidance.homing import path_home, path_over
-from bolo_ros.guidance.path_search import Path, Room
+from bolo_ros.guidance.path_search import Path, Room, find_path
 from bolo_ros.guidance.replanner import Replanner
 from bolo_ros.guidance.replanning import REFINE, SEARCH, Basis, Request, breaks_limits, cost_of
 from bolo_ros.guidance.route import STEP_S, Route
 from bolo_ros.guidance.situation import Situation
+from bolo_ros.guidance.sweep import Sweep
 from bolo_ros.guidance.target_search import TargetSearch
 from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airspace import KeepOut
@@ -22,6 +23,8 @@ from bolo_ros.planning.view import courses_of, positions_m
 _DANGER_SHARE = 0.6
 #: A survey is solved again once it would add this share to the cost, if every UAV's did alike.
 _DEARER_SHARE = 0.03
+#: Each path of a search looks at every place, so few are kept.
+_SWEEP_WIDTH = 12
 
 
 def danger_m(situation: Situation, route: Route, room: Room) -> float:
@@ -42,23 +45,26 @@ class Survey:
     ) -> None:
         self._plan, self._replanner, self._search, self._counts = plan, replanner, search, counts
         self._latest_s = plan.survey.end_s if plan.cell else plan.scenario.mission.max_time_s
-        self._asked_s = self._priced_s = -math.inf
+        self._asked_s, self._priced_s, self._to_beat = -math.inf, -math.inf, math.inf
         #: On a detour: the far end of the survey that was left, until the UAV has passed it.
         self._waypoint: KeepOut | None = None
-        self.end_s, self.joining = plan.survey.end_s, False
-        problem, sweeps = flyable(plan.scenario, plan.problem)[0], plan.scenario.planner.over_cue
-        cost = (
-            cost_of(problem, plan.route, self.end_s, None) if plan.scenario.guidance.replan else 0
-        )
+        self.end_s, self.joining, self.searching = plan.survey.end_s, False, False
+        problem, replans = flyable(plan.scenario, plan.problem)[0], plan.scenario.guidance.replan
+        cost = cost_of(problem, plan.route, self.end_s, None) if replans else math.inf
         #: What the route was solved for. None on a detour, which only gets somewhere safely.
-        self.basis: Basis | None = Basis(courses_of(plan.problem), plan.margins, cost, sweeps)
+        self.basis: Basis | None = Basis(courses_of(plan.problem), plan.margins, cost)
 
     def revise(self, route: Route, situation: Situation) -> Route:
         """Return the route to fly from now on, and begin a replan if there is a reason to."""
-        if found := self._replanner.collect(situation):
-            self._counts["searches" if found.basis.sweeps else "replans"] += 1
+        found = self._replanner.collect(situation)
+        if found and found.basis.cost >= self._to_beat:
+            self._counts["replans_no_better"] += 1
+        elif found:
+            self._counts["replans"] += 1
             self.end_s, self.basis, self.joining = found.survey.end_s, found.basis, False
             route = route.then(found.survey, found.continuation)
+        if self._plan.scenario.guidance.replan and (sweep := self._sweep(route, situation)):
+            return sweep
         if situation.is_off(route):
             self._counts["joins"] += 1
             self.joining = True
@@ -68,6 +74,36 @@ class Survey:
             if not self._replanner.pending:
                 self._solve_again(route, situation)
         return route
+
+    def _sweep(self, route: Route, situation: Situation) -> Route | None:
+        """Return a route that searches for the lost vessels, if there are any and time is left.
+
+        A vessel is lost too if the survey ends without it, or leads where its zone may be.
+        """
+        search, now_s, problem = self._search, situation.state.t_s, situation.problem
+        ahead = route.between(now_s, now_s + reaction_s(problem)).at(np.s_[::5])
+        if now_s > self.end_s - STEP_S:
+            search.give_up_on(list(range(len(problem.tracks))))
+        elif search.room_m(ahead.x_m, ahead.y_m, now_s).min() < 0:
+            search.give_up_on(list(range(len(problem.tracks) - 1)))
+        home_s = max(problem.beyond_range_m, 0) / problem.airframe.speed_mps
+        was, self.searching = (
+            self.searching,
+            bool(search.lost)
+            and (now_s + home_s + math.tau * problem.turn_time_s < self._latest_s),
+        )
+        if not self.searching:
+            return None
+        self._counts["searches"] += not was
+        fresh = was and now_s < route.trajectories[-1].start_s + problem.turn_time_s
+        if fresh and not situation.is_off(route):
+            return route
+        limits, start = situation.limits(ease=True), situation.start_on(route)
+        goal = Sweep(limits, start, search.places())
+        path = find_path(limits, start, goal, _SWEEP_WIDTH)
+        self._replanner.abandon()
+        self.basis, self.end_s, self._waypoint = None, self._latest_s, None
+        return route.then(goal.with_camera(path.trajectory))
 
     def _keep_clear(self, route: Route, situation: Situation) -> Route:
         """Return a route that turns away now, if the given one is about to break a limit or end."""
@@ -88,11 +124,11 @@ class Survey:
         limits, start = situation.limits(ease=True), situation.start_on(route)
         if self.basis and not self._plan.cell:
             rest = route.between(start.t_s, self.end_s)
-            ranges_m = -limits.home.clearance(rest.x_m, rest.y_m, start.t_s)
-            t_s, x_m, y_m, *_ = map(float, rest.at(far := ranges_m.argmin()))
+            far = limits.home.clearance(rest.x_m, rest.y_m, start.t_s).argmax()
+            t_s, x_m, y_m = (float(field[far]) for field in rest[:3])
             inside_m = max(-float(clearance_m(limits, x_m, y_m, t_s)), 0.0)
             circle = KeepOut("waypoint", (x_m, y_m), limits.airframe.turn_radius_m + inside_m)
-            self._waypoint = circle if far and circle.clearance(*start[1:3]) > 0 else None
+            self._waypoint = circle if circle.clearance(*start[1:3]) > 0 else None
         if self._waypoint:
             return path_over(limits, start, self._waypoint, self._search.room_m)
         return path_home(situation, limits, start, self._search.room_m)
@@ -106,37 +142,37 @@ class Survey:
 
     def _solve_again(self, route: Route, situation: Situation) -> None:
         """Begin a replan if there is a reason to. Each failure in a row doubles the wait."""
-        now_s, lead_s = situation.state.t_s, self._replanner.lead_s
-        over = now_s > self.end_s - STEP_S
-        rested = now_s - self._asked_s > (2 if over else 0.5) * 2**self._replanner.failures
-        if not rested or now_s + lead_s + 1 > self._latest_s:
+        now_s, lead_s, basis = situation.state.t_s, self._replanner.lead_s, self.basis
+        over, turn_s = now_s > self.end_s - STEP_S, situation.problem.turn_time_s
+        # One that has just been solved and ends at once has had its say.
+        rested = now_s - self._asked_s > (turn_s if over else lead_s) * 2**self._replanner.failures
+        if not rested or now_s + lead_s + turn_s / 2 > self._latest_s:
             return
-        lost = self._search.lost(situation, over)
-        effort = self._effort(route, situation, lost, over)
-        if effort is not None:
-            places = {index: self._search.places(index) for index in lost}
-            start, self._asked_s = situation.start_on(route, lead_s), now_s
-            self._priced_s = now_s
-            self._replanner.submit(Request(situation, route, start, effort, places))
+        effort, self._to_beat = SEARCH, math.inf
+        if basis:
+            broken = breaks_limits(situation, route, self.end_s, basis)
+            if not (broken or self._is_dearer(route, situation)):
+                return
+            moved_m = positions_m(situation.courses - basis.courses, np.array([now_s]))
+            if np.hypot(*moved_m).max() < situation.problem.airframe.turn_radius_m * FAR:
+                effort = REFINE
+        self._replanner.submit(Request(situation, route, situation.start_on(route, lead_s), effort))
+        self._asked_s = self._priced_s = now_s
 
-    def _effort(
-        self, route: Route, situation: Situation, lost: list[int], over: bool
-    ) -> float | None:
-        """Return how far to look for a better survey, or None if the present one stands."""
-        basis, now_s = self.basis, situation.state.t_s
-        if not basis or self._search.is_stale(lost) or (lost and over):
-            return SEARCH
-        if basis.sweeps and situation.sightings[self._plan.duties].all() and self._asked_s > 0:
-            return SEARCH
-        moved_m = positions_m(situation.courses - basis.courses, np.array([now_s]))
-        far = np.hypot(*moved_m).max() > situation.problem.airframe.turn_radius_m
-        effort = SEARCH if far else REFINE
-        if breaks_limits(situation, route, self.end_s, basis):
-            return effort
-        unseen = not situation.sightings[:-1][self._plan.duties[:-1]].all()
-        if unseen or not (over or now_s - self._priced_s >= situation.problem.turn_time_s):
-            return None
-        self._priced_s = now_s
-        cost = cost_of(situation.problem, route, self.end_s, situation.estimate)
-        dearer = cost > (1 + _DEARER_SHARE / situation.problem.fleet_size) * basis.cost
-        return effort if dearer else None
+    def _is_dearer(self, route: Route, situation: Situation) -> bool:
+        """Tell whether the survey has lost some of its worth, which is then the cost to beat.
+
+        It is priced once in a turn time and at its end, but not while a target is yet to be seen.
+        """
+        now_s, problem = situation.state.t_s, situation.problem
+        due = now_s >= min(self._priced_s + PRICE * problem.turn_time_s, self.end_s - STEP_S)
+        if not (self.basis and due and situation.sightings[:-1][self._plan.duties[:-1]].all()):
+            return False
+        self._priced_s, cost = now_s, cost_of(problem, route, self.end_s, situation.estimate)
+        if cost < (1 + _DEARER_SHARE / problem.fleet_size) * self.basis.cost:
+            return False
+        self._to_beat, self.basis = cost, self.basis._replace(cost=cost)
+        return True
+
+
+FAR, PRICE = 1.0, 1.0

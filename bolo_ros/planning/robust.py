@@ -82,7 +82,8 @@ def solve_with_margins(
 ) -> Flights:
     """Return flights that keep the margins along them. The other arguments are those of `solve`."""
     problems, found = fleet.problems, None
-    margins = [needed_margins(*own) for own in zip_longest(problems, cautions, warm_starts)]
+    guides = () if effort else warm_starts  # a search may leave the warm start far behind
+    margins = [needed_margins(*own) for own in zip_longest(problems, cautions, guides)]
     for _ in range(_ROUNDS):
         within = Fleet(list(map(tightened, problems, margins)), fleet.apart_m)
         outcome = solve(within, effort, seed, warm_starts, **(options or {}))
