@@ -1,5 +1,5 @@
 import csv
-from functools import cache
+import json
 from importlib import import_module
 from pathlib import Path
 
@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from bolo_ros.planning.planner import plan
+from bolo_ros.guidance.plain_data import from_plain
+from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.scenario.file import load_scenario
 from bolo_ros.scenario.scenario import Scenario
 
@@ -69,9 +70,11 @@ def scenario():
 
 
 @pytest.fixture(scope="session")
-def planned(scenario):
-    """Return a function that gives a shipped scenario's trajectories, from a brief search."""
-    return cache(lambda name: plan(scenario(name, planner={"effort": 0.3}), workers=1).trajectories)
+def planned():
+    """Return a function that gives a shipped scenario's stored plan, the same on any processor."""
+    stored = json.loads((ROOT / "test" / "guidance" / "plans.json").read_text())
+    plans = {name: from_plain(plain, [Trajectory]) for name, plain in stored.items()}
+    return lambda name: {trajectory.uav: trajectory for trajectory in plans[name]}
 
 
 @pytest.fixture(scope="session")

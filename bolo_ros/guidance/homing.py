@@ -84,7 +84,7 @@ class Homing:
 
     def _start_afresh(self, situation: Situation) -> None:
         #: The offset from the USV's estimate that is being tried.
-        self.offset_m = _CENTRE
+        self.offset_m: Array = _CENTRE
         self._courses, self._map, self._passing = situation.courses, ProbabilityMap(0.0), False
         self._in_range = np.zeros(len(self._map.weights), bool)
 

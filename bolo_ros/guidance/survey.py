@@ -154,7 +154,7 @@ class Survey:
             if not (broken or self._is_dearer(route, situation)):
                 return
             moved_m = positions_m(situation.courses - basis.courses, np.array([now_s]))
-            if np.hypot(*moved_m).max() < situation.problem.airframe.turn_radius_m * FAR:
+            if np.hypot(*moved_m).max() < situation.problem.airframe.turn_radius_m:
                 effort = REFINE
         self._replanner.submit(Request(situation, route, situation.start_on(route, lead_s), effort))
         self._asked_s = self._priced_s = now_s
@@ -165,7 +165,7 @@ class Survey:
         It is priced once in a turn time and at its end, but not while a target is yet to be seen.
         """
         now_s, problem = situation.state.t_s, situation.problem
-        due = now_s >= min(self._priced_s + PRICE * problem.turn_time_s, self.end_s - STEP_S)
+        due = now_s >= min(self._priced_s + problem.turn_time_s, self.end_s - STEP_S)
         if not (self.basis and due and situation.sightings[:-1][self._plan.duties[:-1]].all()):
             return False
         self._priced_s, cost = now_s, cost_of(problem, route, self.end_s, situation.estimate)
@@ -173,6 +173,3 @@ class Survey:
             return False
         self._to_beat, self.basis = cost, self.basis._replace(cost=cost)
         return True
-
-
-FAR, PRICE = 1.0, 1.0

@@ -28,7 +28,6 @@ from bolo_ros.scenario.scenario import Scenario
 
 #: A depth beyond a limit that is rounding, and not a fault.
 SLACK_M = 0.3
-ERR = 1.0
 #: The share of the bank that is planned for where gusts or lag leave feedback some work to do.
 _DISTURBED_SHARE = 0.9
 #: An autopilot's roll loop overshoots by this share of the limit, as ArduPlane's simulator does.
@@ -62,11 +61,8 @@ def flyable(scenario: Scenario, problem: Problem, error_m: float = 0.0) -> tuple
     """
     airframe, wind = problem.airframe, scenario.wind
     least_m, lag_s = scenario.guidance.tracking_margin_m, airframe.roll_lag_s
-    if wind.gust_sigma_mps or lag_s or (problem.errors and ERR < 1):
-        roll_deg = (
-            (_DISTURBED_SHARE if wind.gust_sigma_mps or lag_s else ERR)
-            - OVERSHOOT_SHARE * bool(lag_s)
-        ) * airframe.max_roll_deg
+    if wind.gust_sigma_mps or lag_s:
+        roll_deg = (_DISTURBED_SHARE - OVERSHOOT_SHARE * bool(lag_s)) * airframe.max_roll_deg
         rate_dps = min(airframe.max_roll_rate_dps, roll_deg / max(2 * lag_s, 1e-3))
         limits = {"max_roll_deg": roll_deg, "max_roll_rate_dps": rate_dps}
         airframe = airframe.model_copy(update=limits)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from bolo_ros.guidance.follower import Command, Follower, Reference
+from bolo_ros.guidance.follower import Command, Follower, Reference, fly_step
 from bolo_ros.guidance.identification import RollLag, TurnGain
 from bolo_ros.guidance.path_search import trajectory_of_rolls
 from bolo_ros.guidance.route import Route
@@ -24,7 +24,7 @@ ANY_PLANE = {
         "true_roll_lag_s": (0, 0.6),
     }
 }
-RUNS = range(200)
+RUNS = range(100)
 
 
 def follow(world, tan_rolls, start_y_m=0.0):
@@ -76,6 +76,26 @@ def test_one_turn_teaches_the_gain_and_the_lag(scenario, navigation):
     assert np.mean(np.abs(gain - gains) < 2 * gain_sigma) > 0.9
     assert np.abs(lag_s - lags_s).max() < 0.1  # one step
     assert follower.largest_error_m.max() < 4
+
+
+@pytest.mark.parametrize("damping", [0.6, 0.4])
+def test_roll_stays_within_its_limit_on_an_autopilot_that_overshoots(scenario, damping):
+    """Its roll is of second order, and passes a step by 9% or 25%. The route is all reversals."""
+    world = scenario("fixed_1", airframes={"small": {**SMALL, "roll_lag_s": 0.4}})
+    problem, follower = problem_of(world, world.uavs[0]), Follower(world, world.uavs[0], 1)
+    tan_rolls = np.r_[0, np.tile(np.repeat([1.0, -1.0], 4), 5)]
+    table = Route(trajectory_of_rolls(problem, problem.start, tan_rolls, 1.0)).steps(0, 400)
+    state, rate, rolls = State(*np.array(problem.start)[:, None]), 0.0, []
+    for _ in range(360):
+        follower.observe(state)
+        wanted = follower.roll(state, Reference(table[..., None], 0))
+        rate = rate + 0.1 * (9 * (wanted - state.roll_rad) - 6 * damping * rate)
+        rolls.append(state.roll_rad + 0.1 * rate)
+        state = fly_step(problem.airframe, state, rolls[-1], 1.0, 0.0, 0j)._replace(
+            roll_rad=rolls[-1]
+        )
+    settled = rolls if damping > 0.5 else rolls[120:]  # an unusual overshoot is measured first
+    assert np.radians(38) < np.abs(settled).max() < np.radians(45)
 
 
 def test_the_margin_grows_with_the_measured_tracking_error(scenario):

@@ -74,7 +74,7 @@ def test_a_path_meets_a_moving_goal_and_clears_a_moving_zone(way_to_origin):
 
 def test_the_likeliest_place_is_the_cue_until_that_has_been_searched():
     unseen = ProbabilityMap(10.0)
-    assert np.hypot(*unseen.likeliest(1, 10.0)[0][0]) < 3
+    assert np.hypot(*unseen.likeliest(10.0)) < 3
     unseen.weights = unseen.weights * (unseen.offsets_m[0] > 0)
     assert unseen.weights.sum() == pytest.approx(0.5, abs=0.02)
-    assert (unseen.likeliest(3, 10.0)[0][:, 0] > 0).all()
+    assert unseen.likeliest(10.0)[0] > 3

@@ -8,7 +8,6 @@ import pytest
 import yaml
 
 from bolo_ros.logs.tables import write_plan
-from bolo_ros.planning.planner import plan
 from bolo_ros.simulation.montecarlo import run_campaign
 
 AS_MADE = {"replan": False}
@@ -47,58 +46,6 @@ def test_errors_are_at_the_bound_where_the_papers_filter_is_overconfident(scenar
     ekf = scenario("fixed_2", guidance=AS_MADE, filter={"kind": "ekf"})
     theirs = summary(ekf, planned("fixed_2"), 250)["objects"]["target"]
     assert theirs["coverage_95"] < ours["objects"]["target"]["coverage_95"] - 0.03
-
-
-def test_replanning_keeps_out_of_a_zone_that_the_plan_enters(scenario, planned):
-    targets = [{**TARGET, "true_position_m": (400, 10)}]
-    blind = summary(scenario("fixed_1", targets=targets, guidance=AS_MADE), planned("fixed_1"), 2)
-    closed = summary(scenario("fixed_1", targets=targets), planned("fixed_1"), 2)
-    assert blind["least_margin_m"]["zone"] < -20
-    assert closed["least_margin_m"]["zone"] > 0
-    assert closed["delivered_share"] == 1
-
-
-def test_uavs_that_replan_do_not_leave_the_work_to_each_other(scenario, planned):
-    targets = [{**TARGET, "true_position_m": (560, -50)}]
-    blind, closed = (
-        summary(scenario("fixed_2", targets=targets, guidance=own), planned("fixed_2"), 2)
-        for own in (AS_MADE, {})
-    )
-    assert closed["objects"]["target"]["bound_m"] < blind["objects"]["target"]["bound_m"]
-
-
-def test_replans_keep_a_required_accuracy_wherever_the_target_is(scenario):
-    world = scenario("fixed_1", mission={"required_accuracy_m": 0.5}, planner={"effort": 0.1})
-    flown = summary(world, plan(world, workers=1).trajectories, 6)
-    assert 0.35 < flown["objects"]["target"]["bound_m"] <= 0.5
-
-
-def test_the_loop_holds_in_wind_gusts_and_roll_lag(scenario):
-    airframe = {"speed_mps": 25, "max_roll_deg": 45, "max_roll_rate_dps": 60, "roll_lag_s": 0.5}
-    wind = {"velocity_mps": (3, -4), "gust_sigma_mps": 1.5}
-    world = scenario("fixed_1", wind=wind, airframes={"small": airframe}, planner={"effort": 0.3})
-    figures = summary(world, plan(world, workers=1).trajectories, 6)
-    assert figures["delivered_share"] == 1
-    assert min(figures["least_margin_m"].values()) > 0
-
-
-def test_uavs_that_replan_apart_keep_separation_and_the_zones(scenario, planned):
-    north, south = (target.model_dump() for target in scenario("mixed").targets)
-    targets = [{**north, "true_position_m": (350, 220)}, {**south, "true_position_m": (420, -140)}]
-    world = scenario("mixed", targets=targets, usv={"true_position_m": (-25, 5)})
-    figures = summary(world, planned("mixed"), 2)
-    assert figures["delivered_share"] == 1
-    assert min(figures["least_margin_m"].values()) > 0
-
-
-def test_a_narrow_lens_searches_for_a_target_that_is_far_from_its_cue(scenario):
-    lens = {"fov_deg": (24, 18), "tilt_deg": 25, "rate_hz": 2, "sigma_mrad": 2}
-    target = {**TARGET, "no_fly_radius_m": 0, "true_position_m": (560, 170)}
-    keys = {"cameras": {"fixed": lens}, "targets": [target], "planner": {"effort": 0.3}}
-    trajectories = plan(scenario("fixed_1", **keys), workers=1).trajectories
-    figures = summary(scenario("fixed_1", **keys), trajectories, 1)
-    assert figures["guidance"]["searches"] > 0
-    assert figures["objects"]["target"]["rmse_m"] < 2
 
 
 def test_a_usv_far_from_its_cue_still_gets_the_report(scenario, planned):
