@@ -1,28 +1,38 @@
-"""Flights with on-board replanning, beside the same plan flown as made.
+"""Flights with on-board replanning, beside the plan that they fly.
 
-python benchmarks/closed_loop.py [SCENARIO ...] [--runs 200] [--case calm wind airframe]
+python benchmarks/closed_loop.py [SCENARIO ...] [--runs 200] [--case calm ...] [--tracks CSV ...]
 
-A scenario is the name of a shipped one, or a number for a seeded random one. Errors are relative to
-the USV where the scenario's objective is.
+A scenario is the name of a shipped one, or a number for a seeded random one with errors and motion.
+Errors are relative to the USV where the scenario's objective is. The cost as flown is the
+scenario's own: the weighted square of the bound at the truth, plus the price of the time until the
+last report is acknowledged. Runs in which a UAV starts within a turning circle of a true zone are
+left out.
 """
 
 import argparse
 import time
+from pathlib import Path
 
 import numpy as np
-from planner_scenarios import random_scenario, shipped
+from planner_scenarios import random_field_scenario, shipped
 
-from bolo_ros.planning.planner import plan
+from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
+from bolo_ros.guidance.timetable import plan_returns
+from bolo_ros.guidance.uav_plan import uav_plans
+from bolo_ros.model.arrays import Array
+from bolo_ros.planning.planner import Plan, plan
 from bolo_ros.scenario.disturbances import Wind
 from bolo_ros.scenario.navigation import Navigation
 from bolo_ros.scenario.scenario import Scenario
-from bolo_ros.simulation.montecarlo import run_campaign
+from bolo_ros.scenario.vessels import read_track
+from bolo_ros.simulation.campaign import Campaign
+from bolo_ros.simulation.montecarlo import fly_batch, run_campaign
+from bolo_ros.simulation.sea import Sea
 
-SHIPPED = [*(f"fixed_{n}" for n in range(1, 6)), "gimbal", "retask", "mixed"]
 COLUMNS = (
-    *("Scenario", "Replans", "In a zone", "Out of area", "Too near", "Delivered", "Doubted"),
-    *("Target RMSE, m", "Its bound, m", "Planned, m", "USV RMSE, m", "In ellipse: least, most"),
-    *("Flight, s", "Replans a flight", "Wall, s"),
+    *("Scenario", "Runs", "Cost (planned)", "Time, s (planned)", "Bound, m (planned)", "RMSE, m"),
+    *("In the ellipse", "In a zone", "Out of area", "Too near", "Delivered", "Replans a flight"),
+    "CPU a run, s",
 )
 
 
@@ -49,57 +59,111 @@ def drifting(scenario: Scenario) -> Scenario:
     return scenario.changed("usv", comm_range_m=100).model_copy(update={"navigation": navigation})
 
 
-CASES = {"calm": lambda same: same, "wind": in_wind, "airframe": any_airframe, "drift": drifting}
+def with_targets(scenario: Scenario, **keys: object) -> Scenario:
+    """Return the scenario with these keys in every target."""
+    targets = tuple(each.model_copy(update=keys) for each in scenario.targets)
+    return scenario.model_copy(update={"targets": targets})
+
+
+CASES = {
+    "calm": lambda same: same,
+    "wind": in_wind,
+    "airframe": any_airframe,
+    "drift": drifting,
+    "cue": lambda scenario: with_targets(scenario, sigma_m=300.0),
+}
+
+
+def on_a_track(scenario: Scenario, tracks: list[Array], run: int) -> Scenario:
+    """Return the scenario with a random part of a track, turned to set off on the cued course."""
+    random, rows = np.random.default_rng(run), tracks[run % len(tracks)]
+    rows = rows[random.integers(len(rows) - 200) :][:200]
+    t_s, x_m, y_m = (rows - rows[0]).T
+    east_mps, north_mps = scenario.targets[0].velocity_mps
+    turn = np.arctan2(north_mps, east_mps) - np.arctan2(y_m[5], x_m[5])
+    turned = x_m * np.cos(turn) - y_m * np.sin(turn), x_m * np.sin(turn) + y_m * np.cos(turn)
+    return with_targets(scenario, true_track=tuple(map(tuple, np.c_[t_s, *turned].tolist())))
+
+
+def fly(scenario: Scenario, made: Plan, options: argparse.Namespace) -> Campaign:
+    """Fly the runs, each on a track of its own if there are any."""
+    surveys = made.trajectories
+    if not options.tracks:
+        return run_campaign(scenario, surveys, options.runs, options.seed, workers=options.workers)
+    tracks, parts = [np.array(read_track(path)) for path in options.tracks], []
+    returns = plan_returns(scenario, surveys)
+    for run in range(options.runs):
+        plans = uav_plans(on_a_track(scenario, tracks, run), surveys, returns)
+        parts.append(fly_batch(list(plans.values()), options.seed, [run]))
+    return Campaign.joined(parts)
+
+
+def start_clear(scenario: Scenario, options: argparse.Namespace) -> Array:
+    """Tell in which runs every UAV starts a turning circle clear of every true zone."""
+    targets_m = Sea(scenario, options.seed, range(options.runs)).positions_m(0.0)[:, :-1]
+    radii_m = np.array([target.no_fly_radius_m or -np.inf for target in scenario.targets])
+    rooms_m = [
+        np.linalg.norm(targets_m - uav.position_m, axis=-1)
+        - radii_m
+        - 2 * scenario.airframe_of(uav).turn_radius_m
+        for uav in scenario.uavs
+    ]
+    return np.min(rooms_m, axis=(0, 2)) > 0
 
 
 def compare(title: str, scenario: Scenario, options: argparse.Namespace) -> None:
-    """Print a row without replanning, and one with it."""
-    made, relative = plan(scenario, workers=options.workers), scenario.mission.objective != "map"
-    promised = made.summary()["relative_bound_m" if relative else "bound_m"]
-    for replan in (True,) if options.only_replanned else (False, True):
-        flown, start = scenario.changed("guidance", replan=replan), time.perf_counter()
-        campaign = run_campaign(
-            flown, made.trajectories, options.runs, options.seed, workers=options.workers
-        )
-        figures = campaign.summary(flown)
-        *targets, usv = figures["objects"].values()
-        targets = [each["relative"] for each in targets] if relative else targets
-        coverages = [each["coverage_95"] for each in (*targets, *[usv] * (not relative))]
-        sizes_m = (
-            *([each[key] for each in targets] for key in ("rmse_m", "bound_m")),
-            [promised[target.name] for target in scenario.targets],
-            [usv["rmse_m"]],
-        )
-        shares = *figures["breach_share"].values(), figures["delivered_share"]
-        replans = sum(n for key, n in figures["guidance"].items() if key in ("replans", "searches"))
-        cells = [
-            title,
-            "yes" if replan else "no",
-            *(f"{share:.1%}" for share in (*shares, figures["doubted_share"])),
-            *(f"{np.sqrt(np.mean(np.square(each))):.3f}" for each in sizes_m),
-            f"{min(coverages):.1%}, {max(coverages):.1%}",
-            f"{figures['mean_flight_s']:.1f}",
-            f"{replans / options.runs / len(scenario.uavs):.1f}",
-            f"{time.perf_counter() - start:.0f}",
-        ]
-        print("|", " | ".join(cells), "|", flush=True)
+    """Print a row. With one worker, its CPU time is that of the flights."""
+    made, start_s = plan(scenario, workers=options.workers), time.process_time()
+    flown = fly(scenario, made, options)
+    cpu_s, kept = time.process_time() - start_s, start_clear(scenario, options)
+    if not kept.any():
+        kept[:] = True
+    weights = np.array([vessel.weight for vessel in scenario.vessels.values()])
+    errors_m, covariances_m2, bounds_m = flown.errors_m, flown.covariances_m2, flown.bounds_m
+    if scenario.mission.objective == "relative":
+        errors_m, weights[-1] = errors_m - errors_m[:, -1:], 0.0
+        covariances_m2, bounds_m = flown.relative_covariances_m2, flown.relative_bounds_m
+    counted, price = weights > 0, scenario.mission.time_weight
+    bound_m2, time_s = np.mean(bounds_m[kept] ** 2 @ weights), flown.flight_s[kept].mean()
+    planned_m2 = made.cost - price * made.time_s
+    inside = nees(errors_m[kept][:, counted], covariances_m2[kept][:, counted]) <= ELLIPSE_95
+    margins_m = flown.zone_margin_m, flown.area_margin_m, flown.separation_margin_m
+    cells = [
+        title,
+        str(kept.sum()),
+        f"{bound_m2 + price * time_s:.3g} ({made.cost:.3g})",
+        f"{time_s:.1f} ({made.time_s:.1f})",
+        f"{np.sqrt(bound_m2 / weights.sum()):.2f} ({np.sqrt(planned_m2 / weights.sum()):.2f})",
+        f"{np.sqrt(np.mean(np.sum(errors_m[kept] ** 2, axis=-1) @ weights) / weights.sum()):.2f}",
+        f"{inside.mean():.0%}",
+        *(str(np.count_nonzero(margin_m[kept] < 0)) for margin_m in margins_m),
+        f"{flown.reports[kept].mean() / len(scenario.uavs):.1%}",
+        f"{flown.counts['replans'] / options.runs / len(scenario.uavs):.1f}",
+        f"{cpu_s / options.runs:.2f}",
+    ]
+    print("|", " | ".join(cells), "|", flush=True)
 
 
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", default=SHIPPED)
+    parser.add_argument("scenarios", nargs="*", default=["dead_reckoning", "adrift", "under_way"])
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--case", nargs="+", choices=CASES, default=["calm", "wind"])
-    parser.add_argument("--only-replanned", action="store_true")
+    parser.add_argument("--effort", type=float, default=1.0, help="of the plan at launch")
+    parser.add_argument("--case", nargs="+", choices=CASES, default=["calm"])
+    parser.add_argument("--tracks", nargs="+", type=Path, help="for the targets to follow")
+    parser.add_argument("--motion", choices=("adrift", "under_way"), help="stated for the targets")
     options = parser.parse_args()
     print("|", " | ".join(COLUMNS), "|\n" + "| --- " * len(COLUMNS) + "|")
     for case in options.case:
         for name in options.scenarios:
-            scenario = random_scenario(int(name)) if name.isdigit() else shipped(name)
-            compare(f"{name}, {case}", CASES[case](scenario), options)
+            scenario = random_field_scenario(int(name)) if name.isdigit() else shipped(name)
+            scenario = CASES[case](scenario).changed("planner", effort=options.effort)
+            if options.motion:
+                scenario = with_targets(scenario, motion=options.motion)
+            compare(f"{name}, {case}", scenario, options)
 
 
 if __name__ == "__main__":

@@ -69,21 +69,23 @@ def safest_loiter(
     margins = margins_ahead(problem, situation.caution, state.t_s + reaction_s(problem))
     limits = tightened(problem, margins)
     radius_m = _WIDER * airframe.turn_radius_m * (problem.top_speed_mps / airframe.speed_mps) ** 2
-    starts = route.at(np.array([[state.t_s], [until_s]]) + SILENCE_S)
-    offset_m = np.subtract(state[1:3], route.state_at(state.t_s)[1:3])
-    starts_m = starts[1:3] + offset_m[:, None, None]
+    now, later = route.state_at(state.t_s), route.state_at(until_s)
+    starts = State(*np.c_[state, np.add(state, later) - now][..., None])
+    starts_m = np.array(starts[1:3])
     grid = np.meshgrid(_DISTANCES, starts.yaw_rad[0] + _DIRECTIONS, [0, 1], indexing="ij")
     distance, direction, clockwise = np.reshape(grid, (3, -1))
     away_m = radius_m * distance * np.array([np.cos(direction), np.sin(direction)])
     centres_m = starts_m.mean(axis=1) + away_m
 
     # Fly to each circle from both starts, for as long as it takes to turn round and settle.
-    each, step_s = np.ones(len(distance)), problem.turn_time_s / 3
-    points_m: Array = starts_m * each
-    yaw: Array = starts.yaw_rad * each
+    each, step_s = np.ones(len(distance)), problem.turn_time_s / 4
     roll: Array = starts.roll_rad * each
+    held = np.tan(np.stack([roll, roll], axis=-1))
+    points_m, yaw = (
+        a[..., 0] for a in fly_rolls(problem, starts_m, starts.yaw_rad, held, SILENCE_S)
+    )
     way, reach_rad = [], airframe.max_roll_rate_radps * step_s
-    for _ in range(27):
+    for _ in range(36):
         velocity_mps = np.array(ground_velocity(yaw, airframe.speed_mps, problem.wind_mps))
         wanted = _roll_rad(
             airframe, points_m - centres_m[:, None], velocity_mps, radius_m, clockwise
@@ -92,7 +94,7 @@ def safest_loiter(
         flown_m, yaws = fly_rolls(problem, points_m, yaw, np.tan(rolls), step_s)
         points_m, yaw, roll = flown_m[..., 0], yaws[..., 0], rolls[..., 1]
         way.append(points_m)
-    times_s = starts.t_s + step_s * np.arange(1, len(way) + 1)[:, None, None]
+    times_s = starts.t_s + SILENCE_S + step_s * np.arange(1, len(way) + 1)[:, None, None]
     x_m, y_m = np.stack(way, axis=1)
     later_s = state.t_s + np.linspace(0, _CLEAR_S, 7)[:, None]
     centre_x, centre_y = centres_m[:, None] + 0 * later_s

@@ -19,6 +19,7 @@ from bolo_ros.planning.margins import (
     SLACK_M,
     Caution,
     Margins,
+    clearance_m,
     depth_m,
     eased,
     flyable,
@@ -81,20 +82,25 @@ def solve_with_margins(
     options: dict[str, Any] | None = None,
 ) -> Flights:
     """Return flights that keep the margins along them. The other arguments are those of `solve`."""
-    problems, found = fleet.problems, None
+    problems, tried = fleet.problems, []
     guides = () if effort else warm_starts  # a search may leave the warm start far behind
     margins = [needed_margins(*own) for own in zip_longest(problems, cautions, guides)]
-    for _ in range(_ROUNDS):
+    for attempt in range(_ROUNDS):
         within = Fleet(list(map(tightened, problems, margins)), fleet.apart_m)
         outcome = solve(within, effort, seed, warm_starts, **(options or {}))
         if not outcome.trajectories:
             break
-        found, warm_starts, effort = Flights(outcome, margins), outcome.trajectories, 0.0
+        warm_starts, effort = outcome.trajectories, 0.0
         needed = list(map(needed_margins, problems, cautions, warm_starts))
-        if all(map(_keeps, problems, needed, warm_starts)):
+        lack_m = max(map(_lack_m, problems, needed, warm_starts))
+        tried.append((max(lack_m, SLACK_M), outcome.cost, Flights(outcome, margins)))
+        if lack_m > SLACK_M:  # margins that only widen cannot go round in circles
+            margins = list(map(widest, margins, needed)) if attempt else needed
+        elif attempt and any(map(_is_held_off, problems, margins, needed, warm_starts)):
+            margins = needed
+        else:
             break
-        margins = list(map(widest, margins, needed))
-    return found or Flights(outcome, margins)
+    return min(tried, key=lambda each: each[:2])[2] if tried else Flights(outcome, margins)
 
 
 def needed_margins(problem: Problem, caution: Caution, flight: Trajectory | None) -> Margins:
@@ -105,10 +111,17 @@ def needed_margins(problem: Problem, caution: Caution, flight: Trajectory | None
     return eased(problem, margins_ahead(problem, caution, round_trip_s(problem)))
 
 
-def _keeps(problem: Problem, margins: Margins, flight: Trajectory) -> bool:
+def _lack_m(problem: Problem, margins: Margins, flight: Trajectory) -> float:
     limits, path = tightened(problem, margins, _KEPT_SHARE), flight.sample_evenly(5)
     beyond_m = limits.home.clearance(path.x_m[-1], path.y_m[-1], flight.end_s)
-    return bool(max(depth_m(limits, path), float(beyond_m)) <= SLACK_M)
+    return max(depth_m(limits, path), float(beyond_m))
+
+
+def _is_held_off(problem: Problem, margins: Margins, needed: Margins, flight: Trajectory) -> bool:
+    """Tell whether the flight runs along a margin that is half a turn's radius wider than needed."""
+    t_s, x_m, y_m = flight.sample_evenly(5)[:3]
+    room_m, true_m = (clearance_m(tightened(problem, m), x_m, y_m, t_s) for m in (margins, needed))
+    return bool(np.any((room_m < 1) & (true_m > problem.airframe.turn_radius_m / 2)))
 
 
 def room_apart_m(problem: Problem, caution: Caution, t_s: float) -> float:

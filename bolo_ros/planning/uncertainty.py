@@ -124,6 +124,8 @@ def predicted_sigma_m(
 
 def _thinned(frames: Indices, ranges_m: Array) -> Indices:
     """Return the first and the last of these frames, and others the closer the nearer it is."""
+    if len(frames) <= _MOST_SIGHTINGS:
+        return frames
     swept = np.cumsum(1 / ranges_m[frames])
     evenly = np.linspace(swept[0], swept[-1], _MOST_SIGHTINGS)
     return frames[np.unique(np.searchsorted(swept, evenly))]

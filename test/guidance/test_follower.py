@@ -24,7 +24,7 @@ ANY_PLANE = {
         "true_roll_lag_s": (0, 0.6),
     }
 }
-RUNS = range(100)
+RUNS = range(200)
 
 
 def follow(world, tan_rolls, start_y_m=0.0):
