@@ -82,10 +82,9 @@ class Survey:
         """
         search, now_s, problem = self._search, situation.state.t_s, situation.problem
         ahead = route.between(now_s, now_s + reaction_s(problem)).at(np.s_[::5])
-        if now_s > self.end_s - STEP_S:
-            search.give_up_on(list(range(len(problem.tracks))))
-        elif search.room_m(ahead.x_m, ahead.y_m, now_s).min() < 0:
-            search.give_up_on(list(range(len(problem.tracks) - 1)))
+        over = now_s > self.end_s - STEP_S
+        if over or search.room_m(ahead.x_m, ahead.y_m, now_s).min() < 0:
+            search.lose_the_unseen(usv_too=over)
         home_s = max(problem.beyond_range_m, 0) / problem.airframe.speed_mps
         was, self.searching = (
             self.searching,
@@ -99,7 +98,7 @@ class Survey:
         if fresh and not situation.is_off(route):
             return route
         limits, start = situation.limits(ease=True), situation.start_on(route)
-        goal = Sweep(limits, start, search.places())
+        goal = Sweep(limits, start, search.places(), route.between(0.0, now_s).at(np.s_[::10]))
         path = find_path(limits, start, goal, _SWEEP_WIDTH)
         self._replanner.abandon()
         self.basis, self.end_s, self._waypoint = None, self._latest_s, None
