@@ -82,7 +82,9 @@ def on_a_track(scenario: Scenario, tracks: list[Array], run: int) -> Scenario:
     east_mps, north_mps = scenario.targets[0].velocity_mps
     turn = np.arctan2(north_mps, east_mps) - np.arctan2(y_m[5], x_m[5])
     turned = x_m * np.cos(turn) - y_m * np.sin(turn), x_m * np.sin(turn) + y_m * np.cos(turn)
-    return with_targets(scenario, true_track=tuple(map(tuple, np.c_[t_s, *turned].tolist())))
+    return with_targets(
+        scenario, true_track=tuple(map(tuple, np.transpose([t_s, *turned]).tolist()))
+    )
 
 
 def fly(scenario: Scenario, made: Plan, options: argparse.Namespace) -> Campaign:

@@ -90,10 +90,12 @@ def solve_with_margins(
         outcome = solve(within, effort, seed, warm_starts, **(options or {}))
         if not outcome.trajectories:
             break
-        warm_starts, effort = outcome.trajectories, 0.0
+        warm_starts = outcome.trajectories
         needed = list(map(needed_margins, problems, cautions, warm_starts))
         lack_m = max(map(_lack_m, problems, needed, warm_starts))
         tried.append((max(lack_m, SLACK_M), outcome.cost, Flights(outcome, margins)))
+        if lack_m < problems[0].airframe.turn_radius_m:  # else another shape of flight may be best
+            effort = 0.0
         if lack_m > SLACK_M:  # margins that only widen cannot go round in circles
             margins = list(map(widest, margins, needed)) if attempt else needed
         elif attempt and any(map(_is_held_off, problems, margins, needed, warm_starts)):
@@ -118,7 +120,7 @@ def _lack_m(problem: Problem, margins: Margins, flight: Trajectory) -> float:
 
 
 def _is_held_off(problem: Problem, margins: Margins, needed: Margins, flight: Trajectory) -> bool:
-    """Tell whether the flight runs along a margin that is half a turn's radius wider than needed."""
+    """Tell whether the flight runs along a margin that is half a turn's radius too wide."""
     t_s, x_m, y_m = flight.sample_evenly(5)[:3]
     room_m, true_m = (clearance_m(tightened(problem, m), x_m, y_m, t_s) for m in (margins, needed))
     return bool(np.any((room_m < 1) & (true_m > problem.airframe.turn_radius_m / 2)))
