@@ -54,14 +54,15 @@ def with_default_errors(scenario: Scenario, defaults: PoseDefaults) -> Scenario:
     """
     if defaults == "none":
         return scenario
-    uavs = []
+    uavs, has_gps = [], defaults == "gps"
+    stated = scenario.changed("filter", starts_with_gps=has_gps)
     for uav in scenario.uavs:
-        assumed = real_vehicle_filter(scenario, uav, tells_gps_loss=defaults == "gps")
+        assumed = real_vehicle_filter(stated, uav, has_gps)
         navigation = scenario.navigation_of(uav)
         sizes = {
             key: getattr(navigation, key) or getattr(assumed, key)
             for key in REAL_VEHICLE
-            if not (assumed.starts_with_gps and key in _WITHOUT_GPS)
+            if not (has_gps and key in _WITHOUT_GPS)
         }
         uavs.append(uav.model_copy(update={"navigation": navigation.model_copy(update=sizes)}))
     return scenario.model_copy(update={"uavs": tuple(uavs)})

@@ -47,7 +47,8 @@ from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.scenario import Scenario
 from bolo_ros.scenario.section import NotNegative
 
-_POSE_DEFAULTS: dict[str, PoseDefaults] = {"mavlink": "gps", "odometry": "dead_reckoning"}
+#: Their poses have only the errors that the scenario states.
+_EXACT_BACKENDS = ("sim", "jsbsim")
 _LOCKSTEP: dict[str, Any] = {"lockstep": True, "use_sim_time": True}
 UavBackend: TypeAlias = Literal["sim", "jsbsim", "mavlink", "odometry"]
 
@@ -85,17 +86,15 @@ class MissionArguments(FilterArguments, PlannerArguments, ScenarioArguments):
         if self.replan is not None:
             scenario = scenario.changed("guidance", replan=self.replan)
         simulator = self.model_dump(include={"autopilot", "gps_off", "unknown_wind_mps"})
-        defaults: PoseDefaults = "none"
         if self.backend == "arduplane":
             simulator |= {"autopilot": str(find_simulator(self.autopilot)), "speed": self.speed}
             scenario = fit_stock_plane(scenario, str(self.scenario))
-            defaults = "dead_reckoning" if self.gps_off else "gps"
         elif given := [name for name, value in simulator.items() if value]:
             raise InputError(f"{given[0]}: only the backend arduplane takes it")
         elif self.backend == "jsbsim":
             scenario = fit_scenario(scenario, str(self.scenario))
-        # ArduPlane has GPS until mission time 0, and tells when it loses it.
-        filters = self._filters(_filter_settings(scenario, "gps" if defaults != "none" else "none"))
+        defaults = "dead_reckoning" if self.gps_off else _pose_defaults(scenario, self.backend)
+        filters = self._filters(_filter_settings(scenario, self.backend))
         environment = self._discovery() | own_domain(cleanup)
         output = prepare_output(self.output, "mission", outcome.MISSION_FILES, self.force)
         common = {"seed": self.seed, "pose_defaults": defaults, "method": self.method}
@@ -157,11 +156,9 @@ class UsvArguments(PlannerArguments, OnboardArguments):
 
     def prepare(self, cleanup: ExitStack) -> Prepared:
         """Check the input, and describe the USV's nodes."""
-        planning = {
-            "pose_defaults": _POSE_DEFAULTS.get(self.backend, "none"),
-            "method": self.method,
-        }
-        deployment = self._deployment(load_scenario(self.scenario), cleanup, **planning)
+        scenario = load_scenario(self.scenario)
+        planning = {"pose_defaults": _pose_defaults(scenario, self.backend), "method": self.method}
+        deployment = self._deployment(scenario, cleanup, **planning)
         unfinished = find_unfinished(
             deployment.state, deployment.scenario, self.output, self.resume
         )
@@ -213,8 +210,8 @@ class UavArguments(VehicleOptions, FilterArguments, OnboardArguments):
         uav = (self.namespace or (names[0] if len(names) == 1 else "")).strip("/")
         if uav not in names:
             raise InputError(f"namespace: must be a UAV of {self.scenario} ({', '.join(names)})")
-        defaults = _POSE_DEFAULTS.get(self.backend, "none")
-        filters = self._filters(_filter_settings(scenario, defaults))
+        defaults = _pose_defaults(scenario, self.backend)
+        filters = self._filters(_filter_settings(scenario, self.backend))
         deployment = self._deployment(
             scenario, cleanup, filters=filters, seed=self.seed, pose_defaults=defaults
         )
@@ -249,12 +246,18 @@ class UavArguments(VehicleOptions, FilterArguments, OnboardArguments):
     def _truthful(self, deployment: Deployment, executable: str, uav: str) -> Node:
         """Return a simulated part that needs the vehicle's true pose, or else makes do."""
         node = deployment.simulated(executable, uav)
-        return node if self.backend in ("sim", "jsbsim") else on_own_odometry(node)
+        return node if self.backend in _EXACT_BACKENDS else on_own_odometry(node)
 
 
-def _filter_settings(scenario: Scenario, defaults: PoseDefaults) -> dict[str, FilterSettings]:
-    if defaults == "none":
+def _filter_settings(scenario: Scenario, backend: str) -> dict[str, FilterSettings]:
+    if backend in _EXACT_BACKENDS:
         return {uav.name: scenario.filter for uav in scenario.uavs}
-    return {
-        uav.name: real_vehicle_filter(scenario, uav, defaults == "gps") for uav in scenario.uavs
-    }
+    tells_gps_loss = backend != "odometry"
+    return {uav.name: real_vehicle_filter(scenario, uav, tells_gps_loss) for uav in scenario.uavs}
+
+
+def _pose_defaults(scenario: Scenario, backend: str) -> PoseDefaults:
+    if backend in _EXACT_BACKENDS:
+        return "none"
+    settings, *_ = _filter_settings(scenario, backend).values()
+    return "gps" if settings.starts_with_gps else "dead_reckoning"

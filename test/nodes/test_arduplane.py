@@ -53,14 +53,13 @@ def test_a_real_vehicles_poses_are_exact_only_where_the_filter_says_so(fixed_1, 
     with ExitStack() as cleanup:
         nodes = nodes_of(UavArguments.parse({"scenario": file, "backend": backend}), cleanup)
         given = nodes["estimator"].parameters
-        assert load_scenario(given["scenario"]) == load_scenario(file)  # It is the USV's too.
+        flown = load_scenario(given["scenario"])
+        assert flown == load_scenario(file)  # It is the USV's too.
     for key in "attitude_sigma_mrad", "mount_sigma_mrad", "velocity_sigma_mps", "height_sigma_m":
         assert (given.get(f"filter.{key}", 0) > 0) == (backend != "sim")
     assert "filter.compass_sigma_mrad" not in given and given["filter.delay_sigma_s"] == 0
     assert given.get("filter.starts_with_gps", False) == (backend == "mavlink")
-    planned = with_default_errors(
-        load_scenario(file), nodes["guidance"].parameters["pose_defaults"]
-    )
+    planned = with_default_errors(flown, nodes["guidance"].parameters["pose_defaults"])
     errors = planned.navigation_of(planned.uavs[0])
     assert (errors.compass_sigma_mrad, errors.delay_sigma_s) == (40, 0)
     assert errors.mount_sigma_mrad == given.get("filter.mount_sigma_mrad", 0)
