@@ -22,6 +22,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.estimation.fusion.fusion import FusedEstimate
+from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.logs.opening import choose_settings, open_recording
 from bolo_ros.logs.replay import replay
 
@@ -123,13 +124,16 @@ def judge(folder: Path, kind: str, seconds: int, with_stone_soup: bool) -> dict[
     errors_m = matched(ours.means_m[ours.sightings > 0], truths_m)
     named_m = named.means_m[[named.names.index(boat) for boat in boats]]
     named_errors_m, found = np.linalg.norm(named_m - truths_m, axis=1), np.isfinite(errors_m)
-    nearest = min(truth, key=lambda boat: np.linalg.norm(ours.means_m[0] - truth[boat]))
+    nearest = np.linalg.norm(truths_m[found, None] - ours.means_m, axis=-1).argmin(axis=1)
+    offsets_m = ours.means_m[nearest] - truths_m[found]
+    cued = min(truth, key=lambda boat: np.linalg.norm(ours.means_m[0] - truth[boat]))
     figures |= {
         "right": found.all() and np.sum(ours.sightings > 0) <= len(detected),
         "squares": [np.sum(each[found] ** 2) for each in (errors_m, named_errors_m)],
         "boats": found.sum(),
+        "inside": np.sum(nees(offsets_m, ours.covariances_m2[nearest]) < ELLIPSE_95),
         "doubted": not ours.trusted[0],
-        "misnamed": nearest != "boat" and ours.trusted[0],
+        "misnamed": cued != "boat" and ours.trusted[0],
         "gospa": gospa(ours.means_m[ours.last_seen_s > seconds - IN_SIGHT_S], truths_m),
     }
     if with_stone_soup:
@@ -150,9 +154,9 @@ def main() -> None:
     parser.add_argument("--stone-soup", type=int, default=100, help="On how many of the logs.")
     options = parser.parse_args()
     print(
-        "| Kind | Every boat and no other | RMSE, m | With names | Cued boat doubted "
-        "| Misnamed and trusted | GOSPA, m | Stone Soup's | CPU, s | Stone Soup's |\n"
-        + "| --- " * 10
+        "| Kind | Every boat and no other | RMSE, m | With names | In the ellipse "
+        "| Cued boat doubted | Misnamed and trusted | GOSPA, m | Stone Soup's | CPU, s | Stone Soup's |\n"
+        + "| --- " * 11
         + "|"
     )
     for kind in KINDS:
@@ -171,6 +175,7 @@ def main() -> None:
         cells = [
             f"{total['right']} of {len(logs)}",
             *(f"{rmse_m:.2f}" for rmse_m in np.sqrt(total["squares"] / total["boats"])),
+            f"{total['inside'] / total['boats']:.0%}",
             *(str(total[key]) for key in ("doubted", "misnamed")),
             *(
                 f"{np.mean([e.get(key, np.nan) for e in both]):.2f}"

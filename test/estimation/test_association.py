@@ -147,6 +147,17 @@ def test_a_vessel_that_comes_back_into_sight_keeps_its_track():
     assert found(local.estimate(30.0), [RAFT, FERRY]) == {"raft": 0, "track_1": 1}
 
 
+def test_a_vessel_with_no_cue_is_adrift_only_while_it_is_seen_to_drift():
+    vessels = [(0, 0, 0.4, 0), FERRY, (70, 0, 0, 0)]
+    local = filtered([], vessels, seconds=40, shown=lambda t_s, i: i < 2 or t_s < 33)
+    estimate = local.estimate(40.0)
+    motions = {
+        i: local.priors[estimate.names.index(n)].motion
+        for n, i in found(estimate, vessels, 40).items()
+    }
+    assert motions == {0: "adrift", 1: "under_way", 2: "under_way"}
+
+
 def test_single_glimpses_of_a_known_vessel_are_used():
     local = filtered([CUE], [RAFT], seconds=80, shown=lambda t_s, i: t_s < 11 or t_s % 7 == 0)
     stamps_s = local.contents().table[:, 0]

@@ -48,6 +48,7 @@ _MOST_HELD_ROWS = 120
 class Smoothing(Protocol):
     """What association needs of the filter that it feeds."""
 
+    priors: tuple[Prior, ...]
     names: tuple[str, ...]
     labels: Labels
     check_names: bool
@@ -192,6 +193,7 @@ class Associator:
             self._release(tracklet, tracklet.vessel, smoother)
         if waiting := [each for each in owners if each and each.rows]:
             self._reacquire(waiting, camera_m, smoother)
+        self._watch_motions(owners, smoother)
         if tracker.flooded:
             self._warn(
                 f"a flood of detections: at most {MOST_TRACKLETS} things and {MOST_TRACKS} vessels "
@@ -275,8 +277,23 @@ class Associator:
         }
         renamed = self._roster.rename(names)
         priors = [*self._roster.cues, *self._roster.tracks]
-        if renamed or tuple(prior.name for prior in priors) != smoother.names:
+        if renamed or tuple(priors) != smoother.priors:
             smoother.follow(priors, renamed)
+
+    def _watch_motions(self, seen: Sequence[Tracklet | None], smoother: Smoothing) -> None:
+        """Give the smoother the kind of motion that each vessel with no cue has shown."""
+        tracker, cued, changed = self._tracker, {cue.name for cue in self._roster.cues}, False
+        indices = {each.vessel: index for index, each in enumerate(tracker.tracklets)}
+        for number, vessel in self._roster.vessels.items():
+            was_adrift = bool(vessel.adrift)
+            if vessel.name in cued or number not in indices:
+                vessel.lose()
+            elif (tracklet := tracker.tracklets[indices[number]]) in seen:
+                vessel.watch(tracklet.seen_s, *tracker.states.state_of(indices[number]))
+            changed |= was_adrift != bool(vessel.adrift)
+        if changed:
+            self._flush(smoother)
+            self._rename(smoother)
 
     def _reacquire(self, waiting: list[Tracklet], camera_m: Array, smoother: Smoothing) -> None:
         """Pass on the rows of each tentative tracklet that is surely of a vessel that was lost."""

@@ -49,12 +49,15 @@ def match(cues: Sequence[Prior], reports: Sequence[Report]) -> Matching:
     )
     holders = naming.holders(fits)
     priors, places = list(cues), {vessel: cue for cue, vessel in holders.items()}
-    for vessel, (first, *_) in enumerate(vessels):
+    for vessel, (first, *rest) in enumerate(vessels):
         if vessel not in places:
             places[vessel], taken = len(priors), [prior.name for prior in priors]
             name = naming.free_name(taken) if first.prior.name in taken else first.prior.name
             position_m = fleet.state_of(first, first.seen_s)[0][:2].tolist()
-            priors.append(naming.uncued_prior(name, position_m, first.prior.height_m, 0.0))
+            adrift = all(
+                t.place >= len(cues) and t.prior.motion == "adrift" for t in (first, *rest)
+            )
+            priors.append(naming.uncued_prior(name, position_m, first.prior.height_m, 0.0, adrift))
     indices = [np.full(len(cues) + len(report.tracks), -1) for report in reports]
     for vessel, own in enumerate(vessels):
         for track in own:

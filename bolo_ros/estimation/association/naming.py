@@ -66,7 +66,9 @@ def free_name(taken: Collection[str], first: int = 1) -> str:
     return next(name for n in count(first) if (name := f"track_{n}") not in taken)
 
 
-def uncued_prior(name: str, position_m: Sequence[float], height_m: float, t_s: float) -> Prior:
+def uncued_prior(
+    name: str, position_m: Sequence[float], height_m: float, t_s: float, adrift: bool
+) -> Prior:
     """Return the prior of a vessel that has no cue, and was near a position at a time."""
     return Prior(
         name,
@@ -74,7 +76,7 @@ def uncued_prior(name: str, position_m: Sequence[float], height_m: float, t_s: f
         height_m,
         _NEW_SIGMA_M,
         velocity_sigma_mps=NEW_VELOCITY_MPS,
-        motion="under_way",
+        motion="adrift" if adrift else "under_way",
         t_s=t_s,
     )
 

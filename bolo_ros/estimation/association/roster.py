@@ -4,6 +4,7 @@ A vessel outlives its tracklets: one that is confirmed continues the vessel that
 is a new one. Cues then name the vessels that the detector has not named.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -21,6 +22,9 @@ from bolo_ros.model.vessel_motion import Prior
 
 #: The most vessels with no cue that are kept. The smoother's time grows with their cube.
 MOST_TRACKS = 20
+#: Such a vessel counts as adrift once it has kept below this speed for this long. Wave buoys make
+#: up to 0.8 m/s, and a boat with steerage way makes more than two knots.
+_DRIFT_MPS, _DRIFT_S = 1.1, 20.0
 
 
 @dataclass
@@ -41,6 +45,24 @@ class SeenVessel:
     seen_s: float = 0.0
     #: Its latest estimate while out of sight: the time, the intensity, the state, its covariance.
     prediction: list[float] | None = None
+    #: Whether it drifts, or None if that is not known, and the time and place since which it may.
+    adrift: bool | None = None
+    mark: list[float] | None = None
+
+    def watch(self, t_s: float, state: Array, covariance: Array) -> None:
+        """Judge by its tracklet whether it drifts. One that has ever moved faster does not."""
+        if self.mark and self.adrift is not False:
+            span_s, moved_m = t_s - self.mark[0], math.dist(state[:2], self.mark[1:])
+            sigma_m = math.sqrt(covariance[0, 0] + covariance[1, 1])
+            if moved_m - 3 * sigma_m > _DRIFT_MPS * span_s:
+                self.adrift = False
+            elif span_s >= _DRIFT_S and moved_m + sigma_m < _DRIFT_MPS * span_s:
+                self.adrift, self.mark = True, None
+        self.mark = self.mark or [t_s, *state[:2].tolist()]
+
+    def lose(self) -> None:
+        """Note that it is out of sight, where it may get under way."""
+        self.adrift, self.mark = False if self.adrift is False else None, None
 
 
 class Roster:
@@ -58,7 +80,9 @@ class Roster:
         """The priors of the vessels that no cue names."""
         cued = {cue.name for cue in self.cues}
         return [
-            naming.uncued_prior(vessel.name, vessel.first[1:], self._height_m, vessel.first[0])
+            naming.uncued_prior(
+                vessel.name, vessel.first[1:], self._height_m, vessel.first[0], bool(vessel.adrift)
+            )
             for vessel in self.vessels.values()
             if vessel.first and vessel.name not in cued
         ]
