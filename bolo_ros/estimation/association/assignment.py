@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from bolo_ros.model.arrays import Array, Indices
 
@@ -27,9 +26,14 @@ class Pairs(NamedTuple):
 
 def best_pairs(scores: Array) -> Pairs:
     """Return the assignment with the highest total. A pair must score above 0."""
-    rows, columns = linear_sum_assignment(np.maximum(scores, 0.0), maximize=True)
-    kept = scores[rows, columns] > 0
-    return Pairs(rows[kept], columns[kept], scores[rows, columns][kept])
+    rows, columns = np.nonzero(scores > 0)
+    if not len(rows) == len(set(rows.tolist())) == len(set(columns.tolist())):
+        from scipy.optimize import linear_sum_assignment
+
+        rows, columns = linear_sum_assignment(np.maximum(scores, 0.0), maximize=True)
+        kept = scores[rows, columns] > 0
+        rows, columns = rows[kept], columns[kept]
+    return Pairs(rows, columns, scores[rows, columns])
 
 
 def assign(innovations: Array, covariance: Array, log_odds: Array) -> Pairs:

@@ -10,7 +10,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from bolo_ros.estimation.association import naming
 from bolo_ros.estimation.association.assignment import best_pairs
@@ -255,8 +254,7 @@ def believed_cues(cues: Sequence[Prior], since_s: float, estimate: Estimate) -> 
         np.kron(to_state @ cue.covariance_m2(times_s[:, None], times_s) @ to_state.T, np.eye(2))
         for cue in cues
     ]
-    return (
-        states.reshape(-1, 4) + np.r_[navigation.shift_m[:2], navigation.velocity_mps],
-        np.reshape(covariances, (-1, 4, 4))
-        + block_diag(navigation.shift_covariance_m2, navigation.velocity_covariance_m2ps2),
-    )
+    spreads = np.reshape(covariances, (-1, 4, 4))
+    spreads[:, :2, :2] += navigation.shift_covariance_m2
+    spreads[:, 2:, 2:] += navigation.velocity_covariance_m2ps2
+    return states.reshape(-1, 4) + np.r_[navigation.shift_m[:2], navigation.velocity_mps], spreads

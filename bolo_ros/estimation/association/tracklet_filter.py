@@ -6,7 +6,6 @@ It predicts where the next detections will be. The estimates that users get come
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from bolo_ros.estimation.noise import Noise
 from bolo_ros.model.arrays import Array, Indices, Mask
@@ -115,11 +114,9 @@ class TrackletFilter:
         """Take one detection of each of these tracklets: x += K v, and P -= K S K'."""
         jacobian = expected.jacobian[tracklets]
         innovations = wrap(measured_rad - expected.angles_rad[tracklets]).ravel()
-        root = np.linalg.cholesky(self.innovation_covariance(jacobian))
-        cross = jacobian.reshape(-1, len(self.mean)) @ self.covariance
-        whitened = solve_triangular(root, np.c_[cross, innovations], lower=True, check_finite=False)
-        gain = np.ascontiguousarray(whitened[:, :-1])
-        self.mean += gain.T @ whitened[:, -1]
+        whiten = np.linalg.inv(np.linalg.cholesky(self.innovation_covariance(jacobian)))
+        gain = whiten @ jacobian.reshape(-1, len(self.mean)) @ self.covariance
+        self.mean += gain.T @ (whiten @ innovations)
         self.covariance -= gain.T @ gain
 
     def points_on_sea_m(self, frame: Frame, detections: Indices) -> Array:
