@@ -1,5 +1,5 @@
-# A boat that turns and slows down, poses that err, and a detector that names nothing, misses
-# a fifth of what it sees, and invents something in every frame. A yacht that nobody knows of is near.
+# A boat that turns and slows down, poses that err, and a detector that names nothing, misses one
+# vessel in five, and invents about one a frame. A yacht that nobody knows of is near.
 format: 1
 area: {x_m: [-400, 1100], y_m: [-600, 700]}
 mission: {objective: relative, time_weight: 0.3, max_time_s: 120, min_separation_m: 10}

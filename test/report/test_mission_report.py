@@ -13,12 +13,23 @@ import pytest
 from bolo_ros.interfaces.message_types import typestore
 from bolo_ros.logs.bag import Bag
 from bolo_ros.logs.bag_writer import BagWriter
+from bolo_ros.logs.opening import choose_settings, open_recording
+from bolo_ros.logs.replay import replay
 from bolo_ros.report.mission import write_mission_report
 from bolo_ros.report.mission_errors import fleet_bound
 from bolo_ros.report.mission_log import read_mission
 from bolo_ros.simulation.montecarlo import run_campaign
 
 pytestmark = pytest.mark.skipif(not find_spec("rclpy"), reason="rclpy is not installed")
+
+
+@pytest.fixture(scope="module")
+def awkward(awkward):
+    """The same with a bystander, and with a real detector behind the fixed camera."""
+    keys = awkward.model_dump()
+    keys["cameras"]["fixed"] |= {"names_objects": False, "false_per_frame": 1, "rate_hz": 4}
+    keys["bystanders"] = [{"name": "7", "position_m": [200, 130], "velocity_mps": [2, 0]}]
+    return type(awkward).model_validate(keys)
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +82,7 @@ def box(shape):
 
 def test_the_tables_agree_with_the_missions_files(flown, awkward, visit):
     page = visit(flown / "report.html")
-    (target, usv), truth = positions(flown / "estimates.csv"), positions(flown / "truth.csv")
+    (target, usv, _), truth = positions(flown / "estimates.csv"), positions(flown / "truth.csv")
     ((name, range_m, direction, east_m, north_m, _, error_m, _),) = rows(
         page, "relative to the USV"
     )
@@ -84,6 +95,25 @@ def test_the_tables_agree_with_the_missions_files(flown, awkward, visit):
     assert [row[:2] for row in rows(page, "Reports")] == [["steered", "fused"], ["fixed", "fused"]]
     assert {name, awkward.no_fly_zones[0].name} <= set(page.locator("text").all_text_contents())
     assert page.locator("script").count() == 1
+
+
+def test_a_real_detectors_tracks_and_false_detections_are_shown(flown, visit):
+    page = visit(flown / "report.html")
+    (*_, track), (*_, bystander) = (positions(flown / f) for f in ("estimates.csv", "truth.csv"))
+    ((name, *_, error_m, _, _),) = rows(page, "Vessels with no cue")
+    assert name == "track_1"
+    assert float(error_m) == pytest.approx(abs(track - bystander), rel=0.06)
+    assert abs(track - bystander) < 30
+    (*_, steered_false), (_, frames, _, false) = rows(page, "Detections")
+    assert steered_false == "0"
+    assert int(false) == pytest.approx(int(frames), rel=0.35)
+    assert {"false detection", "bystander"} <= set(page.locator(".legend > *").all_text_contents())
+
+
+def test_the_replay_of_its_bag_is_the_live_result(flown):
+    with open_recording(flown / "bag") as recording:
+        again = replay(recording, choose_settings(recording)).estimate
+    assert again.means_m @ [1, 1j] == pytest.approx(positions(flown / "estimates.csv"), abs=1e-6)
 
 
 def test_bound_and_room_are_those_of_the_same_run_without_ros(flown, awkward, visit):
