@@ -155,9 +155,8 @@ def main() -> None:
     options = parser.parse_args()
     print(
         "| Kind | Every boat and no other | RMSE, m | With names | In the ellipse "
-        "| Cued boat doubted | Misnamed and trusted | GOSPA, m | Stone Soup's | CPU, s | Stone Soup's |\n"
-        + "| --- " * 11
-        + "|"
+        "| Cued boat doubted | Misnamed and trusted | GOSPA, m | Stone Soup's | CPU, s "
+        "| Stone Soup's |\n" + "| --- " * 11 + "|"
     )
     for kind in KINDS:
         logs = []
