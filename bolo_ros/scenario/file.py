@@ -26,13 +26,13 @@ def parse_scenario(text: str, source: str = "scenario", folder: Path | None = No
             raise tree.error(pair[1], ("format",), cause)
     values = reader.values(tree.root, Scenario)
     _respell_references(values)
-    for vessel in (
-        values.get("usv", {}),
-        *values.get("targets", ()),
-        *values.get("bystanders", ()),
-    ):
+    others = *values.get("targets", ()), *values.get("bystanders", ())
+    for vessel in (values.get("usv", {}), *others):
         if folder and isinstance(track := vessel.get("true_track"), str):
             vessel["true_track"] = read_track(folder / track)
+    for section in (values.get("area", {}), *values.get("no_fly_zones", ())):
+        if folder and section.get("polygon_file"):
+            section["polygon_file"] = str(folder / section["polygon_file"])
     return reader.validate(Scenario, values)
 
 
