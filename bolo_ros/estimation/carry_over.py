@@ -72,8 +72,10 @@ def carried_over(
         empty.matrix[group][np.ix_(to, to)] = np.outer(scale, scale) * (matrix + matrix.T) / 2
         empty.vector[group, to] = scale * (vector[kept] - gain @ vector[gone])
         empty.mean[group, to], empty.t_s[group] = past.mean[source, kept] / scale, past.t_s[source]
+        empty.responses[group, to] = past.responses[source, kept] / scale[:, None]
+        empty.responses[group, -2:] = past.responses[source, -2:]
     for index, name in enumerate(new_names):
         if name in old_names:
-            for whole, field in zip(empty[4:], past[4:], strict=True):
+            for whole, field in zip(empty[4:-1], past[4:-1], strict=True):
                 whole[index] = field[old_names.index(name)]
     return empty

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.health.evidence import Evidence
+from bolo_ros.estimation.health.suspects import TESTED
 from bolo_ros.estimation.noise import Noise
 from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.measurement import derivatives
@@ -123,6 +124,9 @@ class Past(NamedTuple):
     #: manoeuvres so far, as the errors of its cued position and velocity that would match them.
     log_intensity: Array
     manoeuvres: Array
+    #: By group and suspect: how far one unit of it would have moved each unknown, and then the
+    #: information and the score of its test.
+    responses: Array
 
     @classmethod
     def empty(cls, model: FilterModel, starts_s: Array) -> "Past":
@@ -140,6 +144,7 @@ class Past(NamedTuple):
             last_seen_s=starts_s.repeat(model.objects),
             log_intensity=np.zeros(tracks),
             manoeuvres=np.zeros((tracks, 2, 2)),
+            responses=np.zeros((problems, model.layout.size + 2, len(TESTED))),
         )
 
 

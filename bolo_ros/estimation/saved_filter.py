@@ -12,6 +12,7 @@ import numpy as np
 from bolo_ros.estimation.carry_over import Unknown, unknowns_of
 from bolo_ros.estimation.filter_model import FilterModel, Past
 from bolo_ros.estimation.fusion.report import padded_evidence, save_prior
+from bolo_ros.estimation.health.suspects import TESTED
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose_errors import KINDS, Drift, Mount, Velocity
@@ -57,6 +58,7 @@ def opened_past(
             raise InputError("the saved state is of a filter with other pose errors")
         last_seen_s = fields[2].repeat(layout.vessels)
         fields += [last_seen_s, np.zeros(model.objects), np.zeros((model.objects, 2, 2))]
+        fields.append(np.zeros((model.groups, layout.size + 2, len(TESTED))))
         unknowns = unknowns_of(model, layout)
     past = Past(*fields)._replace(evidence=padded_evidence(fields[4]))
     return past, None if kind == "ekf" else [

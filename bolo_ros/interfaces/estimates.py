@@ -62,6 +62,7 @@ def fused_of(message: Any, start_ns: int) -> FusedEstimate:
         _last_seen_s(message.vessels, start_ns),
         # A mission's vessels are all on the sea.
         *np.zeros((2, len(own.names))),
+        tuple(map(_unchecked_of, message.trust)),
     )
 
 
@@ -94,6 +95,12 @@ def _prior_of(cue: Any) -> Prior:
     )
 
 
+def _unchecked_of(trust: Any) -> dict[str, float]:
+    """Return a bolo_ros/Trust's unchecked errors, of which an earlier release recorded none."""
+    names, sizes = (getattr(trust, key, ()) for key in ("unchecked", "unchecked_m_per_unit"))
+    return dict(zip(names, map(float, sizes), strict=False))
+
+
 def _by_object(message: Any, field: str, objects: int) -> Array:
     """Return a field as (objects, any), or as (0, 0) if it is empty or does not divide so."""
     values = np.array(getattr(message, field, ()), np.float32)
@@ -103,9 +110,9 @@ def _by_object(message: Any, field: str, objects: int) -> Array:
 
 def _findings_of(message: Any, objects: int) -> Findings:
     """Return the findings or, if their sizes do not fit together, findings on another number."""
-    ages_s, evidence, unseen_s, intensities = (
+    ages_s, evidence, unseen_s, intensities, reliability = (
         _by_object(message, field, objects)
-        for field in ("ages_s", "evidence", "unseen_s", "intensities_m2ps3")
+        for field in ("ages_s", "evidence", "unseen_s", "intensities_m2ps3", "pose_evidence")
     )
     groups, knots, heights = message.groups, ages_s.shape[1], getattr(message, "heights", False)
     lines = (2 * message.slots + heights) * objects // max(groups, 1)
@@ -130,4 +137,5 @@ def _findings_of(message: Any, objects: int) -> Findings:
         unseen_s.ravel(),
         intensities,
         heights,
+        reliability,
     )

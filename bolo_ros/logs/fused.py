@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from bolo_ros.estimation.fusion.fusion import FusedEstimate
+from bolo_ros.estimation.health.reliability import unchecked_sentence
 from bolo_ros.logs.tables import write_estimates
 
 ESTIMATES = "estimates.csv"
@@ -24,6 +25,7 @@ def summary_of(fused: FusedEstimate) -> dict[str, Any]:
         "empty": list(fused.empty),
         "missing": list(fused.missing),
         "trusted": all(fused.trusted),
+        "notes": [*filter(None, [unchecked_sentence(fused.unchecked)]), *fused.notes],
         "objects": {name: _object(fused, index) for index, name in enumerate(fused.names)},
     }
 
@@ -39,6 +41,8 @@ def _object(fused: FusedEstimate, index: int) -> dict[str, Any]:
         "sightings": int(fused.sightings[index]),
         "trusted": fused.trusted[index],
         "doubts": list(fused.doubts[index]),
+        "unchecked": list(fused.unchecked[index]),
+        "unchecked_m_per_unit": fused.unchecked[index],
         "bearings": {
             uav: {"read": read, "used": used}
             for uav, (read, used) in zip(fused.reported, counts, strict=True)

@@ -91,9 +91,6 @@ def fused_message(
             fused.relative_velocity_covariances_m2ps2,
         )
         relative = _with_last_seen(relative, fused.last_seen_s, start_ns)
-    verdicts = zip(
-        fused.names, fused.doubts, fused.read.T.tolist(), fused.used.T.tolist(), strict=True
-    )
     vessels = vessel_messages(*fused[1:5], velocities_mps, fused.velocity_covariances_m2ps2)
     return msg.FusedEstimate(
         header=header(fused.t_s, start_ns),
@@ -106,8 +103,16 @@ def fused_message(
         mission_id=mission_id,
         trusted=all(fused.trusted),
         trust=[
-            msg.Trust(name=name, trusted=not doubts, doubts=list(doubts), read=read, used=used)
-            for name, doubts, read, used in verdicts
+            msg.Trust(
+                name=name,
+                trusted=fused.trusted[index],
+                doubts=list(fused.doubts[index]),
+                read=fused.read[:, index].tolist(),
+                used=fused.used[:, index].tolist(),
+                unchecked=list(fused.unchecked[index]),
+                unchecked_m_per_unit=list(fused.unchecked[index].values()),
+            )
+            for index, name in enumerate(fused.names)
         ],
         empty=list(fused.empty),
     )
@@ -137,6 +142,7 @@ def report_message(report: Report) -> msg.Report:
         evidence=findings.evidence.ravel().tolist(),
         strained_error=findings.strained_error,
         strain=float(findings.strain),
+        pose_evidence=findings.reliability.ravel().tolist(),
         heights=bool(findings.heights),
         unseen_s=findings.unseen_s.tolist(),
         intensities_m2ps3=findings.intensities_m2ps3.ravel().tolist(),

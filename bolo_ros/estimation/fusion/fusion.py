@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -12,7 +12,9 @@ from bolo_ros.estimation.association.matching import match
 from bolo_ros.estimation.federated import federate
 from bolo_ros.estimation.fusion.merge import Merged, merge
 from bolo_ros.estimation.fusion.report import Report
-from bolo_ros.estimation.health.doubts import doubts_of
+from bolo_ros.estimation.health.reliability import unchecked_of
+from bolo_ros.estimation.health.suspects import RELIABILITY
+from bolo_ros.estimation.health.verdict import doubts_of, notes_of
 from bolo_ros.estimation.migration import restore_report
 from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.errors import InputError
@@ -66,6 +68,10 @@ class FusedEstimate(NamedTuple):
     #: Each object's height, which is its cue's unless that is uncertain, and the sigma of that.
     heights_m: Array
     height_sigmas_m: Array
+    #: For each object, the pose errors that it rests on, and how far one SI unit of each moves it.
+    unchecked: tuple[Mapping[str, float], ...]
+    #: What is worth knowing of the fit, and is no doubt.
+    notes: tuple[str, ...] = ()
 
     @property
     def trusted(self) -> tuple[bool, ...]:
@@ -219,6 +225,8 @@ class Fusion:
             ),
             np.fmax.reduce(np.where(used > 0, seen_s, np.nan), initial=np.nan),
             *(merged.heights_m if merged else cued_m).T,
+            unchecked_of(reports, used > 0, own[:, :2, :2]),
+            notes_of(reports),
         )
 
     def save(self) -> dict[str, Any]:
@@ -246,4 +254,8 @@ def _by_vessel(report: Report, indices: Indices, count: int) -> Report:
     evidence, unseen_s = np.zeros((count, own.evidence.shape[1])), np.full(count, np.inf)
     np.add.at(evidence, indices[seen], own.evidence[seen])
     np.fmin.at(unseen_s, indices[seen], report.t_s - report.last_seen_s[seen])
-    return report._replace(findings=own._replace(evidence=evidence, unseen_s=unseen_s))
+    reliability = np.zeros((count, RELIABILITY))
+    if own.reliability.size:
+        reliability[indices[seen]] = own.reliability[seen]
+    own = own._replace(evidence=evidence, unseen_s=unseen_s, reliability=reliability)
+    return report._replace(findings=own)

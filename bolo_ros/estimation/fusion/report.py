@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.health.evidence import Evidence
+from bolo_ros.estimation.health.suspects import RELIABILITY
 from bolo_ros.model.arrays import Array, Indices
 from bolo_ros.model.vessel_motion import MOTIONS, VX, VY, Prior, X, Y, Z
 
 #: An object whose motion varies has its position at this many times, if the report has room.
 MOST_KNOTS = 3
 #: A report has 1,000 bytes an object. Beside its rows it takes these, and these for each object.
-_BYTES, _OWN_BYTES, _OBJECT_BYTES = 1000, 450, 110 + 4 * len(Evidence._fields)
+_BYTES, _OWN_BYTES, _OBJECT_BYTES = 1000, 450, 110 + 4 * (len(Evidence._fields) + RELIABILITY)
 _NONE: Array = np.zeros((0, 0), np.float32)
 
 
@@ -38,7 +39,7 @@ class Findings(NamedTuple):
     rows: Array
     #: The fields of `Evidence` for each object.
     evidence: Array
-    #: The pose error that is furthest beyond its stated size, and by how many sigmas.
+    #: The pose error that shows most beyond what is stated, and at how many sigmas.
     strained_error: str = ""
     strain: float = 0.0
     #: How long before the report each object was last seen. If empty, at its latest knot.
@@ -47,6 +48,8 @@ class Findings(NamedTuple):
     #: other knot to the next in time. It is empty if none manoeuvres.
     intensities_m2ps3: Array = _NONE
     heights: bool = False
+    #: For each object, what `snoop_poses` found of the errors that might not show. It may be empty.
+    reliability: Array = _NONE
 
     @property
     def width(self) -> int:
@@ -119,7 +122,8 @@ class Report(NamedTuple):
             and self.outlier_cost > 0
             and len(own.ages_s) == len(own.evidence) == objects
             and len(own.unseen_s) in (0, objects)
-            and all((np.abs(numbers) < 1e20).all() for numbers in (*arrays, self.cue_fits))
+            and (not own.reliability.size or own.reliability.shape == (objects, RELIABILITY))
+            and all((np.abs(n) < 1e20).all() for n in (*arrays, own.reliability, self.cue_fits))
             and (np.diagonal(own.rows, 0, 1, 2) >= 0).all()
             and (own.evidence[:, :2] >= 0).all()
             and (own.intensities_m2ps3 >= 0).all()

@@ -15,7 +15,7 @@ class Evidence(NamedTuple):
     #: The residuals' chi-square, and its degrees of freedom.
     squares: Array
     freedom: Array
-    #: The part of that chi-square which one more constant error or velocity would explain.
+    #: The part of that chi-square which another height, or a change of course, would explain.
     pattern: Array
     pattern_freedom: Array
     #: The sum of the products of successive residuals, and of their mean squares.
@@ -27,3 +27,5 @@ class Evidence(NamedTuple):
     motion_xx: Array
     motion_xy: Array
     motion_yy: Array
+    #: How many of the latest bearings were rejected, one after another.
+    lost: Array

@@ -10,9 +10,9 @@ import numpy as np
 
 from bolo_ros.estimation.filter_model import Contents, FilterModel, by_filter
 from bolo_ros.estimation.fusion.report import Findings, most_knots, slots_of, triangular, with_noise
+from bolo_ros.estimation.health.snooping import evidence_of, snoop_poses
 from bolo_ros.estimation.smoother.folding import manoeuvres_until
 from bolo_ros.estimation.smoother.gauss_newton import solve
-from bolo_ros.estimation.smoother.residuals import evidence_of
 from bolo_ros.estimation.smoother.solution import Solution
 from bolo_ros.estimation.smoother.window import Window
 from bolo_ros.model.arrays import Array, Indices, Mask
@@ -55,19 +55,20 @@ def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -
         gains = gains.reshape(*rows.shape[:2], -1)
         rows = with_noise(rows, gains @ gains.transpose(0, 2, 1))
 
-    now_s = times_s.repeat(model.objects)
+    now_s, (strains, reliability) = times_s.repeat(model.objects), snoop_poses(solution)
     fields = (
         now_s[:, None] - knots_s,
         triangular(rows),
         evidence_of(solution),
         now_s - solution.last_seen_s(),
         _intensities_m2ps3(solution, knots_s, nodes, manoeuvres),
+        reliability,
     )
     parts = by_filter((each.astype(np.float32) for each in fields), len(contents))
     return [
-        Findings(ages, root, sums, *strain, unseen_s, intensities, model.heights)
-        for (ages, root, sums, unseen_s, intensities), strain in zip(
-            parts, _strains(solution), strict=True
+        Findings(ages, root, sums, *strain, unseen_s, intensities, model.heights, checks)
+        for (ages, root, sums, unseen_s, intensities, checks), strain in zip(
+            parts, strains, strict=True
         )
     ]
 
@@ -147,17 +148,3 @@ def _intensities_m2ps3(
     means = np.diff(-manoeuvres[..., 1, 1], axis=1) / np.maximum(np.diff(-knots_s, axis=1), 1e-9)
     kinds_m2ps3 = np.tile(model.intensities_m2ps3, len(window.contents))
     return np.asarray(kinds_m2ps3[:, None] * np.column_stack([latest, means]))
-
-
-def _strains(solution: Solution) -> list[tuple[str, float]]:
-    """Return each filter's constant error that is furthest beyond its stated size, in sigmas."""
-    model, posterior = solution.window.model, solution.posterior
-    places = zip(model.noise.errors, model.layout.error_places[0], strict=True)
-    names = {i: e.name for e, at in places if not e.varies for i in range(at.start, at.stop)}
-    if not names:
-        return [("", 0.0)] * len(solution.window.contents)
-    columns = list(names)
-    # An estimate's own variance is the prior's less the posterior's.
-    variances = np.maximum(1 - posterior.covariance[:, columns, columns], 1e-3)
-    sigmas = np.float32(np.abs(posterior.mean[:, columns]) / np.sqrt(variances))
-    return [(names[columns[own.argmax()]], float(own.max())) for own in np.asarray(sigmas)]

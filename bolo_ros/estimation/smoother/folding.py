@@ -4,7 +4,7 @@ import numpy as np
 
 from bolo_ros.estimation.filter_model import Contents, Past
 from bolo_ros.estimation.health.evidence import Evidence
-from bolo_ros.estimation.smoother.residuals import evidence_of
+from bolo_ros.estimation.health.snooping import evidence_of, responses_of
 from bolo_ros.estimation.smoother.solution import Solution
 from bolo_ros.estimation.smoother.window import Window
 from bolo_ros.model.arrays import Array, Indices, Mask
@@ -29,8 +29,9 @@ def fold(solution: Solution, room: int) -> tuple[Contents, Mask]:
     support = window.past.support * stands + window.total(2.0 * used - old)
     gradients = solution.jacobian[:, :2] * used / window.levers_m[0]
     sharpness = window.total(np.einsum("ian,ibn->abn", gradients, gradients)).transpose(2, 0, 1)
+    posterior = solution.shared(folded, old)
     past = Past(
-        *solution.shared(folded, old).carried(),
+        *posterior.carried(),
         folded.latest_s,
         np.hstack([solution.posterior.mean, solution.posterior.varying_mean[nodes]]),
         evidence,
@@ -40,6 +41,7 @@ def fold(solution: Solution, room: int) -> tuple[Contents, Mask]:
         solution.last_seen_s(old),
         solution.point.log_intensity[nodes].ravel(),
         manoeuvres_until(solution, nodes.repeat(model.layout.vessels)),
+        responses_of(solution, folded, posterior, old),
     )
     return Contents(contents.table[np.sort(window.origin[~old])], past, contents.start), old
 
