@@ -12,7 +12,7 @@ from bolo_ros.estimation.association.matching import match
 from bolo_ros.estimation.federated import federate
 from bolo_ros.estimation.fusion.merge import Merged, merge
 from bolo_ros.estimation.fusion.report import Report
-from bolo_ros.estimation.health.reliability import unchecked_of
+from bolo_ros.estimation.health.reliability import Reliability
 from bolo_ros.estimation.health.suspects import RELIABILITY
 from bolo_ros.estimation.health.verdict import doubts_of, notes_of
 from bolo_ros.estimation.migration import restore_report
@@ -202,8 +202,9 @@ class Fusion:
         read, used = np.reshape(counts, (len(reports), 2, count)).astype(np.intp).swapaxes(0, 1)
         used = used * fleet.kept
         seen_s = np.reshape([report.last_seen_s for report in reports], used.shape)
-        doubts = doubts_of(priors, reports, merged if reports else None) if count else ()
         cued_m = np.reshape([(prior.height_m, 0.0) for prior in priors], (-1, 2))
+        reliability = Reliability(reports, used > 0, own[:, :2, :2])
+        doubts = doubts_of(priors, reports, merged if reports else None, reliability) if count else ()
         return FusedEstimate(
             t_s,
             names,
@@ -225,7 +226,7 @@ class Fusion:
             ),
             np.fmax.reduce(np.where(used > 0, seen_s, np.nan), initial=np.nan),
             *(merged.heights_m if merged else cued_m).T,
-            unchecked_of(reports, used > 0, own[:, :2, :2]),
+            reliability.unchecked(),
             notes_of(reports),
         )
 

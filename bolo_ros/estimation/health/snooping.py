@@ -104,7 +104,7 @@ def snoop_poses(solution: Solution) -> tuple[list[tuple[str, float]], Array]:
     reliability = (
         spreads.reshape(window.tracks, 4)[:, [0, 1, 3]],
         (to_positions @ moves[:, None, :, :CHECKED]).reshape(window.tracks, 2 * CHECKED),
-        information[:, :CHECKED].repeat(window.model.objects, axis=0),
+        np.c_[information[:, :CHECKED], scores[:, :CHECKED]].repeat(window.model.objects, axis=0),
     )
     return strains, np.hstack(reliability).clip(-_LARGEST, _LARGEST)
 

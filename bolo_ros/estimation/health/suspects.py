@@ -42,7 +42,7 @@ TESTED = [kind for kind in SUSPECTS for _ in range(kind.size)]
 #: How many of those, which come first, can be unchecked.
 CHECKED = sum(bool(SUSPECTS[kind].check) for kind in TESTED)
 #: A report has so many numbers on them for each object: its covariance's xx, xy and yy, then how
-#: far each moves it east and north, and then each one's information.
-RELIABILITY = 3 + 3 * CHECKED
+#: far each moves it east and north, then each one's information, and then its score.
+RELIABILITY = 3 + 4 * CHECKED
 #: The compass is also tested for a jump after these shares of the bearings in the window.
 JUMPS = (0.25, 0.5, 0.75)

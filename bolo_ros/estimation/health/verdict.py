@@ -8,13 +8,14 @@ from bolo_ros.estimation.fusion.merge import Merged
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.estimation.health.consistency import chi_square
 from bolo_ros.estimation.health.evidence import Evidence
+from bolo_ros.estimation.health.reliability import Reliability
 from bolo_ros.estimation.health.suspects import JUMPS, TESTED
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.vessel_motion import Prior
 
-#: The chance that one kind of suspect is found in a sound estimate, over all objects and UAVs. The
-#: pose errors count as five kinds, so about one sound estimate in 250 is doubted.
-_FALSE_ALARM, _POSE_KINDS = 4e-4, 5
+#: The chance that one kind of test fails a sound estimate, over all objects and UAVs, and that of
+#: each pose error that would do harm. Together they doubt about one sound estimate in 250.
+_FALSE_ALARM, _HARMFUL_ALARM = 3e-4, 8e-4
 #: However sure it is, noise matters only from this multiple of its stated size.
 _LARGE = 1.3
 #: Residuals below this multiple of their stated size are worth a note.
@@ -31,7 +32,10 @@ Doubt = tuple[Mask | int, str]
 
 
 def doubts_of(
-    priors: Sequence[Prior], reports: Sequence[Report], merged: Merged | None
+    priors: Sequence[Prior],
+    reports: Sequence[Report],
+    merged: Merged | None,
+    reliability: Reliability,
 ) -> tuple[tuple[str, ...], ...]:
     """Return the doubts about each object. The paper's federated merge has no `merged`."""
     sums = np.zeros((len(Evidence._fields), len(reports), len(priors)))
@@ -42,7 +46,7 @@ def doubts_of(
         *_of_outliers(priors, reports, evidence, evidence.used * (merged.kept if merged else 1)),
         *_of_noise(reports, sums),
         *_of_objects(Evidence(*sums.sum(axis=1))),
-        *_of_poses(reports, evidence),
+        *_of_poses(reports, evidence, reliability.harmful_sigmas()),
         *(_of_agreement(reports, evidence.used, merged) if merged else ()),
     ]
     if reports and not merged:
@@ -70,9 +74,9 @@ def notes_of(reports: Sequence[Report]) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _unlikely(chances: Array, kinds: int = 1) -> list[int]:
+def _unlikely(chances: Array) -> list[int]:
     """Return the tests that fail, of some that share one chance of a false alarm."""
-    return np.flatnonzero(chances * np.size(chances) < kinds * _FALSE_ALARM).tolist()
+    return np.flatnonzero(chances * np.size(chances) < _FALSE_ALARM).tolist()
 
 
 def _size(own: Evidence) -> Array:
@@ -147,16 +151,22 @@ def _of_objects(own: Evidence) -> Iterator[Doubt]:
         yield index, "its residuals follow a pattern, as of a height or a motion that is not stated"
 
 
-def _of_poses(reports: Sequence[Report], own: Evidence) -> Iterator[Doubt]:
-    """Test each UAV for the pose error that shows most. It taints all that the UAV saw."""
+def _of_poses(reports: Sequence[Report], own: Evidence, harmful: Array) -> Iterator[Doubt]:
+    """Test each UAV's pose errors. One that is sure taints all that the UAV saw."""
     from scipy.special import ndtr
 
     excess = np.clip(_size(Evidence(*np.sum(own, axis=2))), 1.0, _LARGE)
     sigmas = np.array([report.findings.strain for report in reports]) / excess
-    for uav in _unlikely(2 * ndtr(-sigmas) * (len(TESTED) + len(JUMPS)), _POSE_KINDS):
-        misfit = f"the bearings from {reports[uav].uav} miss by {sigmas[uav]:.1f} sigmas"
-        error = reports[uav].findings.strained_error
-        yield own.used[uav] > 0, f"{misfit} in the test for a {error} error that is not stated"
+    sure = _unlikely(2 * ndtr(-sigmas) * (len(TESTED) + len(JUMPS)))
+    found = [(u, own.used[u] > 0, reports[u].findings.strained_error, sigmas[u]) for u in sure]
+    harmful = harmful / excess[:, None, None]
+    failed = 2 * ndtr(-harmful) * len(reports) < _HARMFUL_ALARM
+    for uav in np.setdiff1d(np.flatnonzero(failed.any(axis=(1, 2))), sure).tolist():
+        worst = harmful[uav].max(axis=0)
+        found.append((uav, failed[uav].any(axis=1), TESTED[worst.argmax()].name, worst.max()))
+    for uav, about, error, size in found:
+        misfit = f"the bearings from {reports[uav].uav} miss by {size:.1f} sigmas"
+        yield about, f"{misfit} in the test for a {error} error that is not stated"
 
 
 def _of_agreement(reports: Sequence[Report], used: Array, merged: Merged) -> Iterator[Doubt]:
