@@ -3,8 +3,10 @@
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -146,6 +148,18 @@ class LogOptions:
             given |= parse_section(FilterSettings, line, "--set").model_dump(exclude_unset=True)
         preset = self.preset.value if self.preset else None
         return choose_settings(recording, self.params, preset, **given | overrides)
+
+    @contextmanager
+    def reopen(
+        self, log: Path, overrides: dict[str, Any], further: Iterable[tuple[str, str]]
+    ) -> Iterator[tuple["Recording", dict[str, "FilterSettings"]]]:
+        """Yield the recording and its settings, had these options and texts been given as well."""
+        given = defaultdict(list, {name: [*own] for name, own in self.corrections.items()})
+        for name, text in further:
+            given[name].append(text)
+        options = replace(self, keys=[*(self.keys or ()), *given.pop("set", ())], corrections=given)
+        with options.open(log) as recording:
+            yield recording, options.settings(recording, **overrides)
 
 
 def with_log_options(command: Callable[..., None]) -> Callable[..., None]:

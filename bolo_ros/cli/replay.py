@@ -2,6 +2,7 @@
 
 import math
 import sys
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -36,8 +37,8 @@ def replay(
 ) -> None:
     """Estimate and fuse from a bag, a bearing log or a drone log, and judge the result."""
     from bolo_ros.logs import replay as logs
-    from bolo_ros.logs.causes import with_cause
-    from bolo_ros.logs.fused import ESTIMATES, write_fused
+    from bolo_ros.logs.causes import find_causes
+    from bolo_ros.logs.fused import ESTIMATES, mark_needed, write_fused
     from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
     from bolo_ros.logs.replay_summary import doubt_lines, replay_summary
@@ -57,14 +58,23 @@ def replay(
         settings = options.settings(recording, **overrides)
         with progress_bar("Replaying") as progress:
             result = logs.replay(recording, settings, progress, at_s, with_tracks=True)
-        result, causes = with_cause(recording, settings, result)
+        reopen = partial(options.reopen, log, overrides)
+        estimate, found = find_causes(recording, settings, result.estimate, reopen, at_s)
+    result, causes = result._replace(estimate=estimate), [cause.sentence for cause in found]
+    if not found and estimate.doubted:
+        recording.warn(
+            "no usual mistake clearly explains the doubts; if its errors are only larger than "
+            "stated, bolo tune can measure them"
+        )
     folder = prepare_output(output, "replay", files, force)
     summary = {
         "log": str(log),
         **write_fused(folder, result.estimate),
         "causes": causes,
+        "mends": [cause.mend for cause in found],
         **replay_summary(recording, settings, result),
     }
+    mark_needed(summary["objects"], recording.scenario)
     if recording.origin:
         add_geodetic(folder, summary["objects"], recording.origin)
     for own in summary["objects"].values():
@@ -81,7 +91,7 @@ def replay(
     for cause in causes:
         print(f"bolo: cause: {cause}", file=sys.stderr)
     print(f"Written to {folder}")
-    if strict and not summary["trusted"]:
+    if strict and any(own["needed"] and own["doubts"] for own in summary["objects"].values()):
         raise typer.Exit(1)
 
 
@@ -107,6 +117,8 @@ def _print(summary: dict[str, Any]) -> None:
                 print(f"  {uav} has a {name} error of {mean} +- {sigma} {own['unit']}")
     doubted = [name for name, own in objects.items() if not own["trusted"]]
     print(f"NOT TRUSTED: {listed(doubted)}." if doubted else "Trusted.")
+    for note in summary["notes"]:
+        print(note)
 
 
 def _describe(own: dict[str, Any]) -> str:

@@ -28,6 +28,13 @@ def joined(batches: Sequence[Bearings]) -> Bearings:
     return Bearings(*map(np.concatenate, zip(*(batch[:6] for batch in batches), strict=True)))
 
 
+def rays_of(bearings: Bearings) -> Array:
+    """Return the direction (rows, 3) of each ray in the map, level for an azimuth alone."""
+    azimuth, elevation = bearings.azimuth_rad, np.nan_to_num(bearings.elevation_rad)
+    in_camera = np.array([np.cos(azimuth), np.sin(azimuth), np.tan(elevation)])
+    return np.asarray(np.einsum("nab,bn->na", bearings.map_R_camera, in_camera))
+
+
 def misses_rad(bearings: Bearings, targets_m: Array) -> Array:
     """Return by what angle each ray misses its own point (rows, 3)."""
     offset_m = components(targets_m - bearings.camera_m)
@@ -60,6 +67,11 @@ def meet(priors: Sequence[Prior], bearings: Bearings, labels: Indices) -> Meetin
     return Meeting(objects, places_m, np.minimum(own, cued))
 
 
+def miss_cost(priors: Sequence[Prior], bearings: Bearings) -> float:
+    """Return a heavy-tailed cost of how widely one UAV's rays miss the places where they meet."""
+    return float(meet(priors, bearings, bearings.objects).costs.sum())
+
+
 def rough_places_m(priors: Sequence[Prior], batches: Sequence[Bearings]) -> Array:
     """Return where all UAVs' rays of each object meet, or else its cue."""
     everyone, places_m = joined(batches), np.array([prior.position_m for prior in priors], float)
@@ -75,7 +87,7 @@ def _points_m(bearings: Bearings, heights_m: Array, group: Indices) -> Array:
     """
     _, _, camera_m, rotation, azimuth, elevation = bearings[:6]
     cos, sin, below_m = np.cos(azimuth), np.sin(azimuth), heights_m - camera_m[:, 2]
-    rays = np.einsum("nab,bn->na", rotation, np.array([cos, sin, np.tan(elevation)]))
+    rays = rays_of(bearings) * np.where(np.isnan(elevation), np.nan, 1.0)[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         lengths = below_m / rays[:, 2]
         points_m = camera_m[:, :2] + np.where(lengths > 0, lengths, np.nan)[:, None] * rays[:, :2]

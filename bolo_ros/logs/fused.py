@@ -6,6 +6,7 @@ from typing import Any
 from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.estimation.health.reliability import unchecked_sentence
 from bolo_ros.logs.tables import write_estimates
+from bolo_ros.scenario.scenario import USV, Scenario
 
 ESTIMATES = "estimates.csv"
 
@@ -15,6 +16,17 @@ def write_fused(folder: Path, fused: FusedEstimate) -> dict[str, Any]:
     ellipses = zip(fused.means_m, fused.covariances_m2, strict=True)
     write_estimates(folder / ESTIMATES, dict(zip(fused.names, ellipses, strict=True)))
     return summary_of(fused)
+
+
+def mark_needed(objects: dict[str, dict[str, Any]], scenario: Scenario | None) -> None:
+    """Tell each of a summary's objects whether --strict asks that it be trusted.
+
+    It does not ask that of a USV that was never seen, and that counts for nothing in the cost.
+    """
+    spare = scenario and not scenario.usv.weight and scenario.mission.objective == "map"
+    for name, own in objects.items():
+        seen = any(counts["read"] for counts in own["bearings"].values())
+        own["needed"] = seen or not (spare and name == USV)
 
 
 def summary_of(fused: FusedEstimate) -> dict[str, Any]:

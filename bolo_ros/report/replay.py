@@ -96,7 +96,7 @@ def _verdict(summary: Mapping[str, Any]) -> Html:
     verdict = (
         f"Not trusted: {doubted} of {counted(len(objects), 'object')}" if doubted else "Trusted"
     )
-    warnings = [tag("li", warning) for warning in summary["warnings"]]
+    warnings = [tag("li", warning) for warning in (*summary["notes"], *summary["warnings"])]
     return tag(
         "section",
         tag("p", badge(verdict, not doubted)),
@@ -109,12 +109,13 @@ def _estimates(summary: Mapping[str, Any]) -> Html:
     objects = summary["objects"]
     geodetic = ["latitude_deg", "longitude_deg"] if "origin" in summary else []
     moving = any("velocity_mps" in own for own in objects.values())
-    columns = ["Object", "Verdict", "East, m", "North, m"]
+    columns = ["Object", "Verdict", "Unchecked", "East, m", "North, m"]
     columns += ["Latitude", "Longitude"] * bool(geodetic) + ["Velocity, m/s"] * moving
     rows = [
         [
             name,
             badge("trusted" if own["trusted"] else "doubted", own["trusted"]),
+            ", ".join(own["unchecked"]) or "–",
             *(f"{value:.2f}" for value in own["position_m"]),
             *(f"{own[key]:.7f}" for key in geodetic),
             *[", ".join(f"{value:.2f}" for value in own.get("velocity_mps", (0, 0)))] * moving,
@@ -123,7 +124,7 @@ def _estimates(summary: Mapping[str, Any]) -> Html:
         ]
         for name, own in objects.items()
     ]
-    return table([*columns, "95% semi-axes, m", "Bearings used"], rows, text_columns=2)
+    return table([*columns, "95% semi-axes, m", "Bearings used"], rows, text_columns=3)
 
 
 def _maps(recording: Recording, result: Replay, residuals: Mapping[str, Residuals]) -> list[Html]:

@@ -1,135 +1,183 @@
-"""A thinned log, a suspected mistake in it, and the fit of the one under the other."""
+"""A sample of a log, a mistake that it may hold, and the fit once that mistake is undone."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.central_fit import CentralFit
-from bolo_ros.estimation.central_model import Free, Survey
-from bolo_ros.estimation.intake.corrections import Corrections, RawBearings
-from bolo_ros.estimation.local_filter import LocalFilter
-from bolo_ros.estimation.rays import Meeting, joined, meet, rough_places_m
-from bolo_ros.model.arrays import Array, Indices
-from bolo_ros.model.pose_errors import EAST, NORTH, CameraPose, PoseError, Twist
+from bolo_ros.estimation.bearings import STAMP, Bearings
+from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion
+from bolo_ros.estimation.fusion.merge import merge
+from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.intake.corrections import (
+    DRONE_FIELDS,
+    PRIOR_FIELDS,
+    Corrections,
+    FleetCorrections,
+    RawBearings,
+)
+from bolo_ros.estimation.local_filter import LocalFilter, report_many
+from bolo_ros.model.errors import InputError
+from bolo_ros.model.pose import exponential
+from bolo_ros.model.pose_errors import PoseError
 from bolo_ros.model.vessel_motion import Prior
+from bolo_ros.scenario.filter_settings import FilterSettings
 
-#: The stated noise counts as this many bearings, so that a few cannot make it anything at all.
-_STATED_WEIGHT = 2.0
-
-
-class Origin(PoseError):
-    """Poses that count from another place than the cues do."""
-
-    name, unit, size = "origin", "m", 2
-
-    def twists(self, pose: CameraPose) -> list[Twist]:
-        """Shift east and north."""
-        return [Twist(EAST), Twist(NORTH)]
-
-
-class Scale(PoseError):
-    """Distances flown that are too long, as by a wrong airspeed. It looks much like a height."""
-
-    name, unit = "scale", "1"
-
-    def twists(self, pose: CameraPose) -> list[Twist]:
-        """Shift away from the start."""
-        return [Twist(pose.flown_m)]
+#: Options of `bolo replay`, by the option's name and the UAV, object or key that it is for.
+Options = Mapping[tuple[str, str], Any]
+#: The option that sets a key of `filter`, and two that no command has: a cue's sigma, and the time
+#: and the angle of a jump in a UAV's yaw.
+SET, CUE, JUMP = "set", "sigma_m", "jump"
+#: A measured value counts if it is this many sigmas from 0, and a mend allows for as many.
+SIGMAS = 3.0
+#: The penalty of a mistake that only some UAVs or objects have: odds of 3 to 1.
+UNEVEN = 2.0
 
 
 class Mistake(NamedTuple):
-    """One thing that may be wrong with some UAVs' data, or with some objects' cues or names."""
+    """Something that may be wrong with a log, and the options that would undo it."""
 
-    #: "convention", "names", "motion", "cue", "clock", or the name of a pose error.
     kind: str
-    #: By UAV: the fields of its corrections that it replaces, which for an offset is a first guess.
-    changes: Mapping[int, Mapping[str, object]] = {}
-    frees: tuple[Free, ...] = ()
-    #: By UAV: the object that each bearing is really of.
-    names: Mapping[int, Indices] = {}
-    #: Minus twice the log of how likely it is beforehand.
-    rarity: float = 0.0
+    words: str
+    options: Options
+    #: What it adds to a fit's cost: for being rare, and for each number that was fitted to the log.
+    penalty: float = 0.0
+    #: What to do, where the log cannot give the options exactly enough to be followed.
+    advice: str = ""
 
 
-#: Mistakes that are made together. With none, the log is as the user says.
-Suspect = tuple[Mistake, ...]
+class Sample(NamedTuple):
+    """The cues, and some of each UAV's bearings as they were recorded."""
+
+    priors: Sequence[Prior]
+    raw: Mapping[str, RawBearings]
+
+
+class Fit:
+    """The sample's filters with some mistakes undone, and how well they fit."""
+
+    def __init__(self, mistakes: Sequence[Mistake], filters: Mapping[str, LocalFilter]) -> None:
+        self.mistakes, self.options, self.filters = tuple(mistakes), options_of(mistakes), filters
+        self.priors = next(iter(filters.values())).cues
+        self.end_s = max(local.contents().table[:, STAMP].max() for local in filters.values())
+        #: Minus twice the log of the marginal likelihood, plus the mistakes' penalties.
+        self.cost = sum(float(local.solution().cost[0]) for local in filters.values())
+        self.cost += sum(mistake.penalty for mistake in mistakes)
+        if len(filters) > 1:
+            # The reports are so much likelier, or less likely, together than apart.
+            apart = sum(merge(self.priors, [report], self.end_s).cost for report in self.reports)
+            self.cost += merge(self.priors, self.reports, self.end_s).cost - apart
+
+    @cached_property
+    def reports(self) -> list[Report]:
+        """Each UAV's report."""
+        return report_many([*self.filters.values()], [self.end_s] * len(self.filters))
+
+    @cached_property
+    def estimate(self) -> FusedEstimate:
+        """The fused estimate, with its verdict."""
+        fusion = Fusion(self.priors, list(self.filters))
+        for report in self.reports:
+            fusion.add(report)
+        return fusion.estimate()
+
+
+def options_of(mistakes: Sequence[Mistake]) -> Options:
+    """Return the options of several mistakes. The later one wins."""
+    return {key: value for mistake in mistakes for key, value in mistake.options.items()}
 
 
 @dataclass(frozen=True)
 class Case:
-    """What the search works on. UAVs are known by their place in `uavs`."""
+    """A doubted log, and how the user asked to have it read."""
 
-    priors: Sequence[Prior]
-    uavs: Sequence[str]
-    raw: Sequence[RawBearings]
-    #: What the user has asked to have undone already.
-    corrections: Sequence[Corrections]
-    new_filter: Callable[[str, Corrections], LocalFilter]
-    #: The doubted estimate of each object, and the objects that are most in doubt, worst first.
-    places_m: Array
-    doubted: Sequence[int]
-    gimballed: Sequence[str] = ()
+    #: Returns the sample, given those of a drone log's conventions that are to be changed.
+    read: Callable[[Options], Sample]
+    corrections: Mapping[str, Corrections]
+    settings: Mapping[str, FilterSettings]
+    new_filter: Callable[[str, FilterSettings, Sequence[Prior], Corrections], LocalFilter]
+    #: The fields of `Corrections` that have a meaning for each UAV.
+    conventions: Mapping[str, Sequence[str]]
     #: Where a scenario says that each UAV starts.
-    starts_m: Sequence[Sequence[float]] = ()
-    _surveys: dict[tuple[int, Corrections], Survey] = field(default_factory=dict)
+    starts_m: Mapping[str, Sequence[float]]
+    _samples: dict[Any, Sample] = field(default_factory=dict)
 
-    def corrected(self, suspect: Suspect) -> list[Corrections]:
-        """Return each UAV's corrections under a suspect."""
-        every = list(self.corrections)
-        for mistake in suspect:
-            for uav, changes in mistake.changes.items():
-                every[uav] = every[uav]._replace(**changes)  # type: ignore[arg-type]
-        return every
+    def sample(self, options: Options) -> Sample:
+        """Return the sample as it is read under these options."""
+        reading = {key: value for key, value in options.items() if key[0] in DRONE_FIELDS}
+        if (known := frozenset(reading.items())) not in self._samples:
+            self._samples[known] = self.read(reading)
+        return self._samples[known]
 
-    def survey(self, uav: int, corrections: Corrections) -> Survey:
-        """Return a UAV's corrected bearings, each of which counts in full."""
-        if (uav, corrections) not in self._surveys:
-            local = self.new_filter(self.uavs[uav], corrections)
-            survey = Survey.of(local, corrections.apply(self.raw[uav]))
-            self._surveys[uav, corrections] = survey._replace(novelty=np.ones_like(survey.novelty))
-        return self._surveys[uav, corrections]
+    def corrected(self, options: Options, uav: str) -> Corrections:
+        """Return a UAV's corrections under these options."""
+        fields = Corrections._fields
+        own = {name: v for (name, who), v in options.items() if name in fields and who == uav}
+        return self.corrections[uav]._replace(**own)
 
-    def surveys(self, suspect: Suspect) -> list[Survey]:
-        """Return each UAV's bearings under a suspect."""
-        surveys = [self.survey(*each) for each in enumerate(self.corrected(suspect))]
-        for mistake in suspect:
-            for uav, objects in mistake.names.items():
-                renamed = surveys[uav].bearings._replace(objects=objects)
-                surveys[uav] = surveys[uav]._replace(bearings=renamed)
-        return surveys
-
-    def meet_apart(self, bearings: Sequence[Bearings]) -> tuple[Indices, Meeting]:
-        """Return where each UAV's own rays of each object meet, and whose they are."""
-        count = len(self.priors)
-        labels = np.concatenate([own.objects + count * uav for uav, own in enumerate(bearings)])
-        return np.unique(labels) // count, meet(self.priors, joined(bearings), labels)
-
-    def fit(
-        self, suspect: Suspect, unstated: Sequence[PoseError] | None = (), to_beat: float = np.inf
-    ) -> CentralFit | None:
-        """Return the fit under a suspect, or None if it fails.
-
-        The pose errors are the larger of the stated and the `unstated`. With None, poses are exact.
-        """
-        surveys = [
-            survey.with_errors(
-                [] if unstated is None else _larger([*survey.noise.errors, *unstated])
-            )
-            for survey in self.surveys(suspect)
-        ]
-        places_m = rough_places_m(self.priors, [survey.bearings for survey in surveys])
-        frees = [free for mistake in suspect for free in mistake.frees]
+    def fit(self, mistakes: Sequence[Mistake]) -> Fit | None:
+        """Run the filters and fusion with these mistakes undone. Return None if that fails."""
         try:
             with np.errstate(all="ignore"):
-                fit = CentralFit(self.priors, surveys, places_m, frees, _STATED_WEIGHT, to_beat)
-        except np.linalg.LinAlgError:
+                fit = Fit(mistakes, self.filters(options_of(mistakes)))
+        except (np.linalg.LinAlgError, InputError):
             return None
-        return fit if np.isfinite(fit.cost) else None
+        return fit if math.isfinite(fit.cost) else None
+
+    def allows(self, kind: type[PoseError]) -> bool:
+        """Tell whether a pose error is possible: a user who states that it is 0 is believed."""
+        return any(getattr(own, kind.keys[0].name) != 0 for own in self.settings.values())
+
+    def priors(self, options: Options) -> list[Prior]:
+        """Return the cues under these options."""
+        asked = {name: _by_name(options, name) for name in PRIOR_FIELDS}
+        priors, sigmas_m = self.sample(options).priors, _by_name(options, CUE)
+        return [
+            prior._replace(sigma_m=sigmas_m.get(prior.name, prior.sigma_m))
+            for prior in FleetCorrections(**asked).priors(priors)
+        ]
+
+    def bearings(self, options: Options) -> dict[str, Bearings]:
+        """Return each UAV's bearings under these options."""
+        raw = self.sample(options).raw
+        bearings = {uav: self.corrected(options, uav).apply(own) for uav, own in raw.items()}
+        for uav, (t_s, jump_rad) in _by_name(options, JUMP).items():
+            own = bearings[uav]
+            back = exponential(np.outer(own.t_s >= t_s, [0.0, 0.0, -jump_rad]))
+            bearings[uav] = own._replace(map_R_camera=back @ own.map_R_camera)
+        return bearings
+
+    def filters(self, options: Options) -> dict[str, LocalFilter]:
+        """Return each UAV's filter under these options, with its bearings."""
+        priors, filters = self.priors(options), {}
+        for uav, bearings in self.bearings(options).items():
+            settings = self.settings[uav].model_copy(update=_by_name(options, SET))
+            filters[uav] = self.new_filter(uav, settings, priors, self.corrected(options, uav))
+            filters[uav].add(bearings)
+        return filters
 
 
-def _larger(errors: Sequence[PoseError]) -> list[PoseError]:
-    """Return the largest error of each kind."""
-    return list({type(e): e for e in sorted(errors, key=lambda e: e.sigma)}.values())
+def sigma_option(base: Fit, kind: type[PoseError], sigma: float) -> Options:
+    """Return the option that allows for a pose error of this size in SI, unless a fit does so."""
+    errors = [error for local in base.filters.values() for error in local.noise.errors]
+    if sum(type(error) is kind and error.sigma >= sigma for error in errors) == len(base.filters):
+        return {}
+    key = kind.keys[0]
+    return {(SET, key.name): min(float(f"{sigma / kind.sigma_of(1.0):.2g}"), key.most)}
+
+
+def whose(some: Sequence[str], uavs: Sequence[str]) -> str:
+    """Return words that name some of the UAVs, and none if that is all of them."""
+    return "" if len(some) == len(uavs) else f"for {listed(some)}, "
+
+
+def listed(words: Sequence[str]) -> str:
+    """Return `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _by_name(options: Options, option: str) -> dict[str, Any]:
+    return {name: value for (own, name), value in options.items() if own == option}

@@ -1,218 +1,133 @@
-"""Which mistake explains a log: the one of highest marginal likelihood, if it clearly is that.
+"""Which mistakes explain a doubted log, and which of their mends are safe to follow.
 
-The likelihood charges a suspect for each number that it is free to fit. Its rivals are the other
-suspects, and the pose errors that any cheap autopilot has and that the user may not have stated.
+Each mistake is undone, and the filters and fusion are run again. A mistake explains the log if the
+result is then trusted, and if its marginal likelihood is clearly above that of no mistake at all,
+even with pose errors that the user has not stated.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.causes.case import Case, Scale, Suspect
-from bolo_ros.estimation.causes.suspects import mistakes
-from bolo_ros.estimation.central_fit import CentralFit
-from bolo_ros.model.arrays import Array
+from bolo_ros.estimation.causes.case import Case, Fit, Mistake, sigma_option
+from bolo_ros.estimation.causes.conventions import conventions
+from bolo_ros.estimation.causes.places import of_frames, of_objects
+from bolo_ros.estimation.causes.poses import of_poses
 from bolo_ros.model.pose_errors import (
     Attitude,
     Compass,
     Delay,
     Drift,
-    Heading,
     Height,
     Mount,
     PoseError,
     Velocity,
 )
-from bolo_ros.model.vessel_motion import ConstantVelocity
 
-#: A suspect is ruled out by one that costs this much less: odds of about 400 to 1.
+#: A fit is ruled out by one that costs this much less: odds of about 400 to 1.
 _MARGIN = 12.0
-_MOST_NAMED, _MOST_RIVALS = 3, 6
-#: A suspect explains the log if the residuals are then white, and at most this many stated sigmas.
-_AS_STATED = 1.5
-#: Or else if it shrinks them this many times, to no more than a poor camera's.
-_GROSS, _POOREST_RAD = 2.5, 0.06
-#: Either way it must leave each UAV this share of its bearings.
-_LEAST_USED = 0.6
-#: No wind is so wrong, and no vessel so fast. Such a velocity only mimics a turned or mirrored map.
-_FASTEST_MPS: dict[type, float] = {Velocity: 12.0, ConstantVelocity: 25.0}
+#: A log that more mistakes than this explain alike tells too little to name any.
+_MOST_NAMED = 3
+#: A mend is safe if, were any rival true, the truth would on average be within its 95% ellipse.
+_SAFE_NEES = 6.0
+#: The kind of a mistake that is none: pose errors that are merely larger than stated.
+UNSTATED = "unstated"
+#: The errors of a cheap autopilot with no GPS, as in the shipped scenarios, and the parts of them
+#: that wander.
+_ORDINARY: tuple[tuple[PoseError, ...], ...] = (
+    (
+        Compass(0.017),
+        Mount(0.01),
+        Attitude(0.008),
+        Height(2),
+        Delay(0.02),
+        Velocity(0.5),
+        Drift(0.3),
+    ),
+    (Attitude(0.005),),
+    (Attitude(0.02),),
+    (Drift(0.5),),
+    (Drift(2.0),),
+)
 
 
-def _ordinary(scale: float) -> tuple[PoseError, ...]:
-    """Return a cheap autopilot's errors, times a scale."""
-    turns = Heading(0.003), Compass(0.01), Mount(0.007), Attitude(0.006)
-    errors = *turns, Height(1.5), Delay(0.015), Velocity(0.3), Drift(0.3)
-    return tuple(replace(error, sigma=scale * error.sigma) for error in errors)
+class Explanation(NamedTuple):
+    """A fit that explains the log, and one whose options are safe to follow, if there is any."""
+
+    fit: Fit
+    mend: Fit | None
 
 
-#: Errors that may go with any suspect, and further ones that compete with it.
-_ORDINARY = _ordinary(1.0), _ordinary(4.0)
-_WANDERING = (Attitude(0.005),), (Attitude(0.02),), (Drift(0.5),), (Drift(2.0),), _ordinary(0.3)
-
-
-class Trial(NamedTuple):
-    """A suspect's fit with the stated errors, and its best fit with any."""
-
-    suspect: Suspect
-    stated: CentralFit
-    best: CentralFit
-
-    @property
-    def cost(self) -> float:
-        """Minus twice the log of the suspect's probability, but for a constant."""
-        return self.best.cost + sum(mistake.rarity for mistake in self.suspect)
-
-    @property
-    def white(self) -> bool:
-        """Whether further pose errors would explain nothing more."""
-        return self.stated.cost < self.best.cost + _MARGIN / 2
-
-    @property
-    def keeps_most(self) -> bool:
-        """Whether most of every UAV's bearings are inliers."""
-        fit = self.best
-        return bool((fit.total(fit.trust - _LEAST_USED) > -1).all())
-
-    @property
-    def within_noise(self) -> bool:
-        """Whether the residuals are about as small as stated."""
-        return self.keeps_most and bool(self.stated.noise_ratios.max() < _AS_STATED)
-
-    @property
-    def as_stated(self) -> bool:
-        """Whether nothing is left to explain."""
-        return self.white and self.within_noise
-
-    def with_errors(
-        self, case: Case, choices: Sequence[Sequence[PoseError]], to_beat: float
-    ) -> "Trial":
-        """Return the trial, having also tried each of these sets of unstated errors."""
-        fits = filter(None, (case.fit(self.suspect, errors, to_beat) for errors in choices))
-        return self._replace(best=min([self.best, *fits], key=lambda fit: fit.cost))
-
-
-class Finding(NamedTuple):
-    """The suspects that explain the log equally well, best first."""
-
-    named: list[Trial]
-    #: Whether the best shrinks the residuals several times.
-    gross: bool
-
-
-def search(case: Case) -> Finding:
-    """Return what explains the log, trying a second mistake on top of a first that falls short."""
-    if not (plain := case.fit(())):
-        return Finding([], False)
-    innocent = Trial((), plain, plain)
-    if not (first := _trials(case, innocent)):
-        return Finding([], False)
-    named = _leaders(case, first, innocent)
-    if not first[0].within_noise:
-        named = _with_a_second(case, first, named, innocent) or named
-    if not 0 < len(named) <= _MOST_NAMED:
-        return Finding([], False)
-    return Finding(named, _is_gross(case, named[0], innocent))
-
-
-def _with_a_second(
-    case: Case, first: Sequence[Trial], named: Sequence[Trial], innocent: Trial
-) -> list[Trial]:
-    """Return the pairs of mistakes that explain the log, given the trials and leaders of one.
-
-    An offset can take up more of a pair than the right convention does, so both are tried first.
-    """
-    conventions = [trial for trial in first if trial.suspect[0].kind == "convention"]
-    for known in named[:1] or [first[0], *(t for t in conventions[:1] if t is not first[0])]:
-        second = _leaders(case, _trials(case, known), known)
-        certain = len(named) == 1 and known.suspect[0].kind == "convention"
-        if second and (second[0].as_stated or certain):
-            return _leaders(case, second, innocent)
-    return []
-
-
-def _trials(case: Case, known: Trial) -> list[Trial]:
-    """Return each kind of further mistake, best first, or none if none is better than no more."""
-    trials: list[Trial] = []
-    least = known.stated.cost
-    for mistake in mistakes(case, known.suspect, np.argsort(-_misfits_rad(known.stated)).tolist()):
-        fit = case.fit(suspect := (*known.suspect, mistake), to_beat=least + 2 * _MARGIN)
-        if fit and _is_plausible(fit):
-            trials.append(Trial(suspect, fit, fit))
-            least = min(least, fit.cost)
-    if least > known.stated.cost - _MARGIN:
+def likeliest(case: Case) -> list[Fit]:
+    """Return the fits that the log cannot tell apart, best first, if no mistake is ruled out."""
+    if not (plain := case.fit([])):
         return []
-    best, *others = _distinct(trials)
-    return [best.with_errors(case, _ORDINARY[:1], best.cost), *others]
+    fits = _one_more(case, plain)
+    best, innocent = fits[0], next(fit for fit in fits if not kinds(fit))
+    # One mistake may not be all. And a motion can mimic a mistake among errors that are not stated.
+    if best.estimate.doubted and best.cost < plain.cost - _MARGIN:
+        fits += _one_more(case, best)
+    if "motion" in kinds(best) and innocent.cost < plain.cost - _MARGIN:
+        fits += _one_more(case, innocent)
+    fits.sort(key=lambda fit: fit.cost)
+    alike = [fit for fit in fits if fit.cost < fits[0].cost + _MARGIN]
+    return alike if all(map(kinds, alike)) else []
 
 
-def _is_plausible(fit: CentralFit) -> bool:
-    speeds_mps = ((free, np.linalg.norm(fit.value_of(free)[0])) for free in fit.model.places)
-    return all(speed <= _FASTEST_MPS.get(free.kind, np.inf) for free, speed in speeds_mps)
-
-
-def _leaders(case: Case, trials: Sequence[Trial], without: Trial) -> list[Trial]:
-    """Return the best trial and those that it cannot rule out, if it explains what is left."""
-    margin = _MARGIN
-    if not trials:
+def explain(case: Case, fits: Sequence[Fit]) -> list[Explanation]:
+    """Return the best of each kind among those fits that are trusted, with its mend."""
+    named: list[Fit] = []
+    for fit in fits:
+        if not fit.estimate.doubted and not any(kinds(o) <= kinds(fit) for o in named):
+            named.append(fit)
+    if len(named) > _MOST_NAMED:
         return []
-    if not trials[0].as_stated:
-        if not _is_gross(case, trials[0], without):
-            return []
-        # No model fits well, which makes a difference in cost less telling.
-        margin, best = 2 * _MARGIN, trials[0].with_errors(case, _ORDINARY[1:], trials[0].cost)
-        others = (
-            t.with_errors(case, _ORDINARY, best.cost + margin) for t in trials[1:_MOST_RIVALS]
-        )
-        trials = _distinct([best, *others])
-        if trials[0] is not best and not _is_gross(case, trials[0], without):
-            return []
-    to_beat = trials[0].cost + margin
-    if without.with_errors(case, _ORDINARY + _WANDERING, to_beat).cost < to_beat:
-        return []
-    named = [trial for trial in trials if trial.cost < to_beat]
-    # A slight error of scale is part of any dead reckoning. It is named as a rival to a height.
-    kinds = [trial.suspect[-1].kind for trial in named]
-    spared = Scale.name if Height.name not in kinds and kinds[0] != Scale.name else ""
-    return [trial for trial, kind in zip(named, kinds, strict=True) if kind != spared]
+    return [Explanation(fit, _mend(case, fit, named)) for fit in named]
 
 
-def _distinct(trials: Sequence[Trial]) -> list[Trial]:
-    """Return the trials best first, without those that only vary a better one's extent."""
-    kept: list[Trial] = []
-    for trial in sorted(trials, key=lambda each: each.cost):
-        kind, members = _identity(trial)
-        alike = (others for other, others in map(_identity, kept) if other == kind)
-        if all(members.isdisjoint(others) for others in alike):
-            kept.append(trial)
-    return kept
+def mistakes(fit: Fit) -> list[Mistake]:
+    """Return a fit's mistakes, without the errors that are merely not stated."""
+    return [mistake for mistake in fit.mistakes if mistake.kind != UNSTATED]
 
 
-def _identity(trial: Trial) -> tuple[object, set[int]]:
-    """Return what the latest mistake is, and the UAVs or vessels that it is about."""
-    mistake = trial.suspect[-1]
-    members = {*mistake.changes, *(index for free in mistake.frees for index in free.members)}
-    if mistake.kind == "convention":
-        return {item for own in mistake.changes.values() for item in own.items()}, members
-    return mistake.kind, members
+def kinds(fit: Fit) -> set[str]:
+    """Return the kinds of a fit's mistakes."""
+    return {mistake.kind for mistake in mistakes(fit)}
 
 
-def _is_gross(case: Case, trial: Trial, without: Trial) -> bool:
-    """Tell whether a trial's last mistake makes the rays miss several times as widely."""
-    pairs = [(trial.stated, without.stated)]
-    if any(trial.stated.model.errors):
-        # Stated errors take up much of a mistake, by straining far beyond their sizes.
-        after, before = case.fit(trial.suspect, None), case.fit(without.suspect, None)
-        pairs += [(after, before)] if after and before else []
-    misfits_rad = [(_misfits_rad(after), _misfits_rad(before)) for after, before in pairs]
-    return trial.keeps_most and any(
-        (before > _GROSS * after).any() and after.max() < _POOREST_RAD
-        for after, before in misfits_rad
+def _unstated(case: Case, base: Fit) -> Iterator[Mistake]:
+    for errors in _ORDINARY:
+        each = (sigma_option(base, type(e), e.sigma) for e in errors if case.allows(type(e)))
+        yield Mistake(UNSTATED, "", {key: value for own in each for key, value in own.items()})
+
+
+def _one_more(case: Case, base: Fit) -> list[Fit]:
+    """Return a fit, and those with each further mistake, best first."""
+    known = {each.kind for each in base.mistakes}
+    with np.errstate(all="ignore"):
+        sources = conventions, of_poses, of_objects, of_frames, _unstated
+        further = [each for source in sources for each in source(case, base)]
+    fits = (case.fit([*base.mistakes, m]) for m in further if m.options and m.kind not in known)
+    return sorted([base, *filter(None, fits)], key=lambda fit: fit.cost)
+
+
+def _mend(case: Case, fit: Fit, named: Sequence[Fit]) -> Fit | None:
+    """Return the fit with its own options, or else with all its rivals' too, if that is safe."""
+    for undone in (mistakes(fit), [each for rival in named for each in mistakes(rival)]):
+        mend = None if any(each.advice for each in undone) else case.fit(undone)
+        if mend and not mend.estimate.doubted and all(_covers(mend, rival) for rival in named):
+            return mend
+    return None
+
+
+def _covers(mend: Fit, rival: Fit) -> bool:
+    """Tell whether a mend's ellipses hold the truth, were the rival true."""
+    own, other = mend.estimate, rival.estimate
+    if own.names != other.names:
+        return False
+    apart_m = other.means_m - own.means_m
+    spreads_m2 = other.covariances_m2 + apart_m[:, :, None] * apart_m[:, None]
+    return bool(
+        np.einsum("naa->n", np.linalg.solve(own.covariances_m2, spreads_m2)).max() < _SAFE_NEES
     )
-
-
-def _misfits_rad(fit: CentralFit) -> Array:
-    """Return the typical residual of each UAV, outliers and all."""
-    sizes_rad = np.sqrt((fit.step.residuals_rad**2).sum(axis=0) / fit.present.sum(axis=0))
-    return np.array([np.quantile(sizes_rad[fit.uav == u], 0.6) for u in range(len(fit.shares))])

@@ -79,6 +79,12 @@ class FusedEstimate(NamedTuple):
         return tuple(not own for own in self.doubts)
 
     @property
+    def doubted(self) -> list[int]:
+        """The objects that were seen and are not trusted, the most doubted first."""
+        seen = np.flatnonzero(self.read.any(axis=0)).tolist()
+        return sorted((i for i in seen if self.doubts[i]), key=lambda i: -len(self.doubts[i]))
+
+    @property
     def empty(self) -> tuple[str, ...]:
         """The UAVs that have reported, but have no bearing in the estimate."""
         return tuple(uav for uav, n in zip(self.reported, self.used, strict=True) if not n.any())

@@ -130,7 +130,9 @@ def _of_noise(reports: Sequence[Report], sums: Array) -> Iterator[Doubt]:
             if test < objects:
                 yield test, f"its residuals {words.format(values[test])}"
             else:
-                others = (Evidence(*sums).used[test - objects] > 0) & ~np.isin(range(objects), failed)
+                others = (Evidence(*sums).used[test - objects] > 0) & ~np.isin(
+                    range(objects), failed
+                )
                 uav = reports[test - objects].uav
                 yield others, f"the residuals of {uav} {words.format(values[test])}"
 
