@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -41,7 +42,7 @@ def tune(
     from bolo_ros.estimation import tuning
     from bolo_ros.estimation.tuning.mistakes import first_guess
     from bolo_ros.logs import replay as logs
-    from bolo_ros.logs.causes import find_cause
+    from bolo_ros.logs.causes import find_causes
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
     from bolo_ros.logs.parameters import write_parameters
     from bolo_ros.logs.positions import read_truth
@@ -59,9 +60,15 @@ def tune(
         settings = options.settings(recording, kind="robust")
         held = tuning.Log(recording.priors, bearings, recording.new_filter)
         with progress_bar("Tuning") as progress:
-            cause = find_cause(recording, settings, held.fuse(settings))
+            reopen = partial(options.reopen, log, {"kind": "robust"})
+            _, found = find_causes(recording, settings, held.fuse(settings), reopen)
+            causes = [cause.sentence for cause in found]
+            guess = first_guess(settings, recording.corrections, [cause.fit for cause in found])
+            if guess is None:
+                refusal = f"{log}: is not tuned, as its errors are a mistake and no noise."
+                raise InputError(" ".join([refusal, *causes]))
             try:
-                result = tuning.tune(held, first_guess(settings, cause), truths_m, progress)
+                result = tuning.tune(held, guess, truths_m, progress)
             except InputError as error:
                 raise InputError(f"{log}: {error}") from None
             before, after = (tuning.assess(held, s, truths_m) for s in (settings, result.settings))
@@ -74,7 +81,8 @@ def tune(
     write_tuning_plot(folder / _PLOT, before, after)
     summary: dict[str, Any] = {
         "log": str(log),
-        "causes": [cause.sentence] if cause else [],
+        "causes": causes,
+        "mends": [cause.mend for cause in found],
         "judged_against": "parts of the log" if after.rmse_m is None else "truth",
         "before": _figures(before),
         "after": _figures(after),

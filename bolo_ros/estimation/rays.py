@@ -16,7 +16,7 @@ _FLOOR_RAD = 0.01
 
 
 class Meeting(NamedTuple):
-    """By group of rays: its object, where they meet, and a heavy-tailed cost of their misses."""
+    """By object: its index, where its rays meet, and a heavy-tailed cost of their misses."""
 
     objects: Indices
     places_m: Array
@@ -43,13 +43,12 @@ def misses_rad(bearings: Bearings, targets_m: Array) -> Array:
     return np.asarray(np.hypot(across, np.nan_to_num(up)))
 
 
-def meet(priors: Sequence[Prior], bearings: Bearings, labels: Indices) -> Meeting:
-    """Return where the rays with each label meet, in the order of the labels.
+def meet(priors: Sequence[Prior], bearings: Bearings) -> Meeting:
+    """Return where the rays of each object that was seen meet.
 
     That is the median of their points on the sea, or the cue if they pass closer to that.
     """
-    _, firsts, group = np.unique(labels, return_index=True, return_inverse=True)
-    objects = bearings.objects[firsts]
+    objects, group = np.unique(bearings.objects, return_inverse=True)
     cues = np.array([(*p.position_m, p.height_m, p.sigma_m) for p in (priors[i] for i in objects)])
     points_m = _points_m(bearings, cues[group, 2], group)
     medians_m = np.column_stack([_medians(axis, group) for axis in points_m.T])
@@ -69,13 +68,13 @@ def meet(priors: Sequence[Prior], bearings: Bearings, labels: Indices) -> Meetin
 
 def miss_cost(priors: Sequence[Prior], bearings: Bearings) -> float:
     """Return a heavy-tailed cost of how widely one UAV's rays miss the places where they meet."""
-    return float(meet(priors, bearings, bearings.objects).costs.sum())
+    return float(meet(priors, bearings).costs.sum())
 
 
 def rough_places_m(priors: Sequence[Prior], batches: Sequence[Bearings]) -> Array:
     """Return where all UAVs' rays of each object meet, or else its cue."""
     everyone, places_m = joined(batches), np.array([prior.position_m for prior in priors], float)
-    meeting = meet(priors, everyone, everyone.objects)
+    meeting = meet(priors, everyone)
     places_m[meeting.objects] = meeting.places_m
     return places_m
 

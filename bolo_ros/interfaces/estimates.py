@@ -48,7 +48,10 @@ def fused_of(message: Any, start_ns: int) -> FusedEstimate:
     )
     return FusedEstimate(
         mission_time_s(message.header.stamp, start_ns),
-        *own[:4],
+        own.names,
+        own.means_m,
+        own.covariances_m2,
+        own.sightings,
         relative(targets.means_m),
         relative(targets.covariances_m2),
         tuple(message.uavs),
@@ -61,7 +64,8 @@ def fused_of(message: Any, start_ns: int) -> FusedEstimate:
         tuple(tuple(trust.doubts) for trust in message.trust),
         _last_seen_s(message.vessels, start_ns),
         # A mission's vessels are all on the sea.
-        *np.zeros((2, len(own.names))),
+        np.zeros(len(own.names)),
+        np.zeros(len(own.names)),
         tuple(map(_unchecked_of, message.trust)),
     )
 

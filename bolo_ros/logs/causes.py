@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.causes.case import SET, Case, Fit, Options, Sample, options_of
-from bolo_ros.estimation.causes.search import explain, likeliest, mistakes
+from bolo_ros.estimation.causes.search import explain, likeliest
 from bolo_ros.estimation.fusion.fusion import FusedEstimate
 from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.intake.corrections import (
@@ -60,22 +60,13 @@ def find_causes(
     fits, causes = likeliest(case) if case else [], []
     explanations = explain(case, fits) if case else []
     for rank, (fit, mend) in enumerate(explanations, 1):
-        own = _arguments(_typed(fit.filters, options_of(mistakes(fit))))
         typed = _typed(fit.filters, mend.options) if mend else []
         offered = _arguments(typed) if typed and _works(reopen, typed, at_s) else []
-        if advice := [mistake.advice for mistake in mistakes(fit) if mistake.advice]:
-            todo = " and ".join(advice)
-        elif offered:
-            purpose = "mend it" if offered == own else "allow for each of these causes"
-            todo = f"give {shlex.join(offered)} to {purpose}"
-        elif len(explanations) > 1:
-            todo = f"only if you know this to be so, give {shlex.join(own)}"
-        else:
-            todo = f"doubts remain even with {shlex.join(own)}, so give that to bolo tune"
         opening = f"Cause {rank} of {len(explanations)} that fit equally well"
         opening = opening if len(explanations) > 1 else "The likely cause"
-        words = ", and ".join(mistake.words for mistake in mistakes(fit))
-        causes.append(Cause(f"{opening}: {words}; {todo}.", offered, fit))
+        words = ", and ".join(mistake.words for mistake in fit.mistakes)
+        advice = _advice(fit, offered, alone=len(explanations) == 1)
+        causes.append(Cause(f"{opening}: {words}; {advice}.", offered, fit))
 
     seen, doubts = estimate.read.any(axis=0), [list(own) for own in estimate.doubts]
     for index in np.flatnonzero(seen).tolist():
@@ -83,6 +74,19 @@ def find_causes(
             doubts[index].append("With a usual mistake undone, it fits far better elsewhere.")
         doubts[index] += [cause.sentence for cause in causes if doubts[index]]
     return estimate._replace(doubts=tuple(map(tuple, doubts))), causes
+
+
+def _advice(fit: Fit, offered: list[str], *, alone: bool) -> str:
+    """Return what to do about a fit's mistakes, given the arguments that are known to work."""
+    if by_hand := [mistake.advice for mistake in fit.mistakes if mistake.advice]:
+        return " and ".join(by_hand)
+    own = _arguments(_typed(fit.filters, options_of(fit.mistakes)))
+    if offered:
+        purpose = "mend it" if offered == own else "allow for each of these causes"
+        return f"give {shlex.join(offered)} to {purpose}"
+    if alone:
+        return f"doubts remain even with {shlex.join(own)}, so give that to bolo tune"
+    return f"only if you know this to be so, give {shlex.join(own)}"
 
 
 def _moves(fit: Fit, estimate: FusedEstimate, index: int) -> bool:
@@ -107,11 +111,7 @@ def _typed(uavs: Collection[str], options: Options) -> Typed:
     """Return the options as text. One that all the UAVs share names none of them."""
     typed = []
     for (option, name), value in options.items():
-        text = (
-            ",".join(f"{each:.13g}" for each in np.ravel(value))
-            if not isinstance(value, str)
-            else value
-        )
+        text = value if isinstance(value, str) else ",".join(f"{v:.13g}" for v in np.ravel(value))
         shared = option != SET and all(options.get((option, uav)) == value for uav in uavs)
         typed.append((option, text if shared or not name else f"{name}={text}"))
     return list(dict.fromkeys(typed))

@@ -10,7 +10,7 @@ import numpy as np
 
 from bolo_ros.estimation.bearings import STAMP, Bearings
 from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion
-from bolo_ros.estimation.fusion.merge import merge
+from bolo_ros.estimation.fusion.merge import REFUTED, merge
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.estimation.intake.corrections import (
     DRONE_FIELDS,
@@ -28,13 +28,16 @@ from bolo_ros.scenario.filter_settings import FilterSettings
 
 #: Options of `bolo replay`, by the option's name and the UAV, object or key that it is for.
 Options = Mapping[tuple[str, str], Any]
-#: The option that sets a key of `filter`, and two that no command has: a cue's sigma, and the time
-#: and the angle of a jump in a UAV's yaw.
-SET, CUE, JUMP = "set", "sigma_m", "jump"
+#: The option that sets a key of `filter`, and three that no command has: a cue's sigma, the time
+#: and angle of a jump in a UAV's yaw, and the time from which its names mean which other objects.
+SET, CUE, JUMP, NAMES = "set", "sigma_m", "jump", "names"
+#: The kind of a mistake that is none: pose errors that are merely larger than stated.
+UNSTATED = "unstated"
 #: A measured value counts if it is this many sigmas from 0, and a mend allows for as many.
 SIGMAS = 3.0
-#: The penalty of a mistake that only some UAVs or objects have: odds of 3 to 1.
-UNEVEN = 2.0
+#: The penalty of a mistake that only some UAVs or objects have (odds of 3 to 1), and that of a
+#: second one that has nothing to do with the first (150 to 1).
+UNEVEN, SECOND = 2.0, 10.0
 
 
 class Mistake(NamedTuple):
@@ -60,16 +63,23 @@ class Fit:
     """The sample's filters with some mistakes undone, and how well they fit."""
 
     def __init__(self, mistakes: Sequence[Mistake], filters: Mapping[str, LocalFilter]) -> None:
-        self.mistakes, self.options, self.filters = tuple(mistakes), options_of(mistakes), filters
+        self.tried, self.options, self.filters = tuple(mistakes), options_of(mistakes), filters
+        self.mistakes = [mistake for mistake in mistakes if mistake.kind != UNSTATED]
+        self.kinds = {mistake.kind for mistake in self.mistakes}
         self.priors = next(iter(filters.values())).cues
         self.end_s = max(local.contents().table[:, STAMP].max() for local in filters.values())
         #: Minus twice the log of the marginal likelihood, plus the mistakes' penalties.
         self.cost = sum(float(local.solution().cost[0]) for local in filters.values())
         self.cost += sum(mistake.penalty for mistake in mistakes)
+        self.cost += SECOND * max(len(self.mistakes) - 1, 0)
         if len(filters) > 1:
             # The reports are so much likelier, or less likely, together than apart.
+            merged = merge(self.priors, self.reports, self.end_s)
             apart = sum(merge(self.priors, [report], self.end_s).cost for report in self.reports)
-            self.cost += merge(self.priors, self.reports, self.end_s).cost - apart
+            # What the merge excuses is charged for: a view that it drops, and a cue that it widens.
+            outliers = np.array([own.evidence.used * own.outlier_cost for own in self.reports])
+            excused = outliers[~merged.kept].sum() + (merged.cue_squares - REFUTED).clip(0).sum()
+            self.cost += merged.cost - apart + float(excused)
 
     @cached_property
     def reports(self) -> list[Report]:
@@ -133,7 +143,7 @@ class Case:
 
     def priors(self, options: Options) -> list[Prior]:
         """Return the cues under these options."""
-        asked = {name: _by_name(options, name) for name in PRIOR_FIELDS}
+        asked: dict[str, Any] = {name: _by_name(options, name) for name in PRIOR_FIELDS}
         priors, sigmas_m = self.sample(options).priors, _by_name(options, CUE)
         return [
             prior._replace(sigma_m=sigmas_m.get(prior.name, prior.sigma_m))
@@ -148,6 +158,10 @@ class Case:
             own = bearings[uav]
             back = exponential(np.outer(own.t_s >= t_s, [0.0, 0.0, -jump_rad]))
             bearings[uav] = own._replace(map_R_camera=back @ own.map_R_camera)
+        for uav, (t_s, order) in _by_name(options, NAMES).items():
+            own = bearings[uav]
+            objects = np.where(own.t_s >= t_s, np.take(order, own.objects), own.objects)
+            bearings[uav] = own._replace(objects=objects)
         return bearings
 
     def filters(self, options: Options) -> dict[str, LocalFilter]:

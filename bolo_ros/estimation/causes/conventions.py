@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bolo_ros.estimation.causes.case import UNEVEN, Case, Fit, Mistake, Options, whose
+from bolo_ros.estimation.causes.case import SECOND, UNEVEN, Case, Fit, Mistake, Options, whose
 from bolo_ros.estimation.intake.corrections import DRONE_FIELDS, Corrections
 from bolo_ros.estimation.rays import miss_cost
 from bolo_ros.model.arrays import Array
@@ -38,8 +38,6 @@ _TOGETHER = (
 )
 #: So many of the choices under which the rays meet best get a full fit.
 _MOST_FITTED = 5
-#: The penalty of a second, unrelated convention: odds of 150 to 1.
-_SECOND = 10.0
 
 
 def conventions(case: Case, base: Fit) -> Iterator[Mistake]:
@@ -61,7 +59,7 @@ def conventions(case: Case, base: Fit) -> Iterator[Mistake]:
         if choice.keys().isdisjoint(DRONE_FIELDS) and 0 < (gains > 0).sum() < len(uavs):
             groups.append([uav for uav, gain in zip(uavs, gains, strict=True) if gain > 0])
         for group in groups:
-            penalty = _SECOND * (choice not in singles) + UNEVEN * (group != uavs)
+            penalty = SECOND * (choice not in singles) + UNEVEN * (group != uavs)
             gain = gains[np.isin(uavs, group)].sum()
             ranked.append((penalty - gain, penalty, choice, group))
     for _, penalty, choice, group in sorted(ranked, key=lambda each: each[0])[:_MOST_FITTED]:

@@ -46,7 +46,7 @@ def of_objects(case: Case, base: Fit) -> Iterator[Mistake]:
             if names:
                 subject = f"{listed(names)} {'is' if len(names) == 1 else 'are'}"
                 yield Mistake("motion", f"{subject} {words}", options, UNEVEN * (chosen != seen))
-    if any(priors[index].z_sigma_m < _SLOPE_M for index in seen):
+    if len(seen) > 1 and any(priors[index].z_sigma_m < _SLOPE_M for index in seen):
         words = "the objects lie at other heights than their cues state, as on a slope"
         yield Mistake("slope", words, {("z_sigma_m", ""): _SLOPE_M})
     off_m = {priors[i]: math.dist(fused.means_m[i], priors[i].position_at(fused.t_s)) for i in seen}
@@ -101,7 +101,7 @@ def _own_views(case: Case, base: Fit) -> dict[str, Estimate]:
     """Return where each UAV alone puts the objects, however far that is from their cues."""
     shifts_m = {}
     for uav, bearings in case.bearings(base.options).items():
-        objects, places_m, _ = meet(base.priors, bearings, bearings.objects)
+        objects, places_m, _ = meet(base.priors, bearings)
         cues_m = np.array([base.priors[index].position_m for index in objects])
         shifts_m[uav] = np.median(cues_m - places_m, axis=0).round()
     filters = case.filters({**base.options, **_moved(case, base, shifts_m)})

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.causes.case import (
-    JUMP,
     SIGMAS,
     UNEVEN,
     Case,
@@ -19,7 +18,7 @@ from bolo_ros.estimation.causes.case import (
 )
 from bolo_ros.estimation.health.suspects import SUSPECTS
 from bolo_ros.estimation.local_filter import estimate_many
-from bolo_ros.estimation.rays import miss_cost, rays_of
+from bolo_ros.estimation.rays import miss_cost
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.frames import wrap
 from bolo_ros.model.pose_errors import Compass, Delay, Heading, Height, PoseError
@@ -43,8 +42,8 @@ OFFSETS: dict[type[PoseError], Offset] = {
         "height_offset_m",
         1.0,
         2,
-        "the heights are about {:.1f} m too high, as from another altitude datum",
-        "the heights are about {:.1f} m too low, as from another altitude datum",
+        "the heights are about {:.1f} m too high for the cues', as from another datum",
+        "the heights are about {:.1f} m too low for the cues', as from another datum",
     ),
     Compass: Offset(
         "heading_offset_deg",
@@ -80,34 +79,11 @@ def of_poses(case: Case, base: Fit) -> Iterator[Mistake]:
             words = f"there is a {kind.name} error of about {size:.2g} {suspect.unit}"
             words = whose(uavs[found].tolist(), uavs.tolist()) + words
         sigma = float(np.hypot(values, sigmas).max())
-        yield Mistake(kind.name, words, sigma_option(base, kind, sigma), UNEVEN)
-    yield from _jump(case, base)
+        penalty = _occam(suspect.large, sigma) + UNEVEN
+        yield Mistake(kind.name, words, sigma_option(base, kind, sigma), penalty)
     if case.allows(Heading):
         words = "the dead-reckoned path is turned about its start"
         yield Mistake(Heading.name, words, sigma_option(base, Heading, _HEADING_RAD), UNEVEN)
-
-
-def _jump(case: Case, base: Fit) -> Iterator[Mistake]:
-    """Yield the largest step from frame to frame in how far a UAV's rays miss to one side."""
-    steps = []
-    for uav, own in case.bearings(base.options).items():
-        ray = rays_of(own)
-        towards_m = base.estimate.means_m[own.objects] - own.camera_m[:, :2]
-        misses_rad = np.arctan2(*ray[:, 1::-1].T) - np.arctan2(*towards_m[:, ::-1].T)
-        order = np.lexsort((own.t_s, own.objects))
-        follows = np.diff(own.objects[order]) == 0
-        changes_rad, times_s = (
-            wrap(np.diff(misses_rad[order]))[follows],
-            own.t_s[order[1:]][follows],
-        )
-        steps += [(np.median(changes_rad[times_s == t]), t, uav) for t in np.unique(times_s)]
-    if steps:
-        jump_rad, t_s, uav = max(steps, key=lambda step: abs(step[0]))
-        size = f"{abs(math.degrees(jump_rad)):.0f} deg"
-        words = f"the yaw of {uav} jumps by about {size}, {t_s:.1f} s into the log"
-        options = {(JUMP, uav): (t_s, jump_rad), **sigma_option(base, Compass, abs(jump_rad))}
-        advice = "correct the yaw before that time or after it"
-        yield Mistake("jump", words, options, 2 * math.log(len(steps)) + UNEVEN, advice)
 
 
 def _measure(case: Case, base: Fit, kind: type[PoseError], prior: float) -> tuple[Array, Array]:
@@ -164,15 +140,20 @@ def _offsets(
     if kind is Compass:
         values = wrap(values[0]) + wrap(values - values[0])
     weights = 1 / sigmas**2
-    shared = [(uavs, np.average(values, weights=weights), weights.mean() ** -0.5)]
+    shared = [(uavs, float(np.average(values, weights=weights)), weights.mean() ** -0.5)]
     own = [([u], v, s) for u, v, s in zip(uavs, values, sigmas, strict=True) if abs(v) > SIGMAS * s]
     for parts in [shared, own] if len(uavs) > 1 else [shared]:
         words, penalty = [], UNEVEN * (parts is own)
-        options = dict(sigma_option(base, kind, SIGMAS * max(sigma for _, _, sigma in parts)))
+        options: dict[tuple[str, str], float] = {}
         for group, value, sigma in parts:
             options |= _taken_out(case, base, kind, dict.fromkeys(group, value))
             phrase = offset.positive if value > 0 else offset.negative
             words.append(whose(group, uavs) + phrase.format(abs(value) / offset.unit))
-            # Occam's factor: the range that the value might have had, over what is left of it.
-            penalty += 2 * math.log(max(max(abs(value), large) / (SIGMAS * sigma), 1.0))
+            penalty += _occam(max(abs(value), large), SIGMAS * sigma)
+        options |= sigma_option(base, kind, SIGMAS * max(sigma for _, _, sigma in parts))
         yield Mistake(kind.name, ", and ".join(words), options, penalty)
+
+
+def _occam(possible: float, left: float) -> float:
+    """Return the penalty for having narrowed a number from its possible range to what is left."""
+    return 2 * math.log(max(possible / left, 1.0))

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.estimation.causes.case import Case, Fit, Mistake, sigma_option
+from bolo_ros.estimation.causes.case import UNSTATED, Case, Fit, Mistake, sigma_option
 from bolo_ros.estimation.causes.conventions import conventions
 from bolo_ros.estimation.causes.places import of_frames, of_objects
 from bolo_ros.estimation.causes.poses import of_poses
+from bolo_ros.estimation.causes.steps import of_steps
 from bolo_ros.model.pose_errors import (
     Attitude,
     Compass,
@@ -31,8 +32,6 @@ _MARGIN = 12.0
 _MOST_NAMED = 3
 #: A mend is safe if, were any rival true, the truth would on average be within its 95% ellipse.
 _SAFE_NEES = 6.0
-#: The kind of a mistake that is none: pose errors that are merely larger than stated.
-UNSTATED = "unstated"
 #: The errors of a cheap autopilot with no GPS, as in the shipped scenarios, and the parts of them
 #: that wander.
 _ORDINARY: tuple[tuple[PoseError, ...], ...] = (
@@ -64,36 +63,26 @@ def likeliest(case: Case) -> list[Fit]:
     if not (plain := case.fit([])):
         return []
     fits = _one_more(case, plain)
-    best, innocent = fits[0], next(fit for fit in fits if not kinds(fit))
+    best, innocent = fits[0], next(fit for fit in fits if not fit.kinds)
     # One mistake may not be all. And a motion can mimic a mistake among errors that are not stated.
     if best.estimate.doubted and best.cost < plain.cost - _MARGIN:
         fits += _one_more(case, best)
-    if "motion" in kinds(best) and innocent.cost < plain.cost - _MARGIN:
+    if "motion" in best.kinds and innocent.cost < plain.cost - _MARGIN:
         fits += _one_more(case, innocent)
     fits.sort(key=lambda fit: fit.cost)
     alike = [fit for fit in fits if fit.cost < fits[0].cost + _MARGIN]
-    return alike if all(map(kinds, alike)) else []
+    return alike if all(fit.kinds for fit in alike) else []
 
 
 def explain(case: Case, fits: Sequence[Fit]) -> list[Explanation]:
     """Return the best of each kind among those fits that are trusted, with its mend."""
     named: list[Fit] = []
     for fit in fits:
-        if not fit.estimate.doubted and not any(kinds(o) <= kinds(fit) for o in named):
+        if not fit.estimate.doubted and not any(o.kinds <= fit.kinds for o in named):
             named.append(fit)
     if len(named) > _MOST_NAMED:
         return []
     return [Explanation(fit, _mend(case, fit, named)) for fit in named]
-
-
-def mistakes(fit: Fit) -> list[Mistake]:
-    """Return a fit's mistakes, without the errors that are merely not stated."""
-    return [mistake for mistake in fit.mistakes if mistake.kind != UNSTATED]
-
-
-def kinds(fit: Fit) -> set[str]:
-    """Return the kinds of a fit's mistakes."""
-    return {mistake.kind for mistake in mistakes(fit)}
 
 
 def _unstated(case: Case, base: Fit) -> Iterator[Mistake]:
@@ -104,17 +93,17 @@ def _unstated(case: Case, base: Fit) -> Iterator[Mistake]:
 
 def _one_more(case: Case, base: Fit) -> list[Fit]:
     """Return a fit, and those with each further mistake, best first."""
-    known = {each.kind for each in base.mistakes}
+    known = {each.kind for each in base.tried}
     with np.errstate(all="ignore"):
-        sources = conventions, of_poses, of_objects, of_frames, _unstated
+        sources = conventions, of_poses, of_objects, of_frames, of_steps, _unstated
         further = [each for source in sources for each in source(case, base)]
-    fits = (case.fit([*base.mistakes, m]) for m in further if m.options and m.kind not in known)
+    fits = (case.fit([*base.tried, m]) for m in further if m.options and m.kind not in known)
     return sorted([base, *filter(None, fits)], key=lambda fit: fit.cost)
 
 
 def _mend(case: Case, fit: Fit, named: Sequence[Fit]) -> Fit | None:
     """Return the fit with its own options, or else with all its rivals' too, if that is safe."""
-    for undone in (mistakes(fit), [each for rival in named for each in mistakes(rival)]):
+    for undone in (fit.mistakes, [each for rival in named for each in rival.mistakes]):
         mend = None if any(each.advice for each in undone) else case.fit(undone)
         if mend and not mend.estimate.doubted and all(_covers(mend, rival) for rival in named):
             return mend

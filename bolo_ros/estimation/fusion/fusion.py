@@ -209,6 +209,7 @@ class Fusion:
         used = used * fleet.kept
         seen_s = np.reshape([report.last_seen_s for report in reports], used.shape)
         cued_m = np.reshape([(prior.height_m, 0.0) for prior in priors], (-1, 2))
+        heights_m, height_sigmas_m = (merged.heights_m if merged else cued_m).T
         reliability = Reliability(reports, used > 0, own[:, :2, :2])
         doubts = doubts_of(priors, reports, merged if reports else None, reliability) if count else ()
         return FusedEstimate(
@@ -231,7 +232,8 @@ class Fusion:
                 for name, rest in zip(fleet.name_doubts, doubts, strict=True)
             ),
             np.fmax.reduce(np.where(used > 0, seen_s, np.nan), initial=np.nan),
-            *(merged.heights_m if merged else cued_m).T,
+            heights_m,
+            height_sigmas_m,
             reliability.unchecked(),
             notes_of(reports),
         )

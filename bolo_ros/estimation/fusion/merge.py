@@ -24,7 +24,7 @@ from bolo_ros.model.vessel_motion import MANOEUVRE, VX, VY, Prior, X, Y, Z
 #: While views are judged against each other, a cue that may be wrong is this much wider.
 _DOUBT = 30.0
 #: Two or more bearings refute a cue beyond this chi-square, which chance exceeds once in 300,000.
-_REFUTED = 25.0
+REFUTED = 25.0
 #: Vessels that nothing ties together are merged one by one if there are more than this.
 _MOST_TOGETHER = 40
 
@@ -138,7 +138,7 @@ def _robustly(problem: "_Problem") -> Merged:
     while True:
         open_to_doubt = (widths == 1) & ((used * kept).sum(axis=0) > 1)
         worst = np.argmax(merged.cue_squares * open_to_doubt)
-        if not open_to_doubt[worst] or merged.cue_squares[worst] <= _REFUTED:
+        if not open_to_doubt[worst] or merged.cue_squares[worst] <= REFUTED:
             squares = np.where(widths > 1, cue_squares, merged.cue_squares)
             return merged._replace(cue_squares=squares)
         cue_squares[worst] = merged.cue_squares[worst]

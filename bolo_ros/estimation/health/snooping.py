@@ -143,7 +143,7 @@ def evidence_of(solution: Solution, old: Mask | None = None) -> Array:
 
 
 def _effects(solution: Solution) -> Array:
-    """Return the effects (2, 3 + suspects, rows) of the object's x, y and z, and of each suspect."""
+    """Return the effects (2, 3 + suspects, rows) of the object's x, y and z, then of each."""
     (pose, offset_m), gains = solution.geometry, solution.window.gains
     lines = derivatives(pose, vector_of(offset_m), [kind(1.0) for kind in SUSPECTS])
     return np.array([np.broadcast_arrays(*line) for line in lines]) * gains[:, None]
@@ -153,7 +153,7 @@ def _standing(solution: Solution) -> Array:
     """Return the past's responses, but for the groups in which the window refutes the past."""
     responses = solution.window.past.responses
     refuted = solution.point.refuted.reshape(len(responses), -1).any(axis=1)
-    return np.asarray(responses * ~refuted[:, None, None])
+    return np.where(np.reshape(refuted, (-1, 1, 1)), 0.0, responses)
 
 
 def _shares(group: Indices, t_s: Array) -> Array:

@@ -54,7 +54,7 @@ def doubts_of(
         found.insert(0, (moving, "its velocity is unknown, and the paper's EKF estimates none"))
     doubts: list[list[str]] = [[] for _ in priors]
     for about, words in found:
-        for index in np.ravel(np.arange(len(priors))[about]):
+        for index in np.ravel(np.arange(len(priors))[about]).tolist():
             doubts[index].append(f"{words[0].upper()}{words[1:]}.")
     return tuple(map(tuple, doubts))
 
@@ -68,7 +68,7 @@ def notes_of(reports: Sequence[Report]) -> tuple[str, ...]:
         own = Evidence(*report.findings.evidence.sum(axis=0))
         if own.squares < _SMALL**2 * own.freedom and chdtr(own.freedom, own.squares) < _FALSE_ALARM:
             notes.append(
-                f"The residuals of {report.uav} are only {_size(own):.2g} times as large as stated, "
+                f"The residuals of {report.uav} are only {_size(own):.2g} of their stated size, "
                 "so the ellipses may be wider than they need be; bolo tune can measure its errors."
             )
     return tuple(notes)
@@ -93,7 +93,7 @@ def _of_outliers(
     for index, (read, kept, rivals) in enumerate(zip(*totals, strict=True)):
         if not read:
             yield index, "it was never seen, so this is only its cue"
-        elif read > 2 * kept:
+        elif read >= 2 * kept:
             cue = "" if kept else ", so this is only its cue"
             yield index, f"{read - kept} of its {read} bearings were rejected{cue}"
         if rivals >= max(_RIVALS * kept, _SEVERAL):

@@ -7,7 +7,7 @@ import numpy as np
 
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.consensus import widened
-from bolo_ros.estimation.smoother.window import Geometry, Window
+from bolo_ros.estimation.smoother.window import Geometry, Window, sum_by
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.matrices import inverse
 from bolo_ros.model.normal_equations import Information, NormalEquations, Posterior, Steps
@@ -110,6 +110,26 @@ class Solution:
             np.eye(3)[:2, model.layout.axis_of, None] * window.levers_m
         )
         return means_m, self.posterior.spread(window.pattern, picks).transpose(2, 0, 1)
+
+    def absorb(self, columns: Array, t_s: float | None = None) -> tuple[Array, Array]:
+        """Return what the fit would make of further effects (2, K, rows) on the measured angles.
+
+        That is their residuals (2, K, rows), and how far (tracks, 2, K) they move each object: at
+        a time, or else at its group's latest bearing.
+        """
+        window, chain, count = self.window, self.window.chain, columns.shape[1]
+        pulls = np.einsum("ian,ikn->kan", self.jacobian * self.weights, columns)
+        constants, size = chain.problems * chain.constant, len(chain.t_s) * chain.varying
+        flat = sum_by(window.pattern.singles.ravel(), pulls.reshape(count, -1), constants + size).T
+        moved, varying = self.posterior.solve(
+            flat[:constants].reshape(chain.problems, -1, count),
+            flat[constants:].reshape(len(chain.t_s), chain.varying, count),
+        )
+        at_rows = chain.flat(moved, varying).reshape(-1, count)[window.pattern.singles]
+        latest = np.hstack([moved, varying[chain.lasts]])[:, None]
+        to_positions = window.to_states(window.latest_s if t_s is None else t_s)[:, :, :2]
+        left = columns - np.einsum("ian,ank->ikn", self.jacobian, at_rows)
+        return left, (to_positions @ latest).reshape(window.tracks, 2, count)
 
     @cached_property
     def cost(self) -> Array:
