@@ -31,7 +31,7 @@ Typed = Sequence[tuple[str, str]]
 Reopen = Callable[[Typed], AbstractContextManager[tuple[Recording, Mapping[str, FilterSettings]]]]
 
 #: The most that the search works on, and the most bearings that are held while reading.
-_MOST_BEARINGS, _MOST_UAVS, _MOST_OBJECTS, _MOST_HELD = 320, 8, 24, 100_000
+_MOST_BEARINGS, _MOST_UAVS, _MOST_OBJECTS, _MOST_HELD = 320, 8, 12, 100_000
 #: Even a trusted log is searched if more than this share of it is rejected: twice the usual.
 _OUTLIERS = 0.1
 #: A frame's stamp may be this much later than an estimate that it is part of.

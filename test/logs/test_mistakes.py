@@ -1,15 +1,16 @@
-"""The cases in test/mistakes, each run as its command.txt says."""
+"""The cases in test/mistakes and test/drone_mistakes, each run as its command.txt says."""
 
+import csv
 import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bolo_ros.logs.positions import read_truth
+from bolo_ros.estimation.health.consistency import nees
 from bolo_ros.model.errors import InputError
 
-CASES = Path(__file__).parents[1] / "mistakes"
+CASES, DRONE_CASES = (Path(__file__).parents[1] / name for name in ("mistakes", "drone_mistakes"))
 #: What mends each mistake. With it, a case is the clean log again.
 MENDS = {
     "flagged/altitude_geoid_30m": "--height-offset-m 30",
@@ -29,21 +30,59 @@ MENDS = {
 }
 
 
-def cases(kind):
-    return sorted(f"{kind}/{folder.name}" for folder in (CASES / kind).iterdir())
+#: Words of each cause that must be named, and how its mend begins. The others must get no cause.
+CAUSES = {
+    "altitude_geoid_30m": {"too high": "--height-offset-m 30."},
+    "azimuth_clockwise": {"clockwise": "--azimuth-positive right"},
+    "bag_local_origin": {"another origin": "--pose-origin-m uav1=250,-123,0"},
+    "declination_5deg": {"declination": "--heading-offset-deg"},
+    "gimbal_earth_yaw": {"from east": "--pan-from east"},
+    "gimbal_tilt_up_positive": {"positive up": "--tilt-positive up"},
+    "mission_camera_late_30ms": {"s late": "--time-offset-s 0.0"},
+    "moving_half_mps": {"boat is moving": "--motion boat=straight --velocity-sigma-mps boat="},
+    "ned_pose": {"NED": "--map-axes ned --body-axes frd"},
+    "optical_frame": {"optical": "--body-axes optical"},
+    "quat_wxyz": {"w, x, y, z": "--quaternion-order wxyz"},
+    "utm_log_local_prior": {"only to 50 m": ""},
+    "wrong_cue_few_bearings": {"the cue of boat": "", "another origin": ""},
+    "lat_lon_swapped": {"latitude and longitude": "--coordinate-order lon-lat"},
+    "off_by_one_lawn": {"s early": "--time-offset-s -"},
+    "pitch_from_nadir_orbit": {"straight down": "--pitch-from nadir"},
+    "slope_flyby": {"slope": "--z-sigma-m"},
+    "slope_two_photos": {"slope": "--z-sigma-m", "are adrift": "--z-sigma-m"},
+    "uv_swapped_lawn": {"u_px and v_px": "--pixel-order vu"},
+    "yaw_jump_orbit": {"48.0 s into the log": ""},
+}
+UNCHECKED = {
+    "feet_hover": "height",
+    "off_by_one_line": "delay",
+    "takeoff_cliff_hover": "height",
+    "uv_swapped_tracked": "mount",
+    "yaw20_hover": "compass",
+}
+
+
+def cases(kind, folder=CASES):
+    return sorted(f"{kind}/{each.name}" for each in (folder / kind).iterdir())
+
+
+def error_m(own, truth):
+    if "latitude_deg" not in truth:
+        return np.subtract(own["position_m"], [float(truth["x_m"]), float(truth["y_m"])])
+    north, east = (own[key] - float(truth[key]) for key in ("latitude_deg", "longitude_deg"))
+    return 111_250 * np.array([east * np.cos(np.radians(own["latitude_deg"])), north])
 
 
 @pytest.fixture
 def case(bolo, monkeypatch):
     def run(name, options=""):
-        monkeypatch.chdir(CASES / name)
+        monkeypatch.chdir(CASES / name if (CASES / name).exists() else DRONE_CASES / name)
         done = bolo(*shlex.split(f"{Path('command.txt').read_text()} {options}")[1:])
-        truth_m = read_truth(Path("truth.csv"))
-        errors_m = {name: done.means_m[name] - truth_m[name] for name in truth_m}
-        done.right = {
-            name: error_m @ np.linalg.solve(done.objects[name]["covariance_m2"], error_m) < 13.8
-            for name, error_m in errors_m.items()
-        }
+        done.right = {}
+        for truth in csv.DictReader(Path("truth.csv").read_text().splitlines()):
+            own = done.objects[truth["object"]]
+            miss_m = error_m(own, truth)
+            done.right[truth["object"]] = nees(miss_m, np.array(own["covariance_m2"])) < 13.8
         return done
 
     return run
@@ -56,17 +95,59 @@ def test_the_answer_is_right_and_trusted_and_from_every_good_bearing(case, name)
     assert all(run.right.values())
     assert all(run.objects[each]["trusted"] for each in run.right)
     assert {run.objects[each]["sightings"] for each in run.right} == {good}
-    # The scenarios have a USV that no camera saw.
-    assert run.status == ("usv" in run.objects)
+    # The scenarios have a USV that no camera saw, and that has no weight.
+    assert run.status == 0
 
 
-@pytest.mark.parametrize("name", cases("flagged"))
-def test_no_wrong_answer_is_trusted(case, name):
+@pytest.mark.parametrize("name", cases("flagged") + cases("flagged", DRONE_CASES))
+def test_no_wrong_answer_is_trusted_before_or_after_a_mend(case, name):
     run = case(name)
     assert run.status == 0
     for each, right in run.right.items():
         assert right or not run.objects[each]["trusted"]
         assert all(doubt in run.stderr for doubt in run.objects[each]["doubts"])
+    causes, mends = run.summary["causes"], run.summary["mends"]
+    expected = CAUSES.get(name.split("/")[1], {})
+    assert len(causes) == len(mends) == len(expected)
+    page = (run.folder / "report.html").read_text()
+    for words, option in expected.items():
+        ((cause, mend),) = [each for each in zip(causes, mends, strict=True) if words in each[0]]
+        assert cause in next(iter(run.objects.values()))["doubts"] and words in page
+        assert ("equally well" in cause) == (len(causes) > 1)
+        assert shlex.join(mend).startswith(option) if option else not mend
+        if mend:
+            assert shlex.join(mend) in cause
+            mended = case(name, shlex.join(mend))
+            assert all(mended.right.values())
+            assert all(mended.objects[each]["trusted"] for each in mended.right)
+
+
+@pytest.mark.parametrize("name", cases("right", DRONE_CASES))
+def test_a_drone_log_as_people_have_it_is_right_and_trusted(case, name):
+    run = case(name, "--strict")
+    assert run.status == 0 and all(run.right.values())
+
+
+@pytest.mark.parametrize("name", cases("warned", DRONE_CASES))
+def test_a_mistake_that_cannot_show_is_unchecked(case, name):
+    run, error = case(name), UNCHECKED[name.split("/")[1]]
+    assert all(error in own["unchecked"] for own in run.objects.values())
+    (line,) = run.summary["notes"]
+    assert f"{error} (" in line and line in run.stdout
+    assert line in (run.folder / "report.html").read_text()
+
+
+def test_the_metres_that_an_unchecked_unit_costs_are_what_it_moves_the_estimate(case):
+    plain, lower = (case("warned/yaw20_hover", f"--height-offset-m {m}") for m in (0, 1))
+    moved_m = np.linalg.norm(lower.means_m["mark1"] - plain.means_m["mark1"])
+    per_unit = plain.objects["mark1"]["unchecked_m_per_unit"]
+    assert per_unit["height"] == pytest.approx(moved_m, rel=0.03)
+
+
+def test_an_orbit_leaves_nothing_unchecked_and_a_good_drone_gets_only_a_note(case):
+    assert case("right/iso_time").summary["notes"] == []
+    (note,) = case("right/good_drone_lawn").summary["notes"]
+    assert "of their stated size" in note
 
 
 @pytest.mark.parametrize(
@@ -118,7 +199,7 @@ def test_a_uav_that_gave_nothing_is_named_and_not_fused(case):
 
 
 def test_the_verdict_is_in_the_console_the_status_and_the_top_of_the_page(case):
-    run = case("flagged/optical_frame", "--strict")
+    run = case("flagged/wrong_cue_few_bearings", "--strict")
     (doubt, *_), page = run.objects["boat"]["doubts"], (run.folder / "report.html").read_text()
     assert (run.status, run.summary["trusted"]) == (1, False)
     assert "NOT TRUSTED: boat" in run.stdout

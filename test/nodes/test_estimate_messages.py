@@ -54,7 +54,7 @@ def test_a_report_arrives_whole_in_under_1_kB_an_object(errors, wander, speed):
         report = (
             surveyed(count, errors, wander, speed)[1].report(20.0)._replace(mission_id="m" * 32)
         )
-        assert len(serialize_message(report_message(report))) < 512 * count
+        assert len(serialize_message(report_message(report))) < 1000 * count
         assert report_of(sent(report_message(report)), count).save() == report.save()
 
 

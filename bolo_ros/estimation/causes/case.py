@@ -170,6 +170,7 @@ class Case:
         for uav, bearings in self.bearings(options).items():
             settings = self.settings[uav].model_copy(update=_by_name(options, SET))
             filters[uav] = self.new_filter(uav, settings, priors, self.corrected(options, uav))
+            filters[uav].check_names = False
             filters[uav].add(bearings)
         return filters
 

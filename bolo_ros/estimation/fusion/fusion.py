@@ -211,7 +211,9 @@ class Fusion:
         cued_m = np.reshape([(prior.height_m, 0.0) for prior in priors], (-1, 2))
         heights_m, height_sigmas_m = (merged.heights_m if merged else cued_m).T
         reliability = Reliability(reports, used > 0, own[:, :2, :2])
-        doubts = doubts_of(priors, reports, merged if reports else None, reliability) if count else ()
+        doubts = (
+            doubts_of(priors, reports, merged if reports else None, reliability) if count else ()
+        )
         return FusedEstimate(
             t_s,
             names,

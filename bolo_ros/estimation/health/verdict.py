@@ -104,8 +104,11 @@ def _of_outliers(
             count = f"{lost.sum():.0f} of the {read.sum():.0f} bearings"
             yield read > 0, f"{count} from {report.uav} were rejected"
     shares = (rejected - own.lost + 1) / (own.read - own.lost + 2)
-    moves = np.array([prior.moves for prior in priors]) & (used > 0)
-    for test in _unlikely(np.maximum(shares, _LEAST_OUTLIERS) ** (own.lost * moves)):
+    # A detector may well lose sight of a thing that lies still, in the last few of many frames.
+    moves = np.array([prior.moves for prior in priors]) | (
+        own.lost > 2 * _LEAST_OUTLIERS * own.read
+    )
+    for test in _unlikely(np.maximum(shares, _LEAST_OUTLIERS) ** (own.lost * moves * (used > 0))):
         uav, index = divmod(test, len(priors))
         latest = f"the latest {own.lost[uav, index]:.0f} bearings from {reports[uav].uav}"
         yield index, f"{latest} were all rejected, as when its motion is not the stated one"
@@ -167,8 +170,8 @@ def _of_poses(reports: Sequence[Report], own: Evidence, harmful: Array) -> Itera
         worst = harmful[uav].max(axis=0)
         found.append((uav, failed[uav].any(axis=1), TESTED[worst.argmax()].name, worst.max()))
     for uav, about, error, size in found:
-        misfit = f"the bearings from {reports[uav].uav} miss by {size:.1f} sigmas"
-        yield about, f"{misfit} in the test for a {error} error that is not stated"
+        test = f"the {error} test by {size:.1f} sigmas"
+        yield about, f"the bearings from {reports[uav].uav} fail {test}"
 
 
 def _of_agreement(reports: Sequence[Report], used: Array, merged: Merged) -> Iterator[Doubt]:

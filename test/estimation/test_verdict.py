@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from bolo_ros.estimation.fusion.fusion import Fusion
+from bolo_ros.estimation.health.suspects import CHECKED, TESTED
 from bolo_ros.estimation.local_filter import LocalFilter
+from bolo_ros.model.pose_errors import Compass
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.filter_settings import FilterSettings
 
@@ -78,12 +80,60 @@ def test_many_bearings_that_agree_on_another_place(seen, window):
     assert "agree on another place" in doubts(bearings, window=window)
 
 
-@pytest.mark.parametrize(("kind", "times"), [("robust", 1.6), ("robust", 0.2), ("ekf", 2.5)])
+@pytest.mark.parametrize(("kind", "times"), [("robust", 1.6), ("ekf", 2.5)])
 def test_residuals_of_another_size_than_stated(seen, kind, times):
     said = re.search(
         r"are ([\d.]+) times as large", doubts(seen(sigma_rad=3e-3 * times), kind=kind)
     )
     assert float(said[1]) == pytest.approx(times, rel=0.2)
+
+
+def test_smaller_residuals_are_a_note_unless_the_bearings_are_copies(seen):
+    estimate = fused(seen(sigma_rad=6e-4))
+    assert estimate.trusted == (True,) and "of their stated size" in estimate.notes[0]
+    for rows in (np.arange(80) // 10, np.zeros(80, int)):
+        assert "correlate" in doubts(seen().at(rows)._replace(t_s=np.arange(80.0)))
+
+
+@pytest.mark.parametrize("window", [32, 2000])
+def test_a_moving_vessel_whose_latest_bearings_are_rejected(seen, window):
+    bearings, moving = scattered(seen(), slice(75, None)), BOAT._replace(velocity_sigma_mps=1.0)
+    assert "latest 5 bearings from uav0" in doubts(bearings, prior=moving, window=window)
+    assert not doubts(bearings, window=window)
+
+
+@pytest.mark.parametrize("keys", [{}, {"attitude_sigma_mrad": 4, "height_sigma_m": 2}])
+def test_a_score_is_the_gain_in_likelihood_and_folding_keeps_it(seen, keys):
+    def solved(**more):
+        local = LocalFilter.for_log([BOAT], "uav", FilterSettings(sigma_mrad=3, **keys, **more))
+        local.add(seen(bias_rad=(0, 0, 0.002)))
+        return local
+
+    whole, folded = (solved(window=n).report(41.0).findings.reliability[0] for n in (99, 16))
+    np.testing.assert_allclose(folded, whole, rtol=0.1, atol=0.01 * abs(whole[3:17]).max())
+    at = TESTED.index(Compass)
+    information, score = whole[-2 * CHECKED + at], whole[-CHECKED + at]
+    # For a Gaussian prior on the error, the change of cost follows from those two.
+    variance = 0.01**2
+    gain = score**2 / (information + 1 / variance) - np.log1p(variance * information)
+    costs = [solved(**more).solution().cost[0] for more in ({}, {"compass_sigma_mrad": 10})]
+    assert costs[0] - costs[1] == pytest.approx(gain, abs=0.1)
+
+
+def hover(seen, phase=0.0):
+    first, noise = seen(1, sigma_rad=0, phase=phase).at(np.zeros(60, int)), np.random.default_rng(0)
+    angles = np.array(first[4:6]) + noise.normal(0, 3e-3, (2, 60))
+    return first._replace(t_s=np.arange(60.0), azimuth_rad=angles[0], elevation_rad=angles[1])
+
+
+@pytest.mark.parametrize("window", [16, 2000])
+def test_a_hover_leaves_the_height_unchecked_until_another_uav_looks(seen, window):
+    vague = BOAT._replace(sigma_m=500.0)
+    (unchecked,) = fused(alone := hover(seen), prior=vague, window=window).unchecked
+    range_m = np.linalg.norm(alone.camera_m[0, :2] - TRUTH_M[:2])
+    assert unchecked["height"] == pytest.approx(range_m / 100, rel=0.02)
+    assert unchecked["compass"] == pytest.approx(range_m, rel=0.02)
+    assert "height" not in fused(alone, hover(seen, 2.0), prior=vague, window=window).unchecked[0]
 
 
 def test_a_slow_drift_that_no_one_uav_can_show(seen):
