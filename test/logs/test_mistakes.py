@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from bolo_ros.estimation.health.consistency import nees
 from bolo_ros.model.errors import InputError
@@ -91,12 +92,20 @@ def case(bolo, monkeypatch):
 @pytest.mark.parametrize("name", cases("right"))
 def test_the_answer_is_right_and_trusted_and_from_every_good_bearing(case, name):
     run = case(name, "--strict")
-    good = {"right/roll180_tenth": 54, "right/swap_last_30pc": 42}.get(name, 60)
+    good = {"right/roll180_tenth": 54, "right/swap_last_30pc": 58}.get(name, 60)
     assert all(run.right.values())
     assert all(run.objects[each]["trusted"] for each in run.right)
     assert {run.objects[each]["sightings"] for each in run.right} == {good}
-    # The scenarios have a USV that no camera saw, and that has no weight.
-    assert run.status == 0
+    # The scenarios have a USV that no camera saw.
+    assert run.status == ("usv" in run.objects)
+
+
+def test_strict_spares_a_usv_that_has_no_weight_and_was_never_seen(case, tmp_path):
+    scenario = yaml.safe_load((CASES / "right" / "bag_control" / "scenario.yaml").read_text())
+    scenario["usv"]["weight"] = 0
+    (path := tmp_path / "scenario.yaml").write_text(yaml.safe_dump(scenario))
+    run = case("right/bag_control", f"--strict --scenario {path}")
+    assert (run.status, run.objects["usv"]["trusted"]) == (0, False)
 
 
 @pytest.mark.parametrize("name", cases("flagged") + cases("flagged", DRONE_CASES))

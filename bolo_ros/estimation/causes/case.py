@@ -20,6 +20,8 @@ from bolo_ros.estimation.intake.corrections import (
     RawBearings,
 )
 from bolo_ros.estimation.local_filter import LocalFilter, report_many
+from bolo_ros.estimation.smoother.gauss_newton import solve
+from bolo_ros.estimation.smoother.window import Window
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.pose import exponential
 from bolo_ros.model.pose_errors import PoseError
@@ -38,6 +40,8 @@ SIGMAS = 3.0
 #: The penalty of a mistake that only some UAVs or objects have (odds of 3 to 1), and that of a
 #: second one that has nothing to do with the first (150 to 1).
 UNEVEN, SECOND = 2.0, 10.0
+#: The most that a UAV gains by sharing a cue, which is then 10,000 times as sharp along each axis.
+_SHARED_CUE = 4 * math.log(1e4)
 
 
 class Mistake(NamedTuple):
@@ -68,18 +72,24 @@ class Fit:
         self.kinds = {mistake.kind for mistake in self.mistakes}
         self.priors = next(iter(filters.values())).cues
         self.end_s = max(local.contents().table[:, STAMP].max() for local in filters.values())
-        #: Minus twice the log of the marginal likelihood, plus the mistakes' penalties.
-        self.cost = sum(float(local.solution().cost[0]) for local in filters.values())
-        self.cost += sum(mistake.penalty for mistake in mistakes)
-        self.cost += SECOND * max(len(self.mistakes) - 1, 0)
-        if len(filters) > 1:
-            # The reports are so much likelier, or less likely, together than apart.
-            merged = merge(self.priors, self.reports, self.end_s)
-            apart = sum(merge(self.priors, [report], self.end_s).cost for report in self.reports)
-            # What the merge excuses is charged for: a view that it drops, and a cue that it widens.
-            outliers = np.array([own.evidence.used * own.outlier_cost for own in self.reports])
-            excused = outliers[~merged.kept].sum() + (merged.cue_squares - REFUTED).clip(0).sum()
-            self.cost += merged.cost - apart + float(excused)
+        #: Minus twice the log of each UAV's own marginal likelihood, summed, plus the penalties.
+        self.cost_apart = sum(each.penalty for each in mistakes)
+        self.cost_apart += SECOND * max(len(self.mistakes) - 1, 0)
+        for model in {local.model: None for local in filters.values()}:
+            contents = [local.contents() for local in filters.values() if local.model is model]
+            self.cost_apart += float(solve(Window(model, contents)).cost.sum())
+
+    @cached_property
+    def cost(self) -> float:
+        """The same for the whole fleet, whose reports may be likelier together than apart."""
+        if len(self.filters) == 1:
+            return self.cost_apart
+        merged = merge(self.priors, self.reports, self.end_s)
+        apart = sum(merge(self.priors, [report], self.end_s).cost for report in self.reports)
+        # What the merge excuses is charged for: a view that it drops, and a cue that it widens.
+        outliers = np.array([own.evidence.used * own.outlier_cost for own in self.reports])
+        excused = outliers[~merged.kept].sum() + (merged.cue_squares - REFUTED).clip(0).sum()
+        return float(self.cost_apart + merged.cost - apart + excused)
 
     @cached_property
     def reports(self) -> list[Report]:
@@ -128,14 +138,15 @@ class Case:
         own = {name: v for (name, who), v in options.items() if name in fields and who == uav}
         return self.corrections[uav]._replace(**own)
 
-    def fit(self, mistakes: Sequence[Mistake]) -> Fit | None:
-        """Run the filters and fusion with these mistakes undone. Return None if that fails."""
+    def fit(self, mistakes: Sequence[Mistake], to_beat: float = math.inf) -> Fit | None:
+        """Return the fit with these mistakes undone, or None if it fails or cannot beat a cost."""
         try:
             with np.errstate(all="ignore"):
                 fit = Fit(mistakes, self.filters(options_of(mistakes)))
+                shared = _SHARED_CUE * len(fit.priors) * (len(fit.filters) - 1)
+                return fit if fit.cost_apart - shared < to_beat and fit.cost < to_beat else None
         except (np.linalg.LinAlgError, InputError):
             return None
-        return fit if math.isfinite(fit.cost) else None
 
     def allows(self, kind: type[PoseError]) -> bool:
         """Tell whether a pose error is possible: a user who states that it is 0 is believed."""

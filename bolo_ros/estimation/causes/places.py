@@ -48,7 +48,7 @@ def of_objects(case: Case, base: Fit) -> Iterator[Mistake]:
                 yield Mistake("motion", f"{subject} {words}", options, UNEVEN * (chosen != seen))
     if len(seen) > 1 and any(priors[index].z_sigma_m < _SLOPE_M for index in seen):
         words = "the objects lie at other heights than their cues state, as on a slope"
-        yield Mistake("slope", words, {("z_sigma_m", ""): _SLOPE_M})
+        yield Mistake("slope", words, {("z_sigma_m", ""): _SLOPE_M}, UNEVEN)
     off_m = {priors[i]: math.dist(fused.means_m[i], priors[i].position_at(fused.t_s)) for i in seen}
     if wrong := {p.name: m for p, m in off_m.items() if m > SIGMAS * p.sigma_m and not p.moves}:
         words = listed([f"the cue of {name} is about {m:,.0f} m off" for name, m in wrong.items()])

@@ -28,6 +28,8 @@ from bolo_ros.model.pose_errors import (
 
 #: A fit is ruled out by one that costs this much less: odds of about 400 to 1.
 _MARGIN = 12.0
+#: A misfit is plain if it costs as much as five outliers.
+_PLAIN = 100.0
 #: A log that more mistakes than this explain alike tells too little to name any.
 _MOST_NAMED = 3
 #: A mend is safe if, were any rival true, the truth would on average be within its 95% ellipse.
@@ -92,13 +94,23 @@ def _unstated(case: Case, base: Fit) -> Iterator[Mistake]:
 
 
 def _one_more(case: Case, base: Fit) -> list[Fit]:
-    """Return a fit, and those with each further mistake, best first."""
-    known = {each.kind for each in base.tried}
-    with np.errstate(all="ignore"):
-        sources = conventions, of_poses, of_objects, of_frames, of_steps, _unstated
-        further = [each for source in sources for each in source(case, base)]
-    fits = (case.fit([*base.tried, m]) for m in further if m.options and m.kind not in known)
-    return sorted([base, *filter(None, fits)], key=lambda fit: fit.cost)
+    """Return a fit, and those with each further mistake that have a chance, best first."""
+    fits, known = [base], {each.kind for each in base.tried}
+    for source in (conventions, _unstated, of_poses, of_steps, of_objects, of_frames):
+        with np.errstate(all="ignore"):
+            further = [each for each in source(case, base) if each.options]
+        for mistake in (each for each in further if each.kind not in known):
+            to_beat = (base if mistake.kind == UNSTATED else fits[0]).cost + _MARGIN
+            fits += filter(None, [case.fit([*base.tried, mistake], to_beat)])
+            fits.sort(key=lambda fit: fit.cost)
+        # A convention has no number to fit, so one that mends a plain misfit is no accident.
+        if (
+            source is conventions
+            and fits[0].cost < base.cost - _PLAIN
+            and not fits[0].estimate.doubted
+        ):
+            break
+    return fits
 
 
 def _mend(case: Case, fit: Fit, named: Sequence[Fit]) -> Fit | None:
