@@ -10,11 +10,11 @@ from bolo_ros.scenario.section import KeyProblem, Section
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
-_GEODETIC = ("latitude_deg", "longitude_deg")
+DEGREES = ("latitude_deg", "longitude_deg")
 #: A mission takes the sea as flat. A place further off than this is a slip of the pen.
 _FURTHEST_M = 200e3
 
-_Location = tuple[str | int, ...]
+Location = tuple[str | int, ...]
 
 
 class GeodeticOrigin(Section):
@@ -33,12 +33,12 @@ class GeodeticOrigin(Section):
         return Origin(self.latitude_deg, self.longitude_deg, self.altitude_m)
 
 
-def _either(*metric: str) -> ConfigDict:
-    """Make the JSON Schema ask for these keys or else for latitude and longitude."""
+def one_of(*choices: tuple[str, ...]) -> ConfigDict:
+    """Make the JSON Schema ask for all the keys of any one of these choices."""
 
     def amend(schema: dict[str, Any]) -> None:
-        schema["required"] = [key for key in schema["required"] if key not in metric]
-        schema["anyOf"] = [{"required": list(metric)}, {"required": list(_GEODETIC)}]
+        schema["required"] = [key for key in schema.get("required", ()) if key not in choices[0]]
+        schema["anyOf"] = [{"required": list(keys)} for keys in choices]
 
     return ConfigDict(json_schema_extra=amend)
 
@@ -46,7 +46,7 @@ def _either(*metric: str) -> ConfigDict:
 class Placed(Section):
     """A section with a `position_m`, which the scenario works out if it is given in degrees."""
 
-    model_config = _either("position_m")
+    model_config = one_of(("position_m",), DEGREES)
 
     latitude_deg: Latitude | None = Field(default=None, exclude=True)
     """With `longitude_deg`, in place of `position_m`. It needs the scenario's `origin`."""
@@ -54,15 +54,9 @@ class Placed(Section):
     """Positive east."""
 
 
-class Bounded(Section):
-    """A section with edges `x_m` and `y_m`, which may likewise be given in degrees."""
-
-    model_config = _either("x_m", "y_m")
-
-    latitude_deg: tuple[Latitude, Latitude] | None = Field(default=None, exclude=True)
-    """South and north edges, in place of `y_m`. They need the scenario's `origin`."""
-    longitude_deg: tuple[Longitude, Longitude] | None = Field(default=None, exclude=True)
-    """West and east edges, in place of `x_m`."""
+class _Edges(Section):
+    latitude_deg: tuple[Latitude, Latitude]
+    longitude_deg: tuple[Longitude, Longitude]
 
 
 def in_metres(keys: dict[str, Any]) -> dict[str, Any]:
@@ -80,41 +74,47 @@ def in_metres(keys: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def _section_in_metres(section: Any, origin: Any, location: _Location) -> Any:
-    if not isinstance(section, dict) or all(section.get(key) is None for key in _GEODETIC):
+def _section_in_metres(section: Any, origin: Any, location: Location) -> Any:
+    if not isinstance(section, dict) or all(section.get(key) is None for key in DEGREES):
         return section
     is_area = location == ("area",)
-    for key in _GEODETIC:
+    for key in DEGREES:
         if section.get(key) is None:
             raise KeyProblem((*location, key), "is missing")
     for key in ("x_m", "y_m") if is_area else ("position_m",):
         if key in section:
             raise KeyProblem((*location, key), "give either this or latitude and longitude")
-    if origin is None:
-        cause = "needs the scenario's origin: {latitude_deg: ..., longitude_deg: ...}"
-        raise KeyProblem((*location, _GEODETIC[0]), cause)
-    frame = _checked(GeodeticOrigin, origin, ("origin",)).frame
-    given = _checked(Bounded if is_area else Placed, {k: section[k] for k in _GEODETIC}, location)
-    others = {key: value for key, value in section.items() if key not in _GEODETIC}
+    frame = frame_of(origin, (*location, DEGREES[0]))
+    given = _checked(_Edges if is_area else Placed, {k: section[k] for k in DEGREES}, location)
+    others = {key: value for key, value in section.items() if key not in DEGREES}
     if not is_area:
         return {
             **others,
-            "position_m": _place(frame, given.latitude_deg, given.longitude_deg, location),
+            "position_m": place_in(frame, given.latitude_deg, given.longitude_deg, location),
         }
     # Meridians and parallels are not quite the map's axes: the rectangle lies within its corners.
     (south_west, south_east), (north_west, north_east) = (
-        [_place(frame, latitude, longitude, location) for longitude in given.longitude_deg]
+        [place_in(frame, latitude, longitude, location) for longitude in given.longitude_deg]
         for latitude in given.latitude_deg
     )
     x_m = max(south_west[0], north_west[0]), min(south_east[0], north_east[0])
     y_m = max(south_west[1], south_east[1]), min(north_west[1], north_east[1])
-    for key, (low, high), first in zip(_GEODETIC, (y_m, x_m), ("south", "west"), strict=True):
+    for key, (low, high), first in zip(DEGREES, (y_m, x_m), ("south", "west"), strict=True):
         if low > high:
             raise KeyProblem((*location, key), f"the {first} edge must come first")
     return {**others, "x_m": x_m, "y_m": y_m}
 
 
-def _checked(kind: Any, values: Any, location: _Location) -> Any:
+def frame_of(origin: Any, needed_by: Location) -> Origin:
+    """Return the frame of a scenario's `origin`, which the key at a location needs."""
+    if origin is None:
+        cause = "needs the scenario's origin: {latitude_deg: ..., longitude_deg: ...}"
+        raise KeyProblem(needed_by, cause)
+    frame: Origin = _checked(GeodeticOrigin, origin, ("origin",)).frame
+    return frame
+
+
+def _checked(kind: Any, values: Any, location: Location) -> Any:
     try:
         return TypeAdapter(kind).validate_python(values)
     except ValidationError as error:
@@ -125,13 +125,14 @@ def _checked(kind: Any, values: Any, location: _Location) -> Any:
         ) from None
 
 
-def _place(
-    frame: Origin, latitude_deg: float, longitude_deg: float, location: _Location
+def place_in(
+    frame: Origin, latitude_deg: float, longitude_deg: float, location: Location
 ) -> tuple[float, float]:
+    """Return a place in the map, and refuse one that is too far off to be meant."""
     x_m, y_m, z_m = frame.to_map([latitude_deg, longitude_deg, frame.altitude_m]).tolist()
     if (distance_m := math.hypot(x_m, y_m, z_m)) > _FURTHEST_M:
         raise KeyProblem(
-            (*location, _GEODETIC[0]),
+            (*location, DEGREES[0]),
             f"lies {distance_m / 1e3:,.0f} km from the origin; "
             "are latitude and longitude swapped, or is a minus sign missing?",
         )

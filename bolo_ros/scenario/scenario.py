@@ -11,15 +11,17 @@ from bolo_ros.model.airspace import Boundary, KeepOut
 from bolo_ros.model.text import fold_name, nearest
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.airframe import Airframe
+from bolo_ros.scenario.airspace import Area, NoFlyZone
 from bolo_ros.scenario.bystander import Bystander
 from bolo_ros.scenario.camera import Camera
 from bolo_ros.scenario.disturbances import Faults, Link, Wind
 from bolo_ros.scenario.filter_settings import FilterSettings
 from bolo_ros.scenario.guidance_settings import GuidanceSettings
-from bolo_ros.scenario.mission import Area, Mission, NoFlyZone
+from bolo_ros.scenario.mission import Mission
 from bolo_ros.scenario.navigation import Navigation
 from bolo_ros.scenario.places import GeodeticOrigin, Placed, in_metres
 from bolo_ros.scenario.planner_settings import PlannerSettings
+from bolo_ros.scenario.polygon_files import with_polygon_files_read
 from bolo_ros.scenario.section import (
     KeyProblem,
     Name,
@@ -81,7 +83,7 @@ class Scenario(Section):
     origin: GeodeticOrigin | None = None
     """Ties the map to the earth, so that positions can be in latitude and longitude."""
     no_fly_zones: Annotated[tuple[NoFlyZone, ...], Field(max_length=200)] = ()
-    """Fixed circles to keep out of."""
+    """Fixed circles and polygons to keep out of."""
     bystanders: Annotated[tuple[Bystander, ...], Field(max_length=50)] = ()
     """Vessels that only the simulator knows of."""
     wind: Wind = Wind()
@@ -102,7 +104,7 @@ class Scenario(Section):
     @model_validator(mode="before")
     @classmethod
     def _positions_in_metres(cls, keys: Any) -> Any:
-        return in_metres(keys) if isinstance(keys, dict) else keys
+        return in_metres(with_polygon_files_read(keys)) if isinstance(keys, dict) else keys
 
     @model_validator(mode="after")
     def _names_agree(self) -> "Scenario":
@@ -136,12 +138,12 @@ class Scenario(Section):
     @property
     def boundary(self) -> Boundary:
         """The edge of the area."""
-        return Boundary.rectangle(self.area.x_m, self.area.y_m)
+        return self.area.boundary
 
     @property
     def fixed_keep_outs(self) -> tuple[KeepOut, ...]:
         """The zones that belong to no target."""
-        return tuple(KeepOut(z.name, z.position_m, z.radius_m) for z in self.no_fly_zones)
+        return tuple(zone.keep_out for zone in self.no_fly_zones)
 
     @property
     def keep_outs(self) -> tuple[KeepOut, ...]:

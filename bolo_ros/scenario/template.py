@@ -65,6 +65,7 @@ _EXAMPLE = {
 _SUGGESTIONS = {
     "gimbal": "{pan_deg: [-90, 90], tilt_deg: [0, 90], max_rate_dps: 120}",
     "no_fly_zones": "[{name: rig, position_m: [200, 250], radius_m: 60}]",
+    "polygon_m": "[[-300, -400], [800, -400], [800, 400], [200, 100], [-300, 400]]",
     "lost_at_s": "{uav1: 20}",
     "true_position_m": "[20, -10]",
     "true_velocity_mps": "[0.5, 0]",

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from scipy.integrate import solve_ivp
 
 from bolo_ros.model.airframe import distance_to_reach
@@ -207,6 +208,21 @@ def test_wind_and_fixed_zones_hold_on_an_independently_flown_path(quick):
     assert np.hypot(x - path.x_m, y - path.y_m).max() < 0.05
     assert 89.95 < np.hypot(x - 200, y).min() < 91
     assert math.hypot(x[-1], y[-1]) < 15.05
+
+
+def test_a_plan_goes_round_a_bay_of_the_area_and_a_thin_pier(quick):
+    area = [(-200, -400), (700, -400), (700, 300), (260, 300), (250, -60), (240, 300), (-200, 300)]
+    pier = [(120, -400), (122, -400), (122, 40), (60, 40), (60, 38), (120, 38)]
+    mission = quick(
+        "fixed_1",
+        area={"x_m": None, "y_m": None, "polygon_m": area},
+        no_fly_zones=[{"name": "pier", "polygon_m": pier}],
+        mission={"time_weight": 0.001},
+    )
+    path = plan(mission, workers=1).trajectories["uav1"].sample_evenly(100)
+    line = shapely.LineString(np.c_[path.x_m, path.y_m])
+    assert shapely.Polygon(area).contains(line) and shapely.Polygon(pier).disjoint(line)
+    assert path.x_m.max() > 122
 
 
 def test_a_short_sighted_detector_is_flown_within_its_range(quick, changed):
