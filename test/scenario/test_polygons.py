@@ -81,7 +81,7 @@ def test_a_fences_circles_are_an_area_and_zones(load):
         (None, {"polygon_m": BAY, "x_m": [0, 9]}, "area.x_m: give either"),
         (None, {"x_m": [0, 9]}, "area.y_m: is missing"),
         (None, {"polygon_file": "none.json"}, "none.json: No such file"),
-        ("<kml>", None, "air.json, line 1: is neither GeoJSON nor"),
+        ("<kml>", None, "air.json, line 1: is not JSON"),
         ([1], None, "air.json: is neither GeoJSON nor"),
         ({"geoFence": {"polygons": []}}, None, "must hold one area to fly in, and holds 0"),
         ({"type": "Polygon", "coordinates": [[p[1::-1] for p in ring(BAY)]]}, None, "swapped"),
