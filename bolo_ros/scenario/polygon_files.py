@@ -86,7 +86,9 @@ def _read(section: dict[str, Any], keys: dict[str, Any], location: Location) -> 
     except InputError as error:
         raise KeyProblem(location, str(error)) from None
     except json.JSONDecodeError as error:
-        raise KeyProblem(location, f"{path}, line {error.lineno}: is not JSON: {error.msg}") from None
+        raise KeyProblem(
+            location, f"{path}, line {error.lineno}: is not JSON: {error.msg}"
+        ) from None
     except (LookupError, TypeError, AttributeError, RecursionError):
         raise KeyProblem(location, f"{path}: {_NEITHER}") from None
     except ValueError as error:

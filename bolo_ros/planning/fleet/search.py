@@ -27,6 +27,7 @@ from bolo_ros.planning.solvers.qp import one_thread
 from bolo_ros.planning.solvers.refine import (
     COARSE,
     FINE,
+    ROUGH,
     SHARP,
     WARM,
     Schedule,
@@ -46,6 +47,8 @@ _SEARCHES = 6.5
 _NARROW, _WIDE = 400, 900
 #: Refining adds about this factor to a guess's information.
 _PROMISE = 1.3
+#: A flight that is shorter by this share mostly refines to another local minimum.
+_SHORTER = 0.06
 #: Near the best duration a bound's trace falls about as this power of it: a flight that is longer
 #: has more frames, from nearer, across a wider angle.
 _POWER = 3
@@ -204,31 +207,27 @@ class _Search:
                 [replace(g, information=i) for g, i in zip(guesses, promised, strict=True)]
                 or earlier
             )
-        drafts: list[Assignment] = [
-            assign(fleet.cost, pools[k : k + count], self._random)
-            for k in range(0, len(pools), count)
-        ]
+        groups = [pools[k : k + count] for k in range(0, len(pools), count)]
+        drafts = [draft for group in groups for draft in self._drafts(group)]
         if count > 1 and not best.flights:  # a first plan comes soonest by one task a UAV
             problems = [fleet.among(uav, drafts[0]) for uav in range(count)]
-            guessed = [
-                (p, own.trajectory, COARSE) for p, own in zip(problems, drafts[0], strict=True)
-            ]
-            attempts = [self._map(refine, guessed)]
+            guesses = zip(problems, drafts[0], strict=True)
+            attempts = [self._map(refine, [(p, own.trajectory, ROUGH) for p, own in guesses])]
         else:
             schedule = FINE if count == 1 else COARSE
-            drafts += self._shorter(pools, drafts[0]) if count > 1 else []
             attempts = self._map(refine_fleet, [(fleet, each, schedule) for each in drafts])
         best.consider(attempts)
         if not best.flights:
             best.separate([new or old for new, old in zip(attempts[0], drafts[0], strict=True)])
 
-    def _shorter(
-        self, pools: list[Sequence[Guess | ValidFlight]], draft: Assignment
-    ) -> list[Assignment]:
-        """Return the best choice that ends sooner, since refining gains most on short flights."""
-        until_s = end_of(draft) - self._least_change_s
-        sooner = [[each for each in pool if each.end_s < until_s] for pool in pools]
-        return [assign(self.fleet.cost, sooner, self._random)] if all(sooner) else []
+    def _drafts(self, pools: list[Sequence[Guess | ValidFlight]]) -> list[Assignment]:
+        """Return the best choice and, as refining gains most on short flights, the best shorter."""
+        drafts: list[Assignment] = [assign(self.fleet.cost, pools, self._random)]
+        if self.best.flights:
+            until_s = end_of(drafts[0]) - _SHORTER * (end_of(drafts[0]) - self._start_s)
+            sooner = [[each for each in pool if each.end_s < until_s] for pool in pools]
+            drafts += [assign(self.fleet.cost, sooner, self._random)] if all(sooner) else []
+        return drafts
 
     def _free_search(self, uav: int) -> tuple[Problem, Beam]:
         """Return a search over all durations.
@@ -268,14 +267,14 @@ class _Search:
         self.best.consider([found[k : k + self._count] for k in range(0, len(found), self._count)])
 
     def _retime(self, schedule: Schedule) -> None:
-        """Refine the flights from two durations, near the present one and near the likeliest.
+        """Refine the flights from other durations, near the present one and near the likeliest.
 
         The NLP moves the end only slowly, and has a local minimum at each frame.
         """
         duration_s, latest_s = self._duration_s, self.fleet.problems[0].end_by_s
-        changes_s = self._least_change_s * self._random.uniform(0.3, 1.5, 2)
-        changes_s *= self._random.permutation([-1, 1])
-        stretches = np.array([1.0, self._likely_stretch]) + changes_s / duration_s
+        changes_s = self._least_change_s * self._random.uniform(0.3, 1.5, 2 * self._copies)
+        changes_s *= self._random.choice([-1, 1]) * np.array([1, -1, -2, 2][: len(changes_s)])
+        stretches = np.resize([1.0, self._likely_stretch], len(changes_s)) + changes_s / duration_s
         if self._count > 1:  # a fleet's new flights have yet to be solved together
             stretches[0] = 1.0
         stretches = np.unique(np.clip(stretches, 0.5, (latest_s - self._start_s) / duration_s))

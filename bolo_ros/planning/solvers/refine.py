@@ -60,7 +60,9 @@ class Schedule:
 
 
 #: Wide sigmoids pull in frames from afar. A coarse mesh is enough to compare guesses.
-COARSE, FINE = Schedule((0.13, 0.035), 5, 100), Schedule((0.13, 0.035), 5, 100, 72)
+COARSE, FINE = Schedule((0.13, 0.035), 8, 100), Schedule((0.13, 0.035), 8, 100, 72)
+#: Enough for a first plan.
+ROUGH = Schedule((0.13, 0.035), 4, 100)
 #: Narrow sigmoids only adjust the frames that a flight has.
 SHARP = Schedule((0.03, 0.008), 6, 200, 130)
 #: For a flight that was good until its vessels or its limits moved.
