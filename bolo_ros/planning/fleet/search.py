@@ -43,6 +43,8 @@ from bolo_ros.planning.verify import TOLERANCE
 GLOBAL_EFFORT = 0.1
 #: A unit of effort buys about so many beam searches, over all the UAVs, after the first of each.
 _SEARCHES = 6.5
+#: Several targets take this many times as many, as there are an order and a division to find.
+_DIVIDING = 1.7
 #: The widths of a first search and of the later ones. A step's fixed work is that of 600 flights.
 _NARROW, _WIDE = 400, 900
 #: Refining adds about this factor to a guess's information.
@@ -130,17 +132,20 @@ class _Search:
         self._tell, self._done, self._move_done = tell, 0.0, 0.0
         self.best = Incumbent(fleet, random, lambda: tell(self._done))
         self._count, self._start_s = len(fleet.problems), fleet.problems[0].start.t_s
+        first = fleet.problems[0]
+        self._has_several_targets = sum(track.weight > 0 for track in first.tracks[:-1]) > 1
         self._copies = 2 if self._count == 1 else 1  # so that a lone UAV keeps two cores busy
 
     def run(self, effort: float, warm_starts: Sequence[Trajectory]) -> None:
         """Make the moves that the effort buys, unless the first of them find no plan."""
         moves: list[Callable[[], None]] = [partial(self._continue, warm_starts)]
         if effort >= GLOBAL_EFFORT:
-            rounds = round(effort * _SEARCHES / max(self._count, 2))
+            searches = effort * _SEARCHES * (_DIVIDING if self._has_several_targets else 1)
+            rounds = round(searches / (self._count * self._copies))
             moves.append(self._generate)
             for index in range(rounds):
                 schedule = FINE if index == rounds - 1 or self._count == 1 else COARSE
-                moves += [self._respond if index % 2 else self._generate]
+                moves += [self._respond if index else self._generate]
                 moves += [partial(self._retime, schedule)]
             moves.append(self._polish)
         else:
@@ -241,7 +246,7 @@ class _Search:
             if problem.required_m is not None:
                 alone = replace(problem, required_m=problem.required_m * math.sqrt(count))
             return alone, Beam(_NARROW, self._seed(), information_to_go(problem))
-        if count > 1 or len(problem.counted) > 2:
+        if count > 1 or self._has_several_targets:
             problem = _reweighted(problem, self._random.lognormal(0, 1, len(problem.tracks)))
         stretch = self._likely_stretch
         longest_s = stretch * self._duration_s * self._random.uniform(1.1, 1.5) + 3 * problem.step_s
