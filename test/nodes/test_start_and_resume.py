@@ -68,16 +68,12 @@ def test_the_operator_starts_mission_time_once_and_is_told_who_is_not_ready(shor
     assert not call_start(graph).success
 
 
-def test_the_usvs_launch_tells_the_planner_its_method_and_the_fleets_backend(short, tmp_path):
-    given = {"method": "collocation", "backend": "mavlink", "output": tmp_path / "out"}
+def test_the_usvs_launch_tells_the_planner_its_method_and_the_fleets_backend(root, tmp_path):
+    scenario = root / "config" / "scenarios" / "fixed_1.yaml"
+    run = UsvArguments(scenario=scenario, method="racetrack", backend="mavlink", output=tmp_path)
     with ExitStack() as cleanup:
-        planner = (
-            UsvArguments(scenario=short().file, **given).prepare(cleanup).processes[0].nodes[0]
-        )
-    assert (planner.parameters["method"], planner.parameters["pose_defaults"]) == (
-        "collocation",
-        "gps",
-    )
+        given = run.prepare(cleanup).processes[0].nodes[0].parameters
+    assert (given["method"], given["pose_defaults"]) == ("racetrack", "gps")
 
 
 def test_a_key_at_its_default_or_a_machines_own_tuning_leaves_the_id_alone(released, short):
