@@ -26,9 +26,9 @@ def replay(
         float | None, typer.Option(min=1e-3, max=1000, help="The noise of both angles.")
     ] = None,
     kind: Filter = None,
-    at_s: Annotated[
-        float | None,
-        typer.Option("--at", metavar="SECONDS", help="The time of the estimate. Default: the end."),
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="The estimate's time, as t_s has it. Default: the end."),
     ] = None,
     strict: Strict = False,
     force: Force = False,
@@ -40,12 +40,17 @@ def replay(
     from bolo_ros.logs.causes import find_causes
     from bolo_ros.logs.fused import ESTIMATES, mark_needed, write_fused
     from bolo_ros.logs.geodetic_results import GEOJSON, add_geodetic
+    from bolo_ros.logs.notation import parse_time
     from bolo_ros.logs.output import check_output, prepare_output, write_summary
     from bolo_ros.logs.replay_summary import doubt_lines, replay_summary
     from bolo_ros.logs.tables import write_tracks
     from bolo_ros.report.replay import REPORT, write_replay_report
 
     overrides: dict[str, Any] = {"kind": kind.value} if kind else {}
+    try:
+        at_s = None if at is None else parse_time(at)
+    except ValueError as error:
+        raise InputError(f"--at: {error}") from None
     for option, value in (("--sigma-mrad", sigma_mrad), ("--at", at_s)):
         if value is not None and not abs(value) < 1e11:
             cause = "is too large" if math.isfinite(value) else "is not a finite number"

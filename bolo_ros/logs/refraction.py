@@ -10,6 +10,8 @@ import numpy as np
 
 from bolo_ros.estimation.intake.corrections import Corrections, RawBearings
 from bolo_ros.model.arrays import Array, Real
+from bolo_ros.model.camera import bearing, directions
+from bolo_ros.model.frames import axes_of, components
 from bolo_ros.model.vessel_motion import Prior
 
 #: Gauss's coefficient k, which surveyors take for a ray that keeps well above the ground.
@@ -36,15 +38,12 @@ def straightened(
     range_m = np.minimum(range_to_height_m(camera_m, rays, cue[:, 2]), cued_m + cue[:, 3])
     # Lowering a unit vector's z turns it by cos(elevation) times as much, as the air does.
     rays[:, 2] -= _COEFFICIENT * np.minimum(range_m, FURTHEST_SEEN_M) / (2 * _EARTH_RADIUS_M)
-    x, y, z = np.einsum("nij,ni->jn", map_R_camera, rays)
-    return raw._replace(angles=np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+    return raw._replace(angles=np.column_stack(bearing(axes_of(map_R_camera), components(rays))))
 
 
 def rays_in_map(map_R_camera: Array, azimuth: Array, elevation: Array) -> Array:
     """Return the unit vectors (n, 3) of bearings."""
-    level = np.cos(elevation)
-    in_camera = np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
-    return np.einsum("nij,jn->ni", map_R_camera, in_camera)
+    return np.einsum("nij,jn->ni", map_R_camera, directions(azimuth, elevation))
 
 
 def range_to_height_m(camera_m: Array, rays: Array, height_m: Real) -> Array:

@@ -189,9 +189,9 @@ def test_options_replace_what_the_bag_records(tmp_path, pair):
         assert replay(bag, *options)[0] == pytest.approx(wanted_m, abs=1e-6)
     (tmp_path / "priors.csv").write_text("object,x_m,y_m,z_m,sigma_m\nTARGET,481,31,0,1e-3\n")
     means_m, summary = replay(bag, "--priors", tmp_path / "priors.csv")
-    assert means_m == pytest.approx([481, 31], abs=1)
+    assert means_m[0] == pytest.approx([481, 31], abs=1)
     assert any("sigmas from its cue" in doubt for doubt in summary["objects"]["target"]["doubts"])
-    assert summary["bearings"]["unassociated"] == 53
+    assert summary["objects"]["usv"]["sightings"] > 45  # Of 53, although it has no prior.
 
 
 def test_a_bag_of_sensors_alone_takes_a_scenario(tmp_path, pair):

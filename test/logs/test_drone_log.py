@@ -215,6 +215,12 @@ def test_tracks_and_times_are_on_the_logs_clock_and_an_empty_height_is_found(bol
         assert list(map(float, row[-2:])) == pytest.approx(MARKS[row[1].lstrip("'")][:2], abs=1e-6)
 
 
+def test_the_estimate_may_be_asked_for_at_a_date(bolo, files):
+    log = edited(LOG, t_s=lambda row: f"1970-01-02 00:00:{row['t_s']:0>2}")
+    run = bolo("replay", *files(log), "--sigma-mrad", 1, "--at", "1970-01-02T01:00:12+01:00")
+    assert (run.summary["t_s"], run.objects["mast"]["sightings"]) == (86_412, 3)
+
+
 def test_a_log_needs_neither_priors_nor_names(bolo, files):
     log, _, _, *camera = files(re.sub(",(object|mast|=buoy),", ",", LOG))
     run = bolo("replay", log, *camera, "--preset", "gps_drone", "--set", "sea_height_m=10.5")

@@ -1,6 +1,7 @@
 """--poses. A plane circles a buoy; its logs are written here, from the formats' specifications."""
 
 import struct
+from functools import cache
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ CAMERA = "camera_matrix: [1000, 0, 1000, 0, 1000, 1000, 0, 0, 1]"
 SAMPLES_S, FRAMES_S = np.arange(100, 130, 0.1), np.arange(101.03, 129, 2)
 
 
+@cache
 def body_at(t_s):
     """Return latitude, longitude, altitude, and yaw, pitch and roll in degrees."""
     longitude, latitude, inwards = EARTH.fwd(*BUOY[::-1], -12 * t_s, 120)
@@ -38,6 +40,7 @@ def buoy_at(t_s):
     return pixel(attitude(angles) * BODY_R_CAMERA, [ned.real, ned.imag, altitude])
 
 
+@cache
 def tlog(systems=(1,)):
     mavlink = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega")
 

@@ -14,7 +14,7 @@ from bolo_ros.logs import row_store
 from bolo_ros.logs.bearing_log import RATE_COLUMNS, BearingLog
 from bolo_ros.logs.option_values import parse_corrections
 from bolo_ros.logs.positions import read_priors, read_truth
-from bolo_ros.logs.replay import paired_bearings
+from bolo_ros.logs.replay import paired_bearings, replay
 from bolo_ros.logs.tables import write_plan, write_truth
 from bolo_ros.model.airframe import State
 from bolo_ros.model.errors import InputError
@@ -22,6 +22,7 @@ from bolo_ros.model.text import plain_name, text_cell
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario import table_reader
+from bolo_ros.scenario.filter_settings import FilterSettings
 
 PRIORS = "object,x_m,y_m,z_m,sigma_m\nbøje,11.5,-1.125,0,50\nusv,0,12,0.25,50\n"
 CUES = (Prior("bøje", (11.5, -1.125), 0, 50), Prior("usv", (0, 12), 0.25, 50))
@@ -220,10 +221,11 @@ def test_rates_are_read_or_else_derived_from_the_poses(save):
 @pytest.mark.parametrize(
     ("gap_s", "warning"), [(0.1, None), (1, "poses that lie far apart"), (5, "8 bearings have no")]
 )
-def test_a_delay_without_good_rates_is_warned_of(save, bolo, gap_s, warning):
-    log = save(flight_log(gap_s * np.arange(4), np.zeros((4, 3))))
-    run = bolo("replay", log, "--priors", save(PRIORS, "p.csv"), "--set", "delay_sigma_s=0.02")
-    assert warning in run.stderr if warning else "rates" not in run.stderr
+def test_a_delay_without_good_rates_is_warned_of(save, gap_s, warning):
+    with BearingLog(save(flight_log(gap_s * np.arange(4), np.zeros((4, 3)))), CUES) as log:
+        replay(log, {"a": FilterSettings(sigma_mrad=10, delay_sigma_s=0.02)})
+    said = " ".join(log.warnings)
+    assert warning in said if warning else "rates" not in said
 
 
 def test_rows_that_are_logged_again_later_count_once(save):
