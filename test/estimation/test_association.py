@@ -212,6 +212,13 @@ def test_fusion_matches_the_tracks_of_uavs_that_named_different_vessels():
     )
 
 
+def test_fusion_matches_a_given_name_with_one_that_a_cue_gave():
+    named = filtered([CUE], [RAFT], "uav1", label=lambda t_s, i: "raft", false=0, seconds=10)
+    estimate = fused([CUE], named, filtered([CUE], [RAFT], "uav2", seed=1, seconds=10))
+    assert estimate.names == ("raft",)
+    assert estimate.used.all()
+
+
 def test_a_flood_is_limited_and_told_of_while_known_vessels_are_still_followed():
     local = filtered([CUE], [RAFT], seconds=12, shown=lambda t_s, i: True)
     flood = frames(local, [RAFT], seconds=16, false=150)

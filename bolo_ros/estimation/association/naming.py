@@ -24,6 +24,8 @@ _TAILS = 8
 SURE = math.log(100)
 #: The fit of a name that the detector gave. No position fits so well.
 GIVEN = 100.0
+#: No two states agree to better than 0.1 m and 0.1 m/s, even if both are said to lie still.
+_LEAST_SPREAD = 0.1**2 * np.eye(4)
 #: A track's own prior only has to be far wider than its bearings leave it.
 _NEW_SIGMA_M = 1000.0
 
@@ -83,7 +85,7 @@ def uncued_prior(
 
 def _compare(state: Array, others: Array, covariances: Array) -> tuple[Array, Array]:
     """Return each difference's chi-square, and the log odds that a difference of 0 would give."""
-    differences = (state - others)[..., None]
+    differences, covariances = (state - others)[..., None], covariances + _LEAST_SPREAD
     squares = (differences * np.linalg.solve(covariances, differences)).sum(axis=(-2, -1))
     peaks = -2 * math.log(2 * math.pi) - np.linalg.slogdet(covariances)[1] / 2
     variance = NEW_VELOCITY_MPS**2
