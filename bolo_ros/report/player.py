@@ -125,12 +125,12 @@ def _map(log: MissionLog, holders: list[_Holder], ticks_s: Array) -> Chart:
         reached = dict(zip(ticks_s, latest(own.times_s, ticks_s), strict=True))
         paths.append(Line(flown, colour, label, width=2.0, reached=reached))
         paths.append(_moving(heads, colour, width=1.0, fill=1.0))
-    for own, colour, width, _ in holders:
-        if any(each.names for each in own.tracks):
-            uncued = (joined(ellipse(each.means_m, each.covariances_m2)) for each in own.tracks)
-            views.append(_moving(dict(zip(own.t_s, uncued, strict=True)), colour, width=width))
-        outlines = map(joined, ellipse(own.means_m, own.covariances_m2))
-        paths.append(_moving(dict(zip(own.t_s, outlines, strict=True)), colour, width=width))
+    for held, colour, width, _ in holders:
+        if any(each.names for each in held.tracks):
+            uncued = (joined(ellipse(each.means_m, each.covariances_m2)) for each in held.tracks)
+            views.append(_moving(dict(zip(held.t_s, uncued, strict=True)), colour, width=width))
+        outlines = map(joined, ellipse(held.means_m, held.covariances_m2))
+        paths.append(_moving(dict(zip(held.t_s, outlines, strict=True)), colour, width=width))
     paths.append(Line([], INK, "fused" * bool(log.fused), width=2.2))
     paths.append(Line([], GREY, "footprint", width=0.6, fill=0.15))
     title, kind = "Paths, footprints and 95% ellipses", "truth" if log.has_truth else "estimate"

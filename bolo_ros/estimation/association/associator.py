@@ -24,13 +24,13 @@ from bolo_ros.estimation.association.roster import (
 )
 from bolo_ros.estimation.association.tracker import MOST_TRACKLETS, Tracker, Tracklet
 from bolo_ros.estimation.association.tracklet_filter import Frame, TrackletFilter
-from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.estimation.estimate import Estimate, NavigationError
 from bolo_ros.estimation.filter_model import Contents
 from bolo_ros.estimation.noise import Noise
 from bolo_ros.estimation.smoother.window import without_known_errors
 from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.frames import axes_of, vector_of
-from bolo_ros.model.pose_errors import CameraPose, Heading
+from bolo_ros.model.pose_errors import CameraPose
 from bolo_ros.model.vessel_motion import Prior
 
 #: Frames in which every detection has a cue's name are tracked this often, less a stamp's jitter.
@@ -41,6 +41,8 @@ _ON_SEA_M = 2.0
 _APART_SIGMAS = 10.0
 #: A label is a class once different things have shared it in this many recent frames.
 _CLASS_FRAMES, _CLASS_MEMORY = 4.0, 0.8
+#: So many rays that miss the sea, before any vessel is found, suggest a wrong height or pose.
+_MOST_UNPLACED = 100
 #: A tracklet that waits for its confirmation keeps this many rows: four seconds at 30 Hz.
 _MOST_HELD_ROWS = 120
 
@@ -194,13 +196,13 @@ class Associator:
         if waiting := [each for each in owners if each and each.rows]:
             self._reacquire(waiting, camera_m, smoother)
         self._watch_motions(owners, smoother)
+        if not self._roster.vessels and tracker.unplaced > _MOST_UNPLACED:
+            self._warn("many detections point above the sea, and start no track")
         if tracker.flooded:
             self._warn(
                 f"a flood of detections: at most {MOST_TRACKLETS} things and {MOST_TRACKS} vessels "
                 "with no prior are tracked at a time, so a new vessel may be missed"
             )
-        if tracker.unplaced > 20 and not self._roster.vessels:
-            self._warn("detections point above the sea; is the sea's height right?")
 
     def _without_classes(self, codes: Indices, angles_rad: Array, smoother: Smoothing) -> Indices:
         """Drop each label that different things have in this frame, or have often had."""
@@ -229,42 +231,54 @@ class Associator:
         """Find a tracklet its vessel, and name all the vessels afresh."""
         roster, tracker, t_s = self._roster, self._tracker, tracklet.seen_s
         self._flush(smoother)
-        estimate, start = smoother.estimate(t_s), smoother.contents().start
-        state, covariance = tracker.states.state_of(tracker.tracklets.index(tracklet))
-        cues, spreads = believed_cues(roster.cues, t_s - start.t_s, estimate)
-        turned = Heading.spread(
-            smoother.heading_sigma_rad(t_s), cues[:, :2] - (start.x_m, start.y_m)
-        )
-        spreads[:, :2, :2] += turned @ turned.transpose(0, 2, 1)
-        fits = naming.cue_fits(state, cues, spreads + covariance)
-        rivals = [each for each in tracker.tracklets if each.is_promising and each is not tracklet]
-        odds = [self._odds(each, estimate) for each in (tracklet, *rivals)]
-        number = roster.recognize([each.label for each in (tracklet, *rivals)], np.array(odds))
-        if number is None and len(roster.tracks) >= MOST_TRACKS and not fits.any():
-            if (stalest := roster.stalest({each.vessel for each in tracker.tracklets})) is None:
-                tracker.flooded, tracklet.score = tracker.flooded + 1, 0.0
-                return
-            del roster.vessels[stalest]
-            self._warn(
-                f"more than {MOST_TRACKS} vessels have no prior, so those that have been out of "
-                "sight the longest are forgotten"
-            )
-        if number is not None:
-            tracker.end([each.vessel == number for each in tracker.tracklets])
+        (state, covariance), start = tracker.state_of(tracklet), smoother.contents().start
+        number = plain = roster.plainly_named(tracklet.label, state[:2])
+        cues, navigation = slice(tracklet.label, tracklet.label + 1), NavigationError()
+        if plain is None:
+            estimate = smoother.estimate(t_s)
+            cues, navigation = slice(None), estimate.navigation
+            together = [
+                tracklet,
+                *(t for t in tracker.tracklets if t.is_promising and t != tracklet),
+            ]
+            odds = np.array([self._odds(each, estimate) for each in together])
+            number = roster.recognize([each.label for each in together], odds)
+        heading_rad, fits = smoother.heading_sigma_rad(t_s), np.zeros(len(roster.cues))
+        cued, spreads = believed_cues(roster.cues[cues], t_s, start, navigation, heading_rad)
+        fits[cues] = naming.cue_fits(state, cued, spreads + covariance)
+        if number is None and not fits.any() and not self._make_room():
+            tracker.flooded, tracklet.score = tracker.flooded + 1, 0.0
+            return
+        tracker.end([number is not None and each.vessel == number for each in tracker.tracklets])
         age_s = max(t_s - tracklet.born_s, 0.0)
-        born_m = state[:2] - age_s * state[2:] - estimate.navigation.shift_m[:2]
+        born_m = state[:2] - age_s * state[2:] - navigation.shift_m[:2]
         before = roster.bearer(tracklet.label, 0) if tracklet.passed else None
         vessel = roster.confirm(tracklet, number, fits, [t_s - age_s - start.t_s, *born_m.tolist()])
-        self._rename(smoother)
+        if plain is None:
+            self._rename(smoother)
         if before and before.name != vessel.name:
             old, new = (smoother.names.index(each.name) for each in (before, vessel))
             smoother.reassign(old, new, tracklet.born_s, tracklet.passed)
         tracklet.passed = []
 
+    def _make_room(self) -> bool:
+        """Tell whether there is room for a vessel with no cue, forgetting another if need be."""
+        if len(self._roster.tracks) < MOST_TRACKS:
+            return True
+        if (
+            stalest := self._roster.stalest({t.vessel for t in self._tracker.tracklets})
+        ) is not None:
+            del self._roster.vessels[stalest]
+            self._warn(
+                f"more than {MOST_TRACKS} vessels have no prior, so those that have been out of "
+                "sight the longest are forgotten"
+            )
+        return stalest is not None
+
     def _odds(self, tracklet: Tracklet, estimate: Estimate) -> Array:
         """Return the log odds that a tracklet is each vessel, but for those seen beside it."""
         tracklets, vessels = self._tracker.tracklets, self._roster.vessels
-        state, covariance = self._tracker.states.state_of(tracklets.index(tracklet))
+        state, covariance = self._tracker.state_of(tracklet)
         rows = [estimate.names.index(vessel.name) for vessel in vessels.values()]
         others, spreads = believed_states(estimate)[rows], estimate.from_uav[rows] + covariance
         beside = {each.vessel for each in tracklets if each.is_beside(tracklet)}
@@ -283,13 +297,13 @@ class Associator:
     def _watch_motions(self, seen: Sequence[Tracklet | None], smoother: Smoothing) -> None:
         """Give the smoother the kind of motion that each vessel with no cue has shown."""
         tracker, cued, changed = self._tracker, {cue.name for cue in self._roster.cues}, False
-        indices = {each.vessel: index for index, each in enumerate(tracker.tracklets)}
+        tracklets = {each.vessel: each for each in tracker.tracklets}
         for number, vessel in self._roster.vessels.items():
             was_adrift = bool(vessel.adrift)
-            if vessel.name in cued or number not in indices:
+            if vessel.name in cued or not (tracklet := tracklets.get(number)):
                 vessel.lose()
-            elif (tracklet := tracker.tracklets[indices[number]]) in seen:
-                vessel.watch(tracklet.seen_s, *tracker.states.state_of(indices[number]))
+            elif tracklet in seen:
+                vessel.watch(tracklet.seen_s, *tracker.state_of(tracklet))
             changed |= was_adrift != bool(vessel.adrift)
         if changed:
             self._flush(smoother)
@@ -308,7 +322,7 @@ class Associator:
             lost, waiting[0].seen_s, smoother.estimate, tracker.states.wander_m2ps
         )
         for tracklet in waiting:
-            state, covariance = tracker.states.state_of(tracker.tracklets.index(tracklet))
+            state, covariance = tracker.state_of(tracklet)
             false_per_m2 = tracker.false_per_m2(state[:2], camera_m)
             number = predictions.vessel_at(state, covariance, tracklet.score, false_per_m2)
             self._release(tracklet, number, smoother)
@@ -318,6 +332,8 @@ class Associator:
         if number is None or not (vessel := self._roster.vessels.get(number)):
             return
         vessel.seen_s = tracklet.seen_s
+        if tracklet.label >= 0 and tracklet in self._tracker.tracklets:
+            vessel.seen_m = self._tracker.state_of(tracklet)[0][:2].tolist()
         if tracklet.rows:
             rows, tracklet.rows = np.array(tracklet.rows), []
             rows[:, column.OBJECT] = smoother.names.index(vessel.name)

@@ -15,8 +15,10 @@ from bolo_ros.estimation.association import naming
 from bolo_ros.estimation.association.assignment import best_pairs
 from bolo_ros.estimation.association.labels import UNLABELLED
 from bolo_ros.estimation.association.tracker import SAME_LABEL, Tracklet
-from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.estimation.estimate import Estimate, NavigationError
+from bolo_ros.estimation.filter_model import Start
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.pose_errors import Heading
 from bolo_ros.model.vessel_motion import Prior
 
 #: The most vessels with no cue that are kept. The smoother's time grows with their cube.
@@ -41,7 +43,9 @@ class SeenVessel:
     label: int = UNLABELLED
     #: When, since the start, and where its first tracklet began, if it has had one.
     first: list[float] | None = None
+    #: When it was last seen, and where the last tracklet that had a cue's name was.
     seen_s: float = 0.0
+    seen_m: list[float] | None = None
     #: Its latest estimate while out of sight: the time, the intensity, the state, its covariance.
     prediction: list[float] | None = None
     #: Whether it drifts, or None if that is not known, and the time and place since which it may.
@@ -105,6 +109,23 @@ class Roster:
                 vessel.given = None
                 if not vessel.first:
                     del self.vessels[number]
+
+    def plainly_named(self, label: int, position_m: Array) -> int | None:
+        """Return the vessel whose name a tracklet has, unless another may be in its place.
+
+        That spares a solve of the smoother each time that a named vessel comes into sight.
+        """
+        number = self._holder(label) if label >= 0 else None
+        if number is None or any(each.given is None for each in self.vessels.values()):
+            return None
+        distances_m = {
+            n: math.dist(v.seen_m, position_m) for n, v in self.vessels.items() if v.seen_m
+        }
+        return (
+            number
+            if distances_m.get(number, 0.0) <= min(distances_m.values(), default=0.0)
+            else None
+        )
 
     def recognize(self, labels: Sequence[int], odds: Array) -> int | None:
         """Return the vessel that the first of some tracklets continues, or None for a new one.
@@ -245,16 +266,18 @@ def believed_states(estimate: Estimate) -> Array:
     )
 
 
-def believed_cues(cues: Sequence[Prior], since_s: float, estimate: Estimate) -> tuple[Array, Array]:
+def believed_cues(
+    cues: Sequence[Prior], t_s: float, start: Start, navigation: NavigationError, heading_rad: float
+) -> tuple[Array, Array]:
     """Return the cues' own states in that frame, and their covariances."""
-    navigation, times_s = estimate.navigation, np.array([since_s, since_s + 1.0])
+    times_s = t_s - start.t_s + np.array([0.0, 1.0])
     to_state = np.array([[1.0, 0.0], [-1.0, 1.0]])  # a position, and its change in a second
-    states = np.array([(*cue.position_at(since_s), *cue.velocity_mps) for cue in cues])
-    covariances = [
-        np.kron(to_state @ cue.covariance_m2(times_s[:, None], times_s) @ to_state.T, np.eye(2))
-        for cue in cues
-    ]
-    spreads = np.reshape(covariances, (-1, 4, 4))
-    spreads[:, :2, :2] += navigation.shift_covariance_m2
+    states, spreads = np.zeros((len(cues), 4)), np.zeros((len(cues), 4, 4))
+    for state, spread, cue in zip(states, spreads, cues, strict=True):
+        state[:] = *cue.position_at(times_s[0]), *cue.velocity_mps
+        per_axis = to_state @ cue.covariance_m2(times_s[:, None], times_s) @ to_state.T
+        spread[:] = np.kron(per_axis, np.eye(2))
+    turned = Heading.spread(heading_rad, states[:, :2] - (start.x_m, start.y_m))
+    spreads[:, :2, :2] += navigation.shift_covariance_m2 + turned @ turned.swapaxes(1, 2)
     spreads[:, 2:, 2:] += navigation.velocity_covariance_m2ps2
-    return states.reshape(-1, 4) + np.r_[navigation.shift_m[:2], navigation.velocity_mps], spreads
+    return states + np.r_[navigation.shift_m[:2], navigation.velocity_mps], spreads

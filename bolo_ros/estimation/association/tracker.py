@@ -82,7 +82,7 @@ class Tracker:
 
     def __init__(self, states: TrackletFilter) -> None:
         self.states, self.tracklets = states, list[Tracklet]()
-        #: How many detections started no tracklet: for want of room, and for missing the sea.
+        #: How many unnamed detections found no room for a tracklet, and how many missed the sea.
         self.flooded = self.unplaced = 0
         self._t_s: float | None = None
         self._gaps_s: list[float] = []
@@ -122,6 +122,10 @@ class Tracker:
         height_m = abs(camera_m[2] - self.states.height_m)
         range_m = math.hypot(*(point_m - camera_m[:2]), height_m)
         return float(self._false_per_sr * height_m / range_m**3)
+
+    def state_of(self, tracklet: Tracklet) -> tuple[Array, Array]:
+        """Return a tracklet's x, y, vx and vy, and their covariance."""
+        return self.states.state_of(self.tracklets.index(tracklet))
 
     def end(self, ended: list[bool]) -> None:
         """Delete the tracklets that are marked."""
@@ -197,7 +201,7 @@ class Tracker:
         placed = np.flatnonzero(np.isfinite(points_m[:, 0]))
         born = placed[: MOST_TRACKLETS - len(self.tracklets)]
         self.unplaced += len(detections) - len(placed)
-        self.flooded += len(placed) - len(born)
+        self.flooded += int(np.sum(frame.labels[detections[placed[len(born) :]]] < 0))
         self.states.add(points_m[born], frame.camera_m)
         labels = frame.labels[detections[born]].tolist()
         self.tracklets += [Tracklet(label, frame.t_s, [frame.t_s]) for label in labels]
