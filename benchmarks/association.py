@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,8 @@ from bolo_ros.logs.replay import replay
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test" / "referees"))
 import sea_referee
+
+sea_referee.windows = cache(sea_referee.windows)
 
 KINDS = ("drifting", "steady", "turning")
 IN_SIGHT_S = 5.0
