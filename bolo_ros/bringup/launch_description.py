@@ -153,10 +153,12 @@ class _Launched:
         self._ended, folder, log = True, self._prepared.output, get_logger(PACKAGE)
         failure = process.describe_exit(event.returncode) if action == "fail" else ""
         summary = outcome.read_summary(folder) if folder else {}
-        for objection in (objections := outcome.objections(summary)):
+        for objection in outcome.objections(summary):
             log.warning(objection)
         failure = outcome.failure_of(summary, failure)
-        if objections and getattr(self._run, "strict", False):
+        if getattr(self._run, "strict", False) and (
+            objections := outcome.objections(summary, True)
+        ):
             failure = failure or f"strict:=true, and {objections[0]}"
         if failure and not self._included:
             # An exception is the one way to give `ros2 launch` an exit status of 1.

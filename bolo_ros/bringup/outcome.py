@@ -41,9 +41,9 @@ def failure_of(summary: Mapping[str, Any], cause: str) -> str:
     return (cause or own) if summary.get("status") == "stopped" else (own or cause)
 
 
-def objections(summary: Mapping[str, Any]) -> list[str]:
-    """Return each doubt about an estimate, and each breach of a limit, as a line for the user."""
-    objects = summary.get("objects", {})
+def objections(summary: Mapping[str, Any], strict: bool = False) -> list[str]:
+    """Return each doubt and each breach as a line for the user, or those that fail a strict run."""
+    objects = {k: it for k, it in summary.get("objects", {}).items() if not strict or it["needed"]}
     return [
         *(f"{name} is not trusted: {it}" for name in objects for it in objects[name]["doubts"]),
         *(f"breach: {breach['text']}" for breach in summary.get("breaches", ())),
@@ -55,6 +55,7 @@ def write_fused(folder: Path, fused: Any, scenario: Scenario) -> dict[str, Any]:
     t_s = max(fused.report_t_s, default=0.0)
     estimate = fused_of(fused, stamp_ns(fused.header.stamp) - round(t_s * 1e9))._replace(t_s=t_s)
     summary = results.write_fused(folder, estimate)
+    results.mark_needed(summary["objects"], scenario)
     if scenario.origin:
         add_geodetic(folder, summary["objects"], scenario.origin.frame)
     return summary

@@ -78,11 +78,10 @@ def mission(
     write_summary(folder, {**summary, "seed": seed})
     _print(summary)
     print(f"Written to {folder}", flush=True)
-    objections = outcome.objections(summary)
     warnings = (f"warning: {warning}" for warning in summary.get("warnings", ()))
-    for line in filter(None, (*warnings, *objections, failure)):
+    for line in filter(None, (*warnings, *outcome.objections(summary), failure)):
         print(f"bolo: {line}", file=sys.stderr)
-    if failure or (strict and objections):
+    if failure or (strict and outcome.objections(summary, strict)):
         raise typer.Exit(ending.status or 1)
 
 
@@ -100,6 +99,8 @@ def _print(summary: dict[str, Any]) -> None:
             print(f"  {name}: {_place(own)}; used {used:,} of {read:,} bearings; {verdict}")
             if name != USV:
                 print(f"    from the USV: {_place(own, 'relative_')}")
+    for note in summary.get("notes", ()):
+        print(note)
     for breach in summary.get("breaches", ()):
         print(f"BREACH: {breach['text']}")
 
