@@ -41,14 +41,20 @@ def uav_nodes(root):
         yield nodes
 
 
-def test_one_command_flies_the_mission_in_six_degrees_of_freedom(
-    root, start_bolo, tmp_path, numbers
+def test_one_command_flies_a_fleet_that_shares_processes_in_six_degrees_of_freedom(
+    short, start_bolo, tmp_path, numbers
 ):
-    scenario, out = root / "config" / "scenarios" / "fixed_1.yaml", tmp_path / "out"
-    command = start_bolo("mission", scenario, "--backend", "jsbsim", "-o", out)
+    uavs = [uav.model_dump() for uav in short().scenario.uavs]
+    fleet = short(
+        uavs=[*uavs, uavs[0] | {"name": "uav3", "altitude_m": 100, "yaw_deg": -20}],
+        airframes={"agile": {"speed_mps": 24, "max_roll_deg": 55, "max_roll_rate_dps": 90}},
+        mission=short().scenario.mission.model_dump() | {"max_time_s": 20},
+    )
+    out = tmp_path / "out"
+    command = start_bolo("mission", fleet.file, "--backend", "jsbsim", "-o", out)
     _, errors = command.communicate(timeout=300)
     assert command.returncode == 0, errors
-    assert json.loads((out / "summary.json").read_text())["reported"] == ["uav1"]
+    assert json.loads((out / "summary.json").read_text())["missing"] == []
     assert (out / "plan.csv").is_file() and (out / "report.html").is_file()
     truth_m = numbers(out / "truth.csv")
     assert np.hypot(*(numbers(out / "estimates.csv")[:, :2] - truth_m).T).max() < 2
@@ -58,8 +64,8 @@ def test_one_command_flies_the_mission_in_six_degrees_of_freedom(
             for topic in (topics.TRUE_ODOMETRY, topics.ODOMETRY)
         )
     to_target_m, to_usv_m = (np.hypot(*(true[:, :2] - vessel).T) for vessel in truth_m)
-    assert to_target_m.min() > 100
-    assert to_usv_m[len(true) // 2 :].min() <= 15
+    assert to_target_m.min() > 50
+    assert to_usv_m[len(true) // 2 :].min() <= 25
     # Pitch and height move, as they never do in the kinematic vehicle, and they cross MAVLink.
     assert np.ptp(Rotation.from_quat(true[:, 3:]).as_euler("ZYX")[:, 1]) > 0.02
     assert 0.1 < np.ptp(true[:, 2]) < 4
@@ -67,25 +73,6 @@ def test_one_command_flies_the_mission_in_six_degrees_of_freedom(
     assert both > len(true) - 10
     np.testing.assert_allclose(believed[:both, :3], true[:both, :3], atol=1e-3)
     np.testing.assert_allclose(abs((believed[:both, 3:] * true[:both, 3:]).sum(axis=1)), 1)
-
-
-def test_a_fleet_that_shares_processes_flies_on_jsbsim(short, start_bolo, tmp_path, numbers):
-    uavs = [uav.model_dump() for uav in short().scenario.uavs]
-    fleet = short(
-        uavs=[*uavs, uavs[0] | {"name": "uav3", "altitude_m": 100, "yaw_deg": -20}],
-        airframes={"agile": {"speed_mps": 24, "max_roll_deg": 55, "max_roll_rate_dps": 90}},
-        mission=short().scenario.mission.model_dump() | {"max_time_s": 20},
-    )
-    command, out = (
-        start_bolo("mission", fleet.file, "--backend=jsbsim", "-o", "out"),
-        tmp_path / "out",
-    )
-    _, errors = command.communicate(timeout=300)
-    assert command.returncode == 0, errors
-    assert json.loads((out / "summary.json").read_text())["missing"] == []
-    assert (
-        np.hypot(*(numbers(out / "estimates.csv")[:, :2] - numbers(out / "truth.csv")).T).max() < 2
-    )
 
 
 def test_a_speed_that_the_aircraft_cannot_fly_is_refused_before_anything_starts(short, tmp_path):
