@@ -32,11 +32,11 @@ class Sight:
         self._errors = scenario.navigation_of(uav).errors
         self._camera = SimulatedCamera(scenario, uav, seed, runs)
         # A detector that is right by construction needs no tracker, which would change nothing.
-        lens = self._lens
+        lens, labels = self._lens, self._filters[0].labels
         errs = bool(scenario.bystanders or lens.false_per_frame or not lens.names_objects)
         for local in self._filters:
-            local.check_names = errs
-            self._objects = np.array([local.labels.code(name) for name in self._camera.names])
+            local.check_names, local.labels = errs, labels
+        self._objects = np.array([labels.code(name) for name in self._camera.names])
         self._known_delay_s = max(scenario.filter.delay_s, 0.0)
         #: A frame's stamp lies at most this many steps before the step of its exposure.
         self._reach = int((self._known_delay_s - min(self._camera.delay_s.min(), 0)) / STEP_S) + 3
