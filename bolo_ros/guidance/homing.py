@@ -12,7 +12,6 @@ from bolo_ros.guidance.situation import Situation
 from bolo_ros.model.airframe import State
 from bolo_ros.model.airspace import KeepOut
 from bolo_ros.model.arrays import Array
-from bolo_ros.planning.margins import clearance_m
 from bolo_ros.planning.problem import Problem
 from bolo_ros.planning.view import positions_m
 
@@ -44,24 +43,14 @@ def path_home(
 ) -> Path:
     """Return a path over the USV, or beside it. With neighbours, it keeps to the timetable."""
     if not situation.plan.cell:
-        return path_over(limits, start, _aim(situation, limits, start, offset_m), room)
+        home = situation.problem.home
+        x_m, y_m = (home.centre_m + offset_m).tolist()
+        aim = replace(home, centre_m=(x_m, y_m), radius_m=AIM_SHARE * home.radius_m)
+        return path_over(limits, start, aim, room)
     shift_m = situation.timetable_shift_m + offset_m
     until_s = start.t_s + _PACE_TURNS * limits.turn_time_s
     goal = KeepPace(limits, situation.plan.route, shift_m, until_s)
     return find_path(limits, start, goal, 100, room=room)
-
-
-def _aim(situation: Situation, limits: Problem, start: State[float], offset_m: Array) -> KeepOut:
-    """Return the circle to pass through. Where a limit lies over the USV, it moves aside."""
-    home = situation.problem.home
-    away_m = max(float(home.clearance(start.x_m, start.y_m, start.t_s)), 0.0)
-    t_s, angles = start.t_s + away_m / limits.airframe.speed_mps, np.arange(12) * math.tau / 12
-    ring_m = (_KEEP_SHARE - AIM_SHARE) * home.radius_m * np.array([np.cos(angles), np.sin(angles)])
-    offsets_m = offset_m[:, None] + np.c_[_CENTRE, ring_m]
-    x_m, y_m = np.array(home.at(t_s)[:2])[:, None] + offsets_m
-    best = np.minimum(clearance_m(limits, x_m, y_m, t_s), 0.0).argmax()
-    east_m, north_m = (home.centre_m + offsets_m[:, best]).tolist()
-    return replace(home, centre_m=(east_m, north_m), radius_m=AIM_SHARE * home.radius_m)
 
 
 class Homing:

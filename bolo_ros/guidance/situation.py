@@ -167,7 +167,10 @@ class Situation:
             x_m, y_m = (zone.centre_m + self.shift_m).tolist()
             return replace(zone, centre_m=(x_m, y_m))
 
-        learnt = {"turn_gain": model.turn_gain, "roll_lag_s": model.roll_lag_s}
+        stated_s = planned.airframe.roll_lag_s  # which stands until the flight has refuted it
+        refuted = abs(model.roll_lag_s - stated_s) > model.roll_lag_sigma_s
+        lag_s = model.roll_lag_s if refuted else stated_s
+        learnt = {"turn_gain": model.turn_gain, "roll_lag_s": lag_s}
         problem = replace(
             planned,
             airframe=planned.airframe.model_copy(update=learnt),

@@ -21,8 +21,8 @@ from bolo_ros.planning.view import courses_of, positions_m
 
 #: With less than this share of a margin left within a reaction time, the UAV turns away at once.
 _DANGER_SHARE = 0.6
-#: A survey is solved again once it would add this share to the cost, if every UAV's did alike.
-_DEARER_SHARE = 0.03
+#: A survey is solved again once its cost has moved by this share. Replans for less gain under 1%.
+_CHANGED_SHARE = 0.05
 #: Each path of a search looks at every place, so few are kept.
 _SWEEP_WIDTH = 12
 
@@ -150,7 +150,7 @@ class Survey:
         effort, self._to_beat = SEARCH, math.inf
         if basis:
             broken = breaks_limits(situation, route, self.end_s, basis)
-            if not (broken or self._is_dearer(route, situation)):
+            if not (broken or self._has_changed(route, situation)):
                 return
             moved_m = positions_m(situation.courses - basis.courses, np.array([now_s]))
             if np.hypot(*moved_m).max() < situation.problem.airframe.turn_radius_m:
@@ -158,8 +158,8 @@ class Survey:
         self._replanner.submit(Request(situation, route, situation.start_on(route, lead_s), effort))
         self._asked_s = self._priced_s = now_s
 
-    def _is_dearer(self, route: Route, situation: Situation) -> bool:
-        """Tell whether the survey has lost some of its worth, which is then the cost to beat.
+    def _has_changed(self, route: Route, situation: Situation) -> bool:
+        """Tell whether the survey costs more or less than it did. That is then the cost to beat.
 
         It is priced once in a turn time and at its end, but not while a target is yet to be seen.
         """
@@ -168,7 +168,7 @@ class Survey:
         if not (self.basis and due and situation.sightings[:-1][self._plan.duties[:-1]].all()):
             return False
         self._priced_s, cost = now_s, cost_of(problem, route, self.end_s, situation.estimate)
-        if cost < (1 + _DEARER_SHARE / problem.fleet_size) * self.basis.cost:
+        if abs(cost / self.basis.cost - 1) < _CHANGED_SHARE:
             return False
         self._to_beat, self.basis = cost, self.basis._replace(cost=cost)
         return True

@@ -19,7 +19,6 @@ from bolo_ros.planning.margins import (
     SLACK_M,
     Caution,
     Margins,
-    clearance_m,
     depth_m,
     eased,
     flyable,
@@ -93,16 +92,14 @@ def solve_with_margins(
         warm_starts = outcome.trajectories
         needed = list(map(needed_margins, problems, cautions, warm_starts))
         lack_m = max(map(_lack_m, problems, needed, warm_starts))
-        tried.append((max(lack_m, SLACK_M), outcome.cost, Flights(outcome, margins)))
+        tried.append((lack_m, Flights(outcome, margins)))
+        if lack_m <= SLACK_M:
+            break
+        # Margins that only widen cannot go round in circles.
+        margins = list(map(widest, margins, needed)) if attempt else needed
         if lack_m < problems[0].airframe.turn_radius_m:  # else another shape of flight may be best
             effort = 0.0
-        if lack_m > SLACK_M:  # margins that only widen cannot go round in circles
-            margins = list(map(widest, margins, needed)) if attempt else needed
-        elif attempt and any(map(_is_held_off, problems, margins, needed, warm_starts)):
-            margins = needed
-        else:
-            break
-    return min(tried, key=lambda each: each[:2])[2] if tried else Flights(outcome, margins)
+    return min(tried, key=lambda each: each[0])[1] if tried else Flights(outcome, margins)
 
 
 def needed_margins(problem: Problem, caution: Caution, flight: Trajectory | None) -> Margins:
@@ -117,13 +114,6 @@ def _lack_m(problem: Problem, margins: Margins, flight: Trajectory) -> float:
     limits, path = tightened(problem, margins, _KEPT_SHARE), flight.sample_evenly(5)
     beyond_m = limits.home.clearance(path.x_m[-1], path.y_m[-1], flight.end_s)
     return max(depth_m(limits, path), float(beyond_m))
-
-
-def _is_held_off(problem: Problem, margins: Margins, needed: Margins, flight: Trajectory) -> bool:
-    """Tell whether the flight runs along a margin that is half a turn's radius too wide."""
-    t_s, x_m, y_m = flight.sample_evenly(5)[:3]
-    room_m, true_m = (clearance_m(tightened(problem, m), x_m, y_m, t_s) for m in (margins, needed))
-    return bool(np.any((room_m < 1) & (true_m > problem.airframe.turn_radius_m / 2)))
 
 
 def room_apart_m(problem: Problem, caution: Caution, t_s: float) -> float:
