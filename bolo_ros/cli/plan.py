@@ -94,6 +94,8 @@ def plan(
         line = f"  {name}: bound {bound:.3f} m from {result.sightings[name]} frames"
         relative_m = result.relative_bound_m.get(name)
         print(line if relative_m is None else f"{line}, {relative_m:.3f} m relative to the USV")
+    if (share := result.notes.get("margin_share", 1)) < 1:
+        print(f"  No flight keeps the whole margins of `guidance`: this plan has {share:.0%}.")
     where = "relative to the USV" if scenario.mission.objective == "relative" else "in the map"
     for target in scenario.targets:
         _print_budget(f"{target.name}, {where}", result.error_budget[target.name])

@@ -230,10 +230,8 @@ def fly_step(
     change_rad = roll_change(
         wanted_rad - state.roll_rad, lag_s, airframe.max_roll_rate_radps, STEP_S
     )
-    rolls_rad, speed_mps = (
-        np.array([state.roll_rad, state.roll_rad + change_rad]),
-        airframe.speed_mps,
-    )
+    rolls_rad = np.array([state.roll_rad, state.roll_rad + change_rad])
+    speed_mps = airframe.speed_mps
     rates = yaw_rate(np.tan(rolls_rad), speed_mps, turn_gain).T
     points, yaws = propagate(state.position, state.yaw_rad, rates, STEP_S, speed_mps, wind_mps)
     moved = points[..., 0].real, points[..., 0].imag, state.z_m, yaws[..., 0], rolls_rad[1]

@@ -111,10 +111,8 @@ class Pilot:
         if not situation or (self._survey.searching and self.report_s is None):
             return np.full((3, len(steps)), np.nan)
         if basis and self.report_s is None:
-            tracked, camera = (
-                (situation.sightings > 0) | (not self._plan.scenario.planner.over_cue),
-                situation.problem.camera,
-            )
+            tracked = (situation.sightings > 0) | (not self._plan.scenario.planner.over_cue)
+            camera = situation.problem.camera
             return aim_points(camera, self.route, steps, basis.courses, situation.courses, tracked)
         # On a detour it watches the nearest target, and on the way home the USV.
         now_m = positions_m(situation.courses, np.array([situation.state.t_s]))[:, 0, :-1]
@@ -140,17 +138,13 @@ class Pilot:
 
     def _schedule_survey(self, step: int) -> None:
         """Set the next decision, or end the survey."""
-        plan, pending, end_step = (
-            self._plan,
-            self._replanner.pending,
-            step_after(self._survey.end_s),
-        )
+        plan, pending = self._plan, self._replanner.pending
+        end_step = step_after(self._survey.end_s)
         if pending and step < step_after(plan.scenario.mission.max_time_s):
             handover = step_after(pending.start.t_s)
             if step < max(end_step, handover + step_after(self._replanner.lead_s)):
-                self.due_step = min(
-                    self.due_step, handover if handover > step else step + _LATE_STEPS
-                )
+                check = handover if handover > step else step + _LATE_STEPS
+                self.due_step = min(self.due_step, check)
                 return
         if step >= end_step:
             self._end_survey(step)

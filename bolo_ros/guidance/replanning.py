@@ -92,11 +92,8 @@ def solve_again(request: Request) -> Replan | None:
     outcome, (margins,) = solve_with_margins(fleet, [caution], request.effort, surveys[-1:])
     if not outcome.trajectories:
         return None
-    (survey,), limits = (
-        outcome.trajectories,
-        replace(tightened(problem, margins), home=problem.home),
-    )
-    route = route.then(survey)
+    (survey,) = outcome.trajectories
+    route, limits = route.then(survey), tightened(problem, margins)
     path = continue_safely(
         problem,
         route,
@@ -105,8 +102,7 @@ def solve_again(request: Request) -> Replan | None:
         lambda path: depth_m(problem, path),
     )
     cost = cost_of(situation.problem, route, survey.end_s, situation.estimate)
-    basis = Basis(situation.courses, margins, cost)
-    return Replan(survey, path.trajectory, basis)
+    return Replan(survey, path.trajectory, Basis(situation.courses, margins, cost))
 
 
 def _problem(request: Request) -> Problem:

@@ -50,7 +50,7 @@ class Survey:
         self._waypoint: KeepOut | None = None
         self.end_s, self.joining, self.searching = plan.survey.end_s, False, False
         problem, replans = flyable(plan.scenario, plan.problem)[0], plan.scenario.guidance.replan
-        cost = cost_of(problem, plan.route, self.end_s, None) if replans else math.inf
+        cost = cost_of(problem, plan.route, self.end_s, None) if replans else 0.0
         #: What the route was solved for. None on a detour, which only gets somewhere safely.
         self.basis: Basis | None = Basis(courses_of(plan.problem), plan.margins, cost)
 
@@ -86,11 +86,8 @@ class Survey:
         if over or search.room_m(ahead.x_m, ahead.y_m, now_s).min() < 0:
             search.lose_the_unseen(usv_too=over)
         home_s = max(problem.beyond_range_m, 0) / problem.airframe.speed_mps
-        was, self.searching = (
-            self.searching,
-            bool(search.lost)
-            and (now_s + home_s + math.tau * problem.turn_time_s < self._latest_s),
-        )
+        in_time = now_s + home_s + math.tau * problem.turn_time_s < self._latest_s
+        was, self.searching = self.searching, in_time and bool(search.lost)
         if not self.searching:
             return None
         self._counts["searches"] += not was
@@ -153,8 +150,8 @@ class Survey:
             if not (broken or self._has_changed(route, situation)):
                 return
             moved_m = positions_m(situation.courses - basis.courses, np.array([now_s]))
-            if np.hypot(*moved_m).max() < situation.problem.airframe.turn_radius_m:
-                effort = REFINE
+            if np.hypot(*moved_m).max() < 2 * situation.problem.airframe.turn_radius_m:
+                effort = REFINE  # within a turning circle, a search gains under 1%
         self._replanner.submit(Request(situation, route, situation.start_on(route, lead_s), effort))
         self._asked_s = self._priced_s = now_s
 
@@ -168,7 +165,7 @@ class Survey:
         if not (self.basis and due and situation.sightings[:-1][self._plan.duties[:-1]].all()):
             return False
         self._priced_s, cost = now_s, cost_of(problem, route, self.end_s, situation.estimate)
-        if abs(cost / self.basis.cost - 1) < _CHANGED_SHARE:
+        if abs(cost - self.basis.cost) <= _CHANGED_SHARE * self.basis.cost:
             return False
         self._to_beat, self.basis = cost, self.basis._replace(cost=cost)
         return True

@@ -45,11 +45,8 @@ class TargetSearch:
 
     def update(self, route: Route, situation: Situation) -> None:
         """Rule out what the frames since the last update have surely covered."""
-        problem, now_s, times_s = (
-            situation.problem,
-            situation.state.t_s,
-            self._new_frames(situation),
-        )
+        problem, now_s = situation.problem, situation.state.t_s
+        times_s = self._new_frames(situation)
         camera, sigmas_m = problem.camera, situation.caution.known.now_m[:-1]
         stride = math.ceil(camera.rate_hz / _MOST_RATE_HZ)
         times_s, seen_again = times_s[::stride], situation.sightings != self._sightings
@@ -102,20 +99,15 @@ class TargetSearch:
             weights, radius_m = self._maps[index].weights, self._radii_m[index]
             if radius_m and self._plan.caution.sigmas and not self._sightings[index]:
                 near = np.hypot(*(points_m - centre_m)) < spread_m + radius_m
-                east_m, north_m = (
-                    x_m[..., None] - points_m[0, near],
-                    y_m[..., None] - points_m[1, near],
-                )
+                east_m = x_m[..., None] - points_m[0, near]
+                north_m = y_m[..., None] - points_m[1, near]
                 chance += (east_m**2 + north_m**2 < radius_m**2) @ weights[near] / weights.sum()
         return np.where(chance > _RISK, 1 - chance / _RISK, np.inf)
 
     def _new_frames(self, situation: Situation) -> Array:
         """Return the times of the frames that have reached the estimate since the last call."""
-        rate_hz, now_s, before_s = (
-            situation.problem.camera.rate_hz,
-            situation.state.t_s,
-            self._time_s,
-        )
+        rate_hz, now_s = situation.problem.camera.rate_hz, situation.state.t_s
+        before_s = self._time_s
         reported_s = np.clip(situation.estimate.t_s + 0.5 / rate_hz, now_s - _LATENCY_S, now_s)
         self._time_s = max(reported_s - self._plan.scenario.filter.estimate_period_s, before_s)
         return frame_times(rate_hz, before_s, self._time_s)

@@ -43,11 +43,12 @@ def plan(
     if method not in METHODS:
         raise InputError(f"method: {method!r} is not one of {', '.join(METHODS)}")
     deadline = time.monotonic() + (scenario.planner.time_limit_s or math.inf)
-    asked_to_stop = False
+    asked_to_stop, done = False, 0.0
 
     def keep_going(fraction: float = 0.0, cost: float = math.inf) -> bool:
-        nonlocal asked_to_stop
-        asked_to_stop |= bool(progress and progress(fraction, cost))
+        nonlocal asked_to_stop, done
+        done = max(done, fraction)  # the search begins again when the margins change
+        asked_to_stop |= bool(progress and progress(done, cost))
         return not asked_to_stop and time.monotonic() < deadline
 
     with one_thread():
@@ -68,11 +69,12 @@ def _optimize(
         if isinstance(workers, Workers)
         else Workers(workers or worth_starting()) as pool
     ):
-        found = solve_at_launch(scenario, workers=pool, keep_going=keep_going)
+        found, share = solve_at_launch(scenario, workers=pool, keep_going=keep_going)
     fleet = Fleet.of(scenario)
     if not found.trajectories:
         raise diagnose(found.stuck or fleet.problems[0])
     result = judge(scenario, "bernstein", {each.uav: each for each in found.trajectories})
+    result.notes["margin_share"] = share
     half_turn_s = math.pi * min(problem.turn_time_s for problem in fleet.problems)
     is_hop = result.time_s < half_turn_s or not any(result.sightings.values())
     if is_hop and not any(map(comes_back, fleet.problems)):

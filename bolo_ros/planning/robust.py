@@ -6,13 +6,14 @@ until that keeps them. This is zero-order robust optimization (Zanelli, Frey, Me
 """
 
 from collections.abc import Sequence
-from itertools import combinations, zip_longest
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.trajectory import Trajectory
+from bolo_ros.planning.feasibility import comes_back
 from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.fleet.search import Outcome, solve
 from bolo_ros.planning.margins import (
@@ -58,18 +59,24 @@ def neighbours(scenario: Scenario, uav: Uav) -> dict[str, float]:
     return {name: distance_m for name, distance_m in apart_m.items() if distance_m > 0}
 
 
-def solve_at_launch(scenario: Scenario, **options: Any) -> Outcome:
-    """Return the fleet's flights. Where the whole margins leave none, they have half, or none."""
+def solve_at_launch(scenario: Scenario, **options: Any) -> tuple[Outcome, float]:
+    """Return the fleet's flights, and the share of the margins that they were planned with.
+
+    Where the whole margins leave no room to turn round, that is a half, or else 0.
+    """
     bare, settings = Fleet.of(scenario), scenario.planner
-    if scenario.guidance.margin_sigmas or scenario.guidance.tracking_margin_m:
-        problems, cautions = zip(*(launch_problem(scenario, u) for u in scenario.uavs), strict=True)
-        for share in (1.0, 0.5):
-            own = [c._replace(sigmas=share * c.sigmas, stray_m=share * c.stray_m) for c in cautions]
-            fleet = Fleet(problems, _apart_m(bare.apart_m, problems, own))
-            outcome, _ = solve_with_margins(fleet, own, settings.effort, (), settings.seed, options)
-            if outcome.trajectories:
-                return outcome
-    return solve(bare, settings.effort, settings.seed, **options)
+    if not (scenario.guidance.margin_sigmas or scenario.guidance.tracking_margin_m):
+        return solve(bare, settings.effort, settings.seed, **options), 1.0
+    problems, cautions = zip(*(launch_problem(scenario, u) for u in scenario.uavs), strict=True)
+    half_turn_s = np.pi * min(problem.turn_time_s for problem in problems)
+    for share in (1.0, 0.5):
+        own = [c._replace(sigmas=share * c.sigmas, stray_m=share * c.stray_m) for c in cautions]
+        fleet = Fleet(problems, _apart_m(bare.apart_m, problems, own))
+        outcome, _ = solve_with_margins(fleet, own, settings.effort, (), settings.seed, options)
+        ends_s = [flight.end_s for flight in outcome.trajectories]
+        if ends_s and (max(ends_s) > half_turn_s or not comes_back(bare.problems[0])):
+            return outcome, share
+    return solve(bare, settings.effort, settings.seed, **options), 0.0
 
 
 def solve_with_margins(
@@ -128,14 +135,8 @@ def room_apart_m(problem: Problem, caution: Caution, t_s: float) -> float:
 
 def _apart_m(bare_m: Array, problems: Sequence[Problem], cautions: Sequence[Caution]) -> Array:
     """Return the separations with that room, as far as two UAVs that start close have it."""
-    apart_m = bare_m.copy()
-    for a, b in combinations(range(len(problems)), 2):
-        if bare_m[a, b]:
-            room_m = sum(
-                room_apart_m(problems[i], cautions[i], round_trip_s(problems[i])) for i in (a, b)
-            )
-            at_start_m = np.hypot(*np.subtract(problems[a].origin_m, problems[b].origin_m))
-            apart_m[a, b] = apart_m[b, a] = bare_m[a, b] + min(
-                room_m, 0.7 * (at_start_m - bare_m[a, b])
-            )
-    return apart_m
+    rooms_m = [room_apart_m(p, c, round_trip_s(p)) for p, c in zip(problems, cautions, strict=True)]
+    starts_m = np.array([problem.origin_m for problem in problems])
+    spare_m = np.linalg.norm(starts_m - starts_m[:, None], axis=-1) - bare_m
+    # Part of what they start with is left for their first turns.
+    return (bare_m > 0) * (bare_m + np.minimum(np.add.outer(rooms_m, rooms_m), 0.7 * spare_m))

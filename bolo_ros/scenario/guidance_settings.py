@@ -8,7 +8,7 @@ from bolo_ros.scenario.section import NotNegative, Section
 
 
 class GuidanceSettings(Section):
-    """How a UAV departs from the fleet's plan."""
+    """The margins that plans and flights keep, and how a UAV solves its problem again."""
 
     replan: bool = True
     """Whether each UAV replans on board from its own estimate."""
