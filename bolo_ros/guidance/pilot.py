@@ -132,6 +132,8 @@ class Pilot:
         kinds = Trajectory, Basis, Margins, Margin
         self.route, self.report_s = Route(*from_plain(saved["route"], kinds)), saved["report_s"]
         self.counts.update(saved["counts"])
+        surveys = (each for each in self.route.trajectories if each.end_s == saved["end_s"])
+        self._survey.solved = next(surveys, self._plan.survey)
         self._survey.end_s = float(saved["end_s"])
         if "basis" in saved or self._plan.scenario.guidance.replan:
             self._survey.basis = from_plain(saved.get("basis"), kinds)

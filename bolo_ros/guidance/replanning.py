@@ -54,6 +54,8 @@ class Request:
 
     situation: Situation
     route: Route
+    #: The latest survey, which is the warm start.
+    survey: Trajectory
     start: State[float]
     effort: float
 
@@ -86,10 +88,10 @@ def cost_of(problem: Problem, route: Route, end_s: float, estimate: Estimate | N
 def solve_again(request: Request) -> Replan | None:
     """Return a new survey from the request's start, or None if none keeps the limits."""
     situation, start, route = request.situation, request.start, request.route
-    surveys = [each for each in route.trajectories[:-1] if each.end_s > start.t_s]
     problem, caution = _problem(request), situation.caution
     fleet = Fleet([problem], np.zeros((1, 1)))
-    outcome, (margins,) = solve_with_margins(fleet, [caution], request.effort, surveys[-1:])
+    warm_starts = [request.survey] if request.survey.end_s > start.t_s + STEP_S else []
+    outcome, (margins,) = solve_with_margins(fleet, [caution], request.effort, warm_starts)
     if not outcome.trajectories:
         return None
     (survey,) = outcome.trajectories

@@ -46,11 +46,15 @@ class Survey:
         self._plan, self._replanner, self._search, self._counts = plan, replanner, search, counts
         self._latest_s = plan.survey.end_s if plan.cell else plan.scenario.mission.max_time_s
         self._asked_s, self._priced_s, self._to_beat = -math.inf, -math.inf, math.inf
+        # A UAV among neighbours has no room in its cell for a search.
+        self._may_search = plan.scenario.guidance.replan and not plan.cell
         #: On a detour: the far end of the survey that was left, until the UAV has passed it.
         self._waypoint: KeepOut | None = None
         self.end_s, self.joining, self.searching = plan.survey.end_s, False, False
         problem, replans = flyable(plan.scenario, plan.problem)[0], plan.scenario.guidance.replan
         cost = cost_of(problem, plan.route, self.end_s, None) if replans else 0.0
+        #: The latest survey that was solved.
+        self.solved = plan.survey
         #: What the route was solved for. None on a detour, which only gets somewhere safely.
         self.basis: Basis | None = Basis(courses_of(plan.problem), plan.margins, cost)
 
@@ -62,15 +66,15 @@ class Survey:
         elif found:
             self._counts["replans"] += 1
             self.end_s, self.basis, self.joining = found.survey.end_s, found.basis, False
-            route = route.then(found.survey, found.continuation)
-        if self._plan.scenario.guidance.replan and (sweep := self._sweep(route, situation)):
+            self.solved, route = found.survey, route.then(found.survey, found.continuation)
+        if self._may_search and (sweep := self._sweep(route, situation)):
             return sweep
         if situation.is_off(route):
             self._counts["joins"] += 1
             self.joining = True
             route = self._take(route, self._detour(route, situation))
         if self._plan.scenario.guidance.replan or not self.basis:
-            route = self._keep_clear(route, situation)
+            route = self._keep_clear(self._extended(route, situation), situation)
             if not self._replanner.pending:
                 self._solve_again(route, situation)
         return route
@@ -101,11 +105,19 @@ class Survey:
         self.basis, self.end_s, self._waypoint = None, self._latest_s, None
         return route.then(goal.with_camera(path.trajectory))
 
+    def _extended(self, route: Route, situation: Situation) -> Route:
+        """Return the route, continued over the USV so that it outlasts any replan begun now."""
+        ahead_s = self._replanner.lead_s + reaction_s(situation.problem)
+        while route.end_s < situation.state.t_s + ahead_s:
+            limits, start = situation.limits(ease=True), route.state_at(route.end_s)
+            path = path_home(situation, limits, start, self._search.room_m)
+            if self.end_s > route.end_s and not self._plan.cell:  # a detour has come to its end
+                self.end_s, self._waypoint = min(path.arrival_s, self._latest_s), None
+            route = route.then(path.trajectory)
+        return route
+
     def _keep_clear(self, route: Route, situation: Situation) -> Route:
-        """Return a route that turns away now, if the given one is about to break a limit or end."""
-        if route.end_s < min(situation.state.t_s + situation.problem.turn_time_s, self.end_s):
-            self._waypoint = None
-            return self._take(route, self._detour(route, situation))
+        """Return a route that turns away now, if the given one is about to break a limit."""
         present_m = danger_m(situation, route, self._search.room_m)
         if present_m <= SLACK_M:
             return route
@@ -152,7 +164,8 @@ class Survey:
             moved_m = positions_m(situation.courses - basis.courses, np.array([now_s]))
             if np.hypot(*moved_m).max() < 2 * situation.problem.airframe.turn_radius_m:
                 effort = REFINE  # within a turning circle, a search gains under 1%
-        self._replanner.submit(Request(situation, route, situation.start_on(route, lead_s), effort))
+        start = situation.start_on(route, lead_s)
+        self._replanner.submit(Request(situation, route, self.solved, start, effort))
         self._asked_s = self._priced_s = now_s
 
     def _has_changed(self, route: Route, situation: Situation) -> bool:

@@ -97,9 +97,9 @@ def test_a_plan_keeps_the_margins_that_its_own_frames_leave(scenario):
 
 
 def test_margins_that_leave_no_room_to_turn_are_cut_and_the_plan_says_so(scenario):
-    zones = [{"name": f"buoy{y}", "position_m": (0, y), "radius_m": 900} for y in (-990, 990)]
-    keys = {"area": {"x_m": (-90, 150), "y_m": (-100, 100)}, "no_fly_zones": zones}
-    world = scenario("fixed_1", **keys, guidance={"tracking_margin_m": 60}, planner={"effort": 0.1})
+    lagging = {"speed_mps": 25, "max_roll_deg": 45, "max_roll_rate_dps": 60, "roll_lag_s": 0.4}
+    keys = {"area": {"y_m": (-5, 150)}, "airframes": {"small": lagging}}  # two tightest turns wide
+    world = scenario("fixed_1", **keys, planner={"effort": 0.1})
     made = plan(world, workers=1)
     assert made.summary()["margin_share"] < 1
     assert made.time_s > 10

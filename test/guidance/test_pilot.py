@@ -102,6 +102,15 @@ def test_it_stays_on_a_valid_plan_when_replans_are_late_or_fail(rig, executor, c
     assert all("the solver broke" in line for line in flight.errors)
 
 
+def test_the_route_outlasts_a_survey_that_waits_for_a_late_replan(rig):
+    flight = rig(executor=Slow(10**6), guidance={"replan_time_s": 10})
+    flight.fly(flight.plan.survey.end_s - 3)
+    for _ in range(8):
+        now_s = flight.fly(1, usv=(0, 20)).t_s[-1]
+        assert flight.pilot.route.end_s > now_s + 1
+    assert flight.pilot.report_s is None
+
+
 def test_a_replan_that_costs_more_than_the_route_is_not_taken(rig):
     flight = rig(executor=Dear())
     assert off_the_plan_m(flight, flight.fly(3, target=(600, 0))) < 0.1
