@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ from scipy.stats import multivariate_normal
 from bolo_ros.api import Bearings, FilterSettings, Fusion, LocalFilter, Prior
 from bolo_ros.estimation.association.assignment import _given_other_pairs, assign
 from bolo_ros.estimation.association.labels import Labels
-from bolo_ros.estimation.association.roster import MOST_TRACKS
+from bolo_ros.logs.opening import choose_settings, open_recording
+from bolo_ros.logs.replay import raw_bearings, replay
 
 SETTINGS = FilterSettings(sigma_mrad=3, compass_sigma_mrad=10, attitude_sigma_mrad=4)
 #: Each vessel's position at time 0, and its velocity.
@@ -229,7 +231,6 @@ def test_a_flood_is_limited_and_told_of_while_known_vessels_are_still_followed()
 
 
 def test_the_vessels_that_have_been_out_of_sight_the_longest_are_forgotten(monkeypatch):
-    assert MOST_TRACKS > 2
     monkeypatch.setattr("bolo_ros.estimation.association.associator.MOST_TRACKS", 2)
     vessels = [(-90, 0, 0, 0), RAFT, (90, 0, 0, 0)]
     local = filtered([], vessels, false=0, shown=lambda t_s, i: 8 * i < t_s < 10 + 10 * i)
@@ -244,3 +245,19 @@ def test_labels_tell_cues_names_and_ids_apart():
     assert len(set(codes[2:])) == 3
     assert list(labels.names.values()) == ["Kayak"]
     assert len(labels.take_notices()) == 1
+
+
+def test_a_crowd_of_real_boats_is_replayed_and_its_cued_boat_can_be_tuned_on(
+    shared, referees, tmp_path, monkeypatch
+):
+    monkeypatch.syspath_prepend(referees)
+    import_module("sea_referee").write_case(
+        "turning", 60, 0, tmp_path, True, shared / "real/tracks"
+    )
+    with open_recording(tmp_path / "bearings.csv", scenario=tmp_path / "scenario.yaml") as log:
+        estimate, cued = replay(log, choose_settings(log)).estimate, raw_bearings(log)["uav1"]
+    truths_m = np.loadtxt(tmp_path / "truth.csv", delimiter=",", skiprows=1, usecols=(1, 2))
+    names = found(estimate, np.pad(truths_m, [(0, 0), (0, 2)]))
+    assert (names["boat"], sorted(names.values())) == (0, [0, 1, 2])
+    named = np.loadtxt(tmp_path / "named.csv", str, delimiter=",", skiprows=1, usecols=(2, 10))
+    assert cued.angles[:, 0] == pytest.approx(named[named[:, 0] == "boat", 1].astype(float))

@@ -35,6 +35,8 @@ from bolo_ros.model.vessel_motion import Prior
 
 #: Frames in which every detection has a cue's name are tracked this often, less a stamp's jitter.
 _CHECK_S = 0.95
+#: Rows whose stamps and poses differ by no more than rounding are of one frame.
+_SAME_POSE = 1e-6
 #: Tracklets lie on the sea, so the names of objects further from it than this are taken as given.
 _ON_SEA_M = 2.0
 #: Detections this many sigmas apart are of different things.
@@ -100,8 +102,8 @@ class Associator:
         tracked = checked[np.maximum(codes, -1)] & ~np.isnan(table[:, column.ELEVATION])
         done = 0
         if tracked.any():
-            place = table[:, [column.STAMP, column.CAMERA.start, column.CAMERA.start + 1]]
-            firsts = np.flatnonzero(np.r_[True, np.diff(place, axis=0).any(axis=1)])
+            moves = np.diff(table[:, np.r_[column.STAMP, column.CAMERA, column.ROTATION]], axis=0)
+            firsts = np.flatnonzero(np.r_[True, (np.abs(moves) > _SAME_POSE).any(axis=1)])
             ends, stamps_s = np.r_[firsts[1:], len(table)], table[firsts, column.STAMP]
             least = np.minimum.reduceat(np.where(tracked, codes, len(checked)), firsts)
             frames = np.flatnonzero(least < len(checked))
