@@ -31,3 +31,10 @@ def bolo(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture
+def estimate_only(monkeypatch):
+    """Spare a test of the readers the report and the search for causes, which have their own."""
+    monkeypatch.setattr("bolo_ros.report.replay.write_replay_report", lambda *_: None)
+    monkeypatch.setattr("bolo_ros.logs.causes.find_causes", lambda *given: (given[2], []))

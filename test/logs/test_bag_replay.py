@@ -19,6 +19,8 @@ from bolo_ros.logs.replay import open_recording, paired_bearings
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.filter_settings import FilterSettings
 
+pytestmark = pytest.mark.usefixtures("estimate_only")
+
 NEW = {name.rpartition("/")[2]: kind for name, kind in typestore().types.items()}
 TRUTH_M = np.array([[480.0, 30.0], [5.0, -8.0]])
 FRAMES_S = np.arange(1, 40) * 0.5 + 0.05

@@ -16,6 +16,8 @@ from bolo_ros.logs.positions import read_priors, read_truth
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.geodesy import Origin
 
+pytestmark = pytest.mark.usefixtures("estimate_only")
+
 EARTH = Geod(ellps="WGS84")
 MARKS = {"mast": (-41.2865, 174.7762, 12.0), "=buoy": (-41.2861, 174.7768, 9.0)}
 CAMERA = """\

@@ -10,6 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from bolo_ros.model.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("estimate_only")
+
 EARTH, BUOY, BOOTED_S = Geod(ellps="WGS84"), (-16.8, 179.9995), 1_777_715_000
 #: The camera looks out of the left side, and 25 degrees down.
 BODY_R_CAMERA = Rotation.from_euler("ZY", [-90, -25], degrees=True)

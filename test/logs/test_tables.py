@@ -24,6 +24,8 @@ from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario import table_reader
 from bolo_ros.scenario.filter_settings import FilterSettings
 
+pytestmark = pytest.mark.usefixtures("estimate_only")
+
 PRIORS = "object,x_m,y_m,z_m,sigma_m\nbøje,11.5,-1.125,0,50\nusv,0,12,0.25,50\n"
 CUES = (Prior("bøje", (11.5, -1.125), 0, 50), Prior("usv", (0, 12), 0.25, 50))
 # The buoy is at (10, 0), and each camera is turned a quarter or not at all.

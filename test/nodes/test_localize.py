@@ -184,14 +184,14 @@ def test_diagnostics_name_what_is_missing(localize, graph):
 
 def test_an_input_that_falls_silent_is_a_warning_until_it_is_back(localize, graph, monkeypatch):
     robot = localize()
-    robot.fly(robot.pixels, last_s=4)
+    robot.fly(robot.pixels, last_s=1.5)
     robot.result()
     monkeypatch.setattr(silence, "SHORTEST_SILENCE_S", 0.1)
     for node, topic in (("estimator", "odometry"), ("pixels", "detections")):
         words = f"/{NAMESPACE}/{topic} has been silent"
         graph.until(lambda n=node, w=words: w in graph.diagnostics(robot.nodes[n])[0].message)
         assert graph.diagnostics(robot.nodes[node])[0].level == DiagnosticStatus.WARN
-    robot.odometry(4.5)
+    robot.odometry(2)
     monkeypatch.setattr(silence, "SHORTEST_SILENCE_S", 3600)
     assert graph.diagnostics(robot.nodes["estimator"])[0].level == DiagnosticStatus.OK
 
