@@ -36,6 +36,8 @@ _MOST_BEARINGS, _MOST_UAVS, _MOST_OBJECTS, _MOST_HELD = 320, 8, 12, 100_000
 _OUTLIERS = 0.1
 #: A frame's stamp may be this much later than an estimate that it is part of.
 _LATEST_S = 1.0
+#: A likelihood needs the default filter, with all of the sample in its window.
+_WHOLE = {"kind": "robust", "window": _MOST_HELD}
 #: All that a drone log's pixels leave open of the conventions of a bearing log.
 _OF_PIXELS = ("azimuth_positive", "elevation_positive")
 
@@ -150,7 +152,7 @@ def case_of(
     case = Case(
         sample,
         recording.corrections,
-        {uav: own.model_copy(update={"kind": "robust"}) for uav, own in settings.items()},
+        {uav: own.model_copy(update=_WHOLE) for uav, own in settings.items()},
         recording.new_filter,
         {uav: _conventions(recording, uav) for uav in uavs},
         {uav.name: uav.position_m for uav in recording.scenario.uavs} if recording.scenario else {},

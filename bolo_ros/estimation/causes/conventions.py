@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from bolo_ros.estimation.causes.case import SECOND, UNEVEN, Case, Fit, Mistake, Options, whose
+from bolo_ros.estimation.causes.rays import miss_cost
 from bolo_ros.estimation.intake.corrections import DRONE_FIELDS, Corrections
-from bolo_ros.estimation.rays import miss_cost
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 

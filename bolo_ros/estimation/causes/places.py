@@ -16,9 +16,9 @@ from bolo_ros.estimation.causes.case import (
     listed,
     whose,
 )
+from bolo_ros.estimation.causes.rays import meet
 from bolo_ros.estimation.estimate import Estimate
 from bolo_ros.estimation.local_filter import estimate_many
-from bolo_ros.estimation.rays import meet
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.vessel_motion import Prior
 

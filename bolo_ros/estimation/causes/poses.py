@@ -16,9 +16,9 @@ from bolo_ros.estimation.causes.case import (
     sigma_option,
     whose,
 )
+from bolo_ros.estimation.causes.rays import miss_cost
 from bolo_ros.estimation.health.suspects import SUSPECTS
 from bolo_ros.estimation.local_filter import estimate_many
-from bolo_ros.estimation.rays import miss_cost
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.frames import wrap
 from bolo_ros.model.pose_errors import Compass, Delay, Heading, Height, PoseError

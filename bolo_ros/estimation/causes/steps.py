@@ -16,7 +16,7 @@ from bolo_ros.estimation.causes.case import (
     listed,
     sigma_option,
 )
-from bolo_ros.estimation.rays import meet, rays_of
+from bolo_ros.estimation.causes.rays import meet, rays_of
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.frames import wrap
 from bolo_ros.model.pose_errors import Compass

@@ -28,12 +28,12 @@ _SETTLED_RAD = 0.002
 _SETTLED_TRUST, _SETTLED_LOG = 0.2, 0.7
 
 
-def solve(window: Window) -> Solution:
-    """Return the solution at the most probable unknowns.
+def solve(window: Window, point: Point | None = None) -> Solution:
+    """Return the solution at the most probable unknowns, from a point if one is known.
 
     Each filter stops by itself, so its result does not depend on the others in the window.
     """
-    return _iterate(window, first_point(window), 0)
+    return _iterate(window, point or first_point(window), 0)
 
 
 def beliefs(model: FilterModel, contents: Sequence[Contents]) -> list[Belief]:

@@ -1,11 +1,12 @@
 """How an object's successive residuals correlate."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from bolo_ros.estimation.central_fit import CentralFit
+from bolo_ros.estimation.tuning.noise_fit import NoiseFit
 from bolo_ros.model.arrays import Array, Indices, Mask
 
 _TIME_RANGE_S = 1e-4, 1e4
@@ -23,11 +24,18 @@ class Residuals(NamedTuple):
     used: Mask
 
     @classmethod
-    def of(cls, fit: CentralFit, sigmas_rad: Array) -> "Residuals":
-        """Return a fit's residuals in these sigmas (2, UAVs), undoing how the fit shrinks them."""
-        scores = fit.step.residuals_rad / (sigmas_rad[:, fit.uav] * np.sqrt(fit.kept))
-        scores[~fit.present] = np.nan
-        return cls(fit.window.t_s, fit.window.track, scores, fit.trust > 0.5)
+    def of(cls, fits: Iterable[NoiseFit], sigmas_rad: Sequence[Array] = ()) -> "Residuals":
+        """Return the fits' residuals, unshrunk, in each one's own sigmas or else in these."""
+        parts: list[tuple[Array, Indices, Array, Mask]] = []
+        for index, fit in enumerate(fits):
+            solution, kept = fit.solution, fit.kept
+            scores = solution.residuals / np.sqrt(np.where(kept > 0, kept, np.nan))
+            scores *= (fit.sigmas_rad / (sigmas_rad[index] if sigmas_rad else fit.sigmas_rad))[
+                :, None
+            ]
+            tracks = solution.window.track + sum(part[1].max() + 1 for part in parts[-1:])
+            parts.append((solution.window.t_s, tracks, scores, solution.used))
+        return cls._make(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
 
     def pairs(self, lag: int = 1) -> tuple[Array, Array, Array]:
         """Return the gaps, and the earlier and the later scores, of inliers `lag` apart."""

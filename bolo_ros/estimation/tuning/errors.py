@@ -5,15 +5,12 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from bolo_ros.estimation.central_fit import CentralFit
-from bolo_ros.estimation.central_model import Free, Survey
-from bolo_ros.estimation.rays import rough_places_m
 from bolo_ros.estimation.tuning.attitude import fit_attitude, largest_unseen_rad
 from bolo_ros.estimation.tuning.correlation import Residuals, correlation_gain, fit_correlation_time
 from bolo_ros.estimation.tuning.log import Log, Settings, rounded, with_keys
+from bolo_ros.estimation.tuning.noise_fit import NOISE_KEYS, Fits, NoiseFit, cost_of, places_m
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose_errors import Attitude, Compass, Delay, Height, Mount, PoseError, Velocity
-from bolo_ros.model.vessel_motion import Prior
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 #: Fewer bearings than this say too little about a camera.
@@ -26,7 +23,6 @@ _KNOWN_FACTOR = 2.0
 _SLIGHT_ATTITUDE_RAD = 0.006
 #: How many bearings the search for the attitude error takes, and how many the other fits do.
 _SIZES = 1500, 6000
-_SURVEY_M = 1e-6
 _PLAIN = {"kind": "robust", "correlation_time_s": 0.0, "variance_factor": 1.0}
 
 
@@ -77,18 +73,6 @@ def with_known(settings: FilterSettings, kind: type[PoseError], value: Array) ->
     return with_keys(settings, **{key: numbers if kind.size > 1 else numbers[0]})
 
 
-def fit_to(
-    priors: Sequence[Prior], truths_m: Array, surveys: Sequence[Survey], frees: Sequence[Free] = ()
-) -> CentralFit:
-    """Return the fit in which the objects that have a truth, which is not NaN, lie there."""
-    places_m = rough_places_m(priors, [survey.bearings for survey in surveys])
-    pinned = [
-        prior if np.isnan(x_m) else prior._replace(position_m=(x_m, y_m), sigma_m=_SURVEY_M)
-        for prior, (x_m, y_m) in zip(priors, truths_m.tolist(), strict=True)
-    ]
-    return CentralFit(pinned, surveys, np.where(np.isnan(truths_m), places_m, truths_m), frees)
-
-
 def fit_errors(log: Log, start: Settings, truths_m: Array) -> Iterator[Errors]:
     """Yield the errors of highest marginal likelihood, keeping only those that the log needs.
 
@@ -102,6 +86,14 @@ def fit_errors(log: Log, start: Settings, truths_m: Array) -> Iterator[Errors]:
         yield _fitted(sample, keys, measured, wary=rank > 0 and not surveyed.any())
 
 
+class Free(NamedTuple):
+    """A constant error that is fitted: of which of the sample's UAVs, and its stated size in SI."""
+
+    kind: type[PoseError]
+    uav: int
+    stated: float
+
+
 class _Sample:
     """Some of a log's bearings, and the constants that are to be fitted to them."""
 
@@ -109,10 +101,11 @@ class _Sample:
         self.log, self.settings, self.truths_m, self.uavs = log, settings, truths_m, [*log.bearings]
         #: Each UAV's stated errors, by kind.
         self.stated = [
-            {type(e): e for e in survey.noise.errors} for survey in log.surveys(settings)
+            {type(e): e for e in log.new_filter(uav, settings[uav]).noise.errors}
+            for uav in self.uavs
         ]
         self.frees = [
-            Free(kind, (index,), max(constant.usual, own[kind].sigma if kind in own else 0.0))
+            Free(kind, index, own[kind].sigma if kind in own else 0.0)
             for index, (uav, own) in enumerate(zip(self.uavs, self.stated, strict=True))
             for kind, constant in CONSTANTS.items()
             if len(log.bearings[uav].t_s) >= LEAST_BEARINGS
@@ -123,18 +116,18 @@ class _Sample:
             )
         ]
 
-    def is_stated(self, free: Free) -> bool:
-        return free.kind in self.stated[free.members[0]]
-
     def fit(
         self, keys: Mapping[str, Any], frees: Sequence[Free], held_m: Array | None = None
-    ) -> CentralFit:
-        """Return the fit under these keys, with these constants in place of any stated ones."""
-        surveys = self.log.surveys({u: with_keys(self.settings[u], **keys) for u in self.uavs})
-        for kind, (uav,), _ in frees:
-            others = [error for error in surveys[uav].noise.errors if type(error) is not kind]
-            surveys[uav] = surveys[uav].with_errors(others)
-        return fit_to(self.log.priors, self.truths_m if held_m is None else held_m, surveys, frees)
+    ) -> Fits:
+        """Return the fits under these keys, with a wide prior on each of these constants."""
+        own = [dict(keys) for _ in self.uavs]
+        for kind, uav, stated in frees:
+            own[uav][kind.keys[0].name] = max(CONSTANTS[kind].usual, stated) / kind.sigma_of(1.0)
+        held_m = self.truths_m if held_m is None else held_m
+        return [
+            NoiseFit(self.log, uav, self.settings[uav].model_copy(update=changes), held_m)
+            for uav, changes in zip(self.uavs, own, strict=True)
+        ]
 
 
 def _fitted(
@@ -148,26 +141,25 @@ def _fitted(
     wide = sample.fit(keys, sample.frees)
     found = [free for free in sample.frees if _is_found(wide, free)]
     # The mount stays free, as a part of it may show where the whole does not.
-    kept = [f for f in sample.frees if f in found or sample.is_stated(f) or f.kind is Mount]
+    kept = [free for free in sample.frees if free in found or free.stated or free.kind is Mount]
     held_m = sample.truths_m.copy()
     if wary:
         placed = sample.fit(keys, [free for free in found if _is_large(wide, free)])
-        held_m[placed.model.seen] = placed.places_m
+        held_m = places_m(placed, len(held_m))
         held_m[~sample.log.still] = np.nan
     final = sample.fit(keys, kept, held_m)
     if "correlation_time_s" in keys:
-        time_s = fit_correlation_time(Residuals.of(final, final.sigmas_rad))
-        keys = {**keys, "correlation_time_s": rounded(time_s)}
+        keys = {**keys, "correlation_time_s": rounded(fit_correlation_time(Residuals.of(final)))}
 
-    common, measured = {**_PLAIN, **keys, **_noise_keys(final, slice(None))}, list(measured)
+    common, measured = {**_PLAIN, **keys, **_noise_keys(final)}, list(measured)
     settings = {uav: with_keys(own, **common) for uav, own in sample.settings.items()}
-    for index, uav in enumerate(sample.uavs):
+    for uav, fit in zip(sample.uavs, final, strict=True):
         if len(sample.log.bearings[uav].t_s) >= LEAST_BEARINGS:
-            settings[uav] = with_keys(settings[uav], **_noise_keys(final, slice(index, index + 1)))
+            settings[uav] = with_keys(settings[uav], **_noise_keys([fit]))
     for free in sample.frees:
-        uav, kind = sample.uavs[free.members[0]], cast(type[PoseError], free.kind)
-        value, sigmas = (final if free in kept else wide).value_of(free)
-        sigmas = wide.value_of(free)[1] if wary else sigmas
+        uav, kind = sample.uavs[free.uav], free.kind
+        value, sigmas, effects = (final if free in kept else wide)[free.uav].error(kind)
+        sigmas = wide[free.uav].error(kind)[1] if wary else sigmas
         shown, key = free in found or sigmas.max() < CONSTANTS[kind].shown, CONSTANTS[kind].key
         if key and kind.size == 1:
             total = getattr(sample.settings[uav], key) + float(value[0])
@@ -177,24 +169,23 @@ def _fitted(
             if key:
                 settings[uav] = with_known(settings[uav], kind, value)
             # What is not taken out is left for the filter to estimate, unless it counts as noise.
-            if sample.is_stated(free) or not (key and keys.get("correlation_time_s")):
+            if free.stated or not (key and keys.get("correlation_time_s")):
                 squares = sigmas**2 + (0.0 if key else value**2)
-                weights = final.effects(kind, free.members[0]) + 1e-100
-                size = np.sqrt(np.average(squares, weights=weights)) / kind.sigma_of(1.0)
+                size = np.sqrt(np.average(squares, weights=effects + 1e-100)) / kind.sigma_of(1.0)
                 left = {kind.keys[0].name: rounded(min(size, kind.keys[0].most))}
                 settings[uav] = with_keys(settings[uav], **left)
     return Errors(settings, common, measured)
 
 
-def _is_found(fit: CentralFit, free: Free) -> bool:
-    (value, sigmas), constant = fit.value_of(free), CONSTANTS[cast(type[PoseError], free.kind)]
+def _is_found(fits: Fits, free: Free) -> bool:
+    (value, sigmas, _), constant = fits[free.uav].error(free.kind), CONSTANTS[free.kind]
     matters = constant.key or np.abs(value).max() > constant.shown / 5
     return bool(matters and ((value / sigmas) ** 2).sum() > _FOUND + 2 * (len(value) - 1))
 
 
-def _is_large(fit: CentralFit, free: Free) -> bool:
-    constant = CONSTANTS[cast(type[PoseError], free.kind)]
-    return bool(np.abs(fit.value_of(free)[0]).max() > min(constant.usual, 2 * constant.shown))
+def _is_large(fits: Fits, free: Free) -> bool:
+    (value, _, _), constant = fits[free.uav].error(free.kind), CONSTANTS[free.kind]
+    return bool(np.abs(value).max() > min(constant.usual, 2 * constant.shown))
 
 
 def _lasting_errors(sample: _Sample) -> tuple[list[dict[str, Any]], list[Measured]]:
@@ -204,15 +195,15 @@ def _lasting_errors(sample: _Sample) -> tuple[list[dict[str, Any]], list[Measure
         Attitude | None, next(filter(None, (s.get(Attitude) for s in sample.stated)), None)
     )
     white = sample.fit({size_key: 0.0}, sample.frees)
-    residuals = Residuals.of(white, white.sigmas_rad)
+    residuals = Residuals.of(white)
     time_s = rounded(fit_correlation_time(residuals))
-    correlated = white.cost - correlation_gain(residuals, time_s)
+    correlated = cost_of(white) - correlation_gain(residuals, time_s)
     as_noise = {"correlation_time_s": time_s} | ({size_key: 0.0} if stated else {})
 
-    guess = stated or Attitude(min(0.7 * float(np.median(white.sigmas_rad)), 0.1))
+    guess = stated or Attitude(min(0.7 * float(np.median([fit.sigmas_rad for fit in white])), 0.1))
     turning = sample.fit({size_key: 1e3 * guess.sigma, time_key: guess.time_s}, sample.frees)
     error, log_sigmas = fit_attitude(turning, guess)
-    if turning.cost < min(white.cost - _FOUND, correlated + _FOUND):
+    if cost_of(turning) < min(cost_of(white) - _FOUND, correlated + _FOUND):
         values = {size_key: rounded(1e3 * error.sigma), time_key: rounded(error.time_s)}
         measured = [
             Measured("", key, value, rounded(value * spread))
@@ -225,17 +216,19 @@ def _lasting_errors(sample: _Sample) -> tuple[list[dict[str, Any]], list[Measure
     none = limit_rad < (stated.sigma if stated else _SLIGHT_ATTITUDE_RAD)
     size = (0.0, rounded(1e3 * limit_rad / 2)) if none else (None, None)
     measured = [Measured("", size_key, *size), Measured("", time_key, None, None)]
-    if stated and not (none or correlated < turning.cost - _FOUND):
+    if stated and not (none or correlated < cost_of(turning) - _FOUND):
         return [{}], measured
     return [as_noise], measured
 
 
-def _noise_keys(fit: CentralFit, uavs: slice) -> dict[str, float]:
+def _noise_keys(fits: Fits) -> dict[str, float]:
     """Return the noise and the share of outliers of some UAVs together."""
-    counts, rows = fit.total(fit.trust * fit.present)[:, uavs], np.bincount(fit.uav)[uavs]
-    sums = (counts * fit.sigmas_rad[:, uavs] ** 2).sum(axis=1)
-    keys = {"outlier_share": min(float(np.average(fit.shares[uavs], weights=rows)), 0.9)}
-    for key, total, count in zip(("sigma_mrad", "elevation_sigma_mrad"), sums, counts, strict=True):
-        if count.sum() > 2:
-            keys[key] = 1e3 * np.sqrt(total / count.sum())
+    counts = np.array([(fit.kept > 0) @ fit.solution.point.trust for fit in fits])
+    sums = (counts * [fit.sigmas_rad**2 for fit in fits]).sum(axis=0)
+    shares = [(fit.settings.outlier_share, len(fit.solution.used)) for fit in fits]
+    values, rows = np.array(shares, float).T
+    keys = {"outlier_share": float(np.average(values, weights=rows))}
+    for key, total, count in zip(NOISE_KEYS, sums, counts.sum(axis=0), strict=True):
+        if count > 2:
+            keys[key] = 1e3 * np.sqrt(total / count)
     return {key: rounded(value) for key, value in keys.items()}

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bolo_ros.estimation.bearings import Bearings
-from bolo_ros.estimation.central_model import Survey
 from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.thinning import in_stretches
@@ -54,11 +53,6 @@ class Log:
             if len((wanted := own.at(np.isin(own.objects, chosen))).t_s):
                 sample[uav] = wanted.at(in_stretches(wanted.t_s, most))
         return replace(self, bearings=sample)
-
-    def surveys(self, settings: Settings) -> list[Survey]:
-        """Return each UAV's bearings as its filter would take them under these settings."""
-        each = self.bearings.items()
-        return [Survey.of(self.new_filter(uav, settings[uav]), own) for uav, own in each]
 
 
 def with_keys(settings: FilterSettings, **keys: Any) -> FilterSettings:

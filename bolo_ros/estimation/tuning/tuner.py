@@ -8,8 +8,9 @@ import numpy as np
 
 from bolo_ros.estimation.tuning import honesty
 from bolo_ros.estimation.tuning.correlation import Residuals
-from bolo_ros.estimation.tuning.errors import LEAST_BEARINGS, Measured, fit_errors, fit_to
+from bolo_ros.estimation.tuning.errors import LEAST_BEARINGS, Measured, fit_errors
 from bolo_ros.estimation.tuning.log import Log, Settings, rounded, with_keys
+from bolo_ros.estimation.tuning.noise_fit import NoiseFit
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.filter_settings import FilterSettings
@@ -86,9 +87,10 @@ def assess(log: Log, settings: Settings, truth: Truth) -> Assessment:
     rmse_m = misses.rms_m if len(misses.errors_m) else None
     if rmse_m is None:
         misses = honesty.between_parts(log, settings)
-    surveys = log.sample(np.isfinite(truths_m[:, 0]), _PLOTTED).surveys(settings)
-    sigmas_rad = np.array([survey.noise[:2] for survey in surveys]).T
-    residuals = Residuals.of(fit_to(log.priors, truths_m, surveys), sigmas_rad)
+    sample = log.sample(np.isfinite(truths_m[:, 0]), _PLOTTED)
+    fits = [NoiseFit(sample, uav, settings[uav], truths_m) for uav in sample.bearings]
+    noises = [log.new_filter(uav, settings[uav]).noise for uav in sample.bearings]
+    residuals = Residuals.of(fits, [np.array(noise[:2]) for noise in noises])
     return Assessment(settings, residuals, misses.nees(), rmse_m)
 
 

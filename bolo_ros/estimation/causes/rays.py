@@ -23,11 +23,6 @@ class Meeting(NamedTuple):
     costs: Array
 
 
-def joined(batches: Sequence[Bearings]) -> Bearings:
-    """Return several UAVs' bearings as one batch, without rates."""
-    return Bearings(*map(np.concatenate, zip(*(batch[:6] for batch in batches), strict=True)))
-
-
 def rays_of(bearings: Bearings) -> Array:
     """Return the direction (rows, 3) of each ray in the map, level for an azimuth alone."""
     azimuth, elevation = bearings.azimuth_rad, np.nan_to_num(bearings.elevation_rad)
@@ -35,7 +30,7 @@ def rays_of(bearings: Bearings) -> Array:
     return np.asarray(np.einsum("nab,bn->na", bearings.map_R_camera, in_camera))
 
 
-def misses_rad(bearings: Bearings, targets_m: Array) -> Array:
+def _misses_rad(bearings: Bearings, targets_m: Array) -> Array:
     """Return by what angle each ray misses its own point (rows, 3)."""
     offset_m = components(targets_m - bearings.camera_m)
     azimuth, elevation = bearing(axes_of(bearings.map_R_camera), offset_m)
@@ -55,7 +50,7 @@ def meet(priors: Sequence[Prior], bearings: Bearings) -> Meeting:
     medians_m = np.where(np.isfinite(medians_m), medians_m, cues[:, :2])
 
     def costs(places_m: Array) -> Array:
-        misses = misses_rad(bearings, np.column_stack([places_m, cues[:, 2]])[group])
+        misses = _misses_rad(bearings, np.column_stack([places_m, cues[:, 2]])[group])
         off_cue = ((places_m - cues[:, :2]) ** 2).sum(axis=1) / cues[:, 3] ** 2
         return np.asarray(
             np.bincount(group, np.log1p((misses / _FLOOR_RAD) ** 2)) + np.log1p(off_cue)
@@ -69,14 +64,6 @@ def meet(priors: Sequence[Prior], bearings: Bearings) -> Meeting:
 def miss_cost(priors: Sequence[Prior], bearings: Bearings) -> float:
     """Return a heavy-tailed cost of how widely one UAV's rays miss the places where they meet."""
     return float(meet(priors, bearings).costs.sum())
-
-
-def rough_places_m(priors: Sequence[Prior], batches: Sequence[Bearings]) -> Array:
-    """Return where all UAVs' rays of each object meet, or else its cue."""
-    everyone, places_m = joined(batches), np.array([prior.position_m for prior in priors], float)
-    meeting = meet(priors, everyone)
-    places_m[meeting.objects] = meeting.places_m
-    return places_m
 
 
 def _points_m(bearings: Bearings, heights_m: Array, group: Indices) -> Array:
