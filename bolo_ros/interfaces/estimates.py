@@ -66,7 +66,7 @@ def fused_of(message: Any, start_ns: int) -> FusedEstimate:
         # A mission's vessels are all on the sea.
         np.zeros(len(own.names)),
         np.zeros(len(own.names)),
-        tuple(map(_unchecked_of, message.trust)),
+        tuple(map(unchecked_of, message.trust)),
     )
 
 
@@ -99,7 +99,7 @@ def _prior_of(cue: Any) -> Prior:
     )
 
 
-def _unchecked_of(trust: Any) -> dict[str, float]:
+def unchecked_of(trust: Any) -> dict[str, float]:
     """Return a bolo_ros/Trust's unchecked errors, of which an earlier release recorded none."""
     names, sizes = (getattr(trust, key, ()) for key in ("unchecked", "unchecked_m_per_unit"))
     return dict(zip(names, map(float, sizes), strict=False))

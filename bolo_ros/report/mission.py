@@ -64,6 +64,7 @@ def write_mission_report(bag: Path, html: Path) -> None:
         *(f"{name} is not trusted: {doubt}" for name, own in doubts.items() for doubt in own),
         *(f"Breach: {breach}" for breach in breaches),
     ]
+    parts[:0] = [note(last.unchecked) for last in log.fused[-1:] if last.unchecked]
     lead = tag("span", _outcome(log), *_verdict(doubts, bool(breaches)))
     write_page(html, _TITLE, lead, alarm(objections), *warnings, *parts, script="player.js")
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from bolo_ros.estimation.association.labels import Labels
 from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.estimation.health.reliability import unchecked_sentence
 from bolo_ros.interfaces import message_fields as fields
 from bolo_ros.interfaces import topics
+from bolo_ros.interfaces.estimates import unchecked_of
 from bolo_ros.logs.bag import Bag
 from bolo_ros.model.arrays import Array, Indices, Real
 from bolo_ros.model.pose import Pose, interpolate, pose_of
@@ -69,6 +71,8 @@ class Fused(NamedTuple):
     doubts: dict[str, list[str]]
     #: By UAV, how many of its bearings count. Both are empty in a bag with no verdict.
     used: dict[str, int]
+    #: A line on the pose errors that the estimate rests on, if there are any.
+    unchecked: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -263,6 +267,7 @@ class _Reader:
             dict(zip(message.uavs, np.sum([it.used for it in verdict], axis=0), strict=True))
             if verdict
             else {},
+            unchecked_sentence([unchecked_of(trust) for trust in verdict]),
         )
 
     def _uav(self, uav: Uav) -> UavLog:

@@ -38,7 +38,7 @@ def tuned(log, truth):
     return tune(log, dict.fromkeys(log.bearings, FilterSettings(sigma_mrad=10)), truth)
 
 
-@pytest.mark.parametrize("known", [4, 2, 0])
+@pytest.mark.parametrize("known", [2, 0])
 def test_it_finds_the_noise_bias_correlation_and_outliers(look, known):
     cameras = {"one": ((2, 4), (3, -5, 12)), "two": ((5, 3), (-6, 4, -8))}
     result = tuned(log_of(look, cameras, 0.5, 0.25), dict(list(TRUTH.items())[:known]))

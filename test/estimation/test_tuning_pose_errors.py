@@ -10,12 +10,11 @@ from scipy.stats import multivariate_normal
 from typer.testing import CliRunner
 
 from bolo_ros.cli.main import app
-from bolo_ros.estimation.central_fit import CentralFit
-from bolo_ros.estimation.tuning import Log
+from bolo_ros.estimation.causes.case import Fit
 from bolo_ros.logs.parameters import ParameterFile
 from bolo_ros.logs.replay import open_recording, paired_bearings
 from bolo_ros.model.errors import InputError
-from bolo_ros.model.pose_errors import Attitude, Height
+from bolo_ros.model.pose_errors import Attitude
 from bolo_ros.scenario.filter_settings import FilterSettings
 
 
@@ -41,10 +40,17 @@ def test_the_likelihood_is_that_of_one_dense_gaussian(logs, field_referee, tmp_p
     drawn = logs.draw(0, {"attitude_sigma_mrad": 4}, objects=1, seconds=10)
     logs.write(drawn, tmp_path)
     with open_recording(tmp_path / "bearings.csv", tmp_path / "priors.csv") as recording:
-        log = Log(recording.priors, paired_bearings(recording), recording.new_filter)
-        stated = FilterSettings(sigma_mrad=3, attitude_sigma_mrad=4, height_sigma_m=0.5)
-        fit = CentralFit(log.priors, log.surveys(dict.fromkeys(log.bearings, stated)), drawn.truth)
-    fit.trust[:] = 1.0
+        bearings = paired_bearings(recording)
+
+    def ours(noise_rad, attitude):
+        keys = {"attitude_sigma_mrad": 1e3 * attitude.sigma, "attitude_time_s": attitude.time_s}
+        stated = FilterSettings(
+            sigma_mrad=1e3 * noise_rad, height_sigma_m=0.5, outlier_share=0, **keys
+        )
+        filters = {uav: recording.new_filter(uav, stated) for uav in bearings}
+        for uav, local in filters.items():
+            local.add(bearings[uav])
+        return Fit([], filters).cost
 
     def dense(noise_rad, attitude):
         misses, by_place, covariance = [], [], np.zeros((80, 80))
@@ -71,8 +77,8 @@ def test_the_likelihood_is_that_of_one_dense_gaussian(logs, field_referee, tmp_p
         (2e-3, Attitude(0.02, 0.5)),
         (6e-3, Attitude(1e-3, 50.0)),
     ]
-    ours = [fit.solve(np.full((2, 2), s), [(a, Height(0.5))] * 2).cost for s, a in models]
-    assert np.diff(ours) == pytest.approx(np.diff([dense(*model) for model in models]), rel=0.02)
+    wanted = np.diff([dense(*model) for model in models])
+    assert np.diff([ours(*model) for model in models]) == pytest.approx(wanted, rel=0.02)
 
 
 def test_it_finds_the_delay_the_height_and_the_attitude_error(logs, run, tmp_path):

@@ -138,7 +138,7 @@ def _coordinates(log, _):
 MISTAKES = {
     "height": (_height, "heights are"),
     "yaw": (_yaw, "heading is"),
-    "yaw_jump": (_yaw_jump, None),
+    "yaw_jump": (_yaw_jump, "jumps by"),
     "row_late": (_row_late, "earlier frame's pose"),
     "pixels": (_pixels, "u_px and v_px"),
     "nadir": (_nadir, "straight down"),

@@ -183,13 +183,13 @@ MISTAKES = {
         None,
         "names",
     ),
+    "focal_length": (_set("angles", lambda own, k: own.angles * (1 + k)), (0.05, 0.4), "focal"),
+    # These are no suspects, so any cause that is named for them is wrong.
     "map_scale": (
         _set("xyz", lambda own, k: own.xyz + k * (own.xyz - own.xyz[0]) * [1, 1, 0]),
         (0.05, 0.4),
-        "distances flown",
+        None,
     ),
-    # These are no suspects, so any cause that is named for them is wrong.
-    "focal_length": (_set("angles", lambda own, k: own.angles * (1 + k)), (0.05, 0.4), None),
     "mirrored_map": (_set("xyz", lambda own, _: own.xyz[:, [1, 0, 2]]), None, None),
     "outliers": (_outliers, (0.55, 0.8), None),
 }

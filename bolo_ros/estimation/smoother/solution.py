@@ -49,8 +49,11 @@ class Solution:
         self.values = window.at_rows(posterior.mean, posterior.varying_mean)
         self.moves = self.values - values
         self.residuals = errors - np.einsum("ian,an->in", self.jacobian, self.moves)
-        #: The covariance (2, 2, rows) of each row's fitted angles.
-        self.spread = posterior.spread(window.pattern, self.jacobian)
+
+    @cached_property
+    def spread(self) -> Array:
+        """The covariance (2, 2, rows) of each row's fitted angles."""
+        return self.posterior.spread(self.window.pattern, self.jacobian)
 
     @property
     def used(self) -> Mask:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from bolo_ros.estimation.tuning.noise_fit import NOISE_KEYS, Fits, NoiseFit, cost_of
+from bolo_ros.estimation.smoother.solution import Solution
+from bolo_ros.estimation.tuning.noise_fit import Fits, NoiseFit, cost_of
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose_errors import Attitude
 
@@ -25,8 +26,8 @@ class AttitudeFit(NamedTuple):
 
 def fit_attitude(fits: Fits, start: Attitude) -> AttitudeFit:
     """Fit the fleet's error together with the noise, and leave the fits settled with both."""
-    bounds = np.log([_SIGMA_RANGE_RAD, _TIME_RANGE_S, _NOISE_RANGE, _NOISE_RANGE])
-    point = np.log([start.sigma, start.time_s, 1.0, 1.0])
+    bounds = np.log([_SIGMA_RANGE_RAD, _TIME_RANGE_S, _NOISE_RANGE])
+    point = np.log([start.sigma, start.time_s, 1.0])
     # The second search is made with the outliers, and the linearization, that the first leads to.
     for _ in range(2):
         # The cost's curvature grows with the bearings, and the first step is its gradient.
@@ -36,11 +37,11 @@ def fit_attitude(fits: Fits, start: Attitude) -> AttitudeFit:
             point,
             method="L-BFGS-B",
             bounds=bounds,
-            options={"eps": 1e-4, "ftol": 0.02 * scale, "gtol": 0.2 * scale, "maxfun": 100},
+            options={"eps": 1e-4, "ftol": 0.2 * scale, "gtol": scale, "maxfun": 100},
         )
         for fit in fits:
-            fit.settle(_keys(fit, found.x))
-        point = np.append(found.x[:2], [0.0, 0.0])
+            fit.settle(_under(fit, found.x))
+        point = np.append(found.x[:2], 0.0)
     return AttitudeFit(Attitude(*np.exp(point[:2]).tolist()), _log_sigmas(fits, point))
 
 
@@ -48,7 +49,7 @@ def largest_unseen_rad(fits: Fits, time_s: float, rise: float) -> float:
     """Return about the size from which an error would cost `rise` more than none."""
 
     def cost(sigma_rad: float, noises: tuple[float, ...] = (1.0, 0.8, 0.5)) -> float:
-        return min(_cost(fits, np.log([sigma_rad, time_s, noise, noise])) for noise in noises)
+        return min(_cost(fits, np.log([sigma_rad, time_s, noise])) for noise in noises)
 
     without, sigma_rad = cost(1e-9, (1.0,)), min(fit.sigmas_rad.min() for fit in fits) / 8
     while sigma_rad < _SIGMA_RANGE_RAD[1] and cost(sigma_rad) < without + rise:
@@ -56,15 +57,14 @@ def largest_unseen_rad(fits: Fits, time_s: float, rise: float) -> float:
     return sigma_rad
 
 
-def _keys(fit: NoiseFit, point: Array) -> dict[str, float]:
-    """Return a UAV's keys, given the logs of the size, the time and a factor on each noise."""
-    sigma_rad, time_s, *factors = np.exp(point).tolist()
-    values = 1e3 * sigma_rad, time_s, *(1e3 * fit.sigmas_rad * factors).tolist()
-    return dict(zip((*(key.name for key in Attitude.keys), *NOISE_KEYS), values, strict=True))
+def _under(fit: NoiseFit, point: Array) -> Solution:
+    """Return a UAV's solution, given the logs of the size, the time and a factor on the noise."""
+    sigma_rad, time_s, factor = np.exp(point).tolist()
+    return fit.under(Attitude(sigma_rad, time_s), factor)
 
 
 def _cost(fits: Fits, point: Array) -> float:
-    return sum(float(fit.under(_keys(fit, point)).cost[0]) for fit in fits)
+    return sum(float(_under(fit, point).cost[0]) for fit in fits)
 
 
 def _log_sigmas(fits: Fits, point: Array) -> Array:

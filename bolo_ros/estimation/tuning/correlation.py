@@ -12,7 +12,7 @@ from bolo_ros.model.arrays import Array, Indices, Mask
 _TIME_RANGE_S = 1e-4, 1e4
 
 
-class Residuals(NamedTuple):
+class ScaledResiduals(NamedTuple):
     """Measured less fitted angles (2, bearings) in sigmas, which are NaN where there is none.
 
     A track is one UAV's view of one object.
@@ -24,7 +24,7 @@ class Residuals(NamedTuple):
     used: Mask
 
     @classmethod
-    def of(cls, fits: Iterable[NoiseFit], sigmas_rad: Sequence[Array] = ()) -> "Residuals":
+    def of(cls, fits: Iterable[NoiseFit], sigmas_rad: Sequence[Array] = ()) -> "ScaledResiduals":
         """Return the fits' residuals, unshrunk, in each one's own sigmas or else in these."""
         parts: list[tuple[Array, Indices, Array, Mask]] = []
         for index, fit in enumerate(fits):
@@ -51,7 +51,7 @@ def correlation_of(first: Array, second: Array) -> float:
     return float(2 * np.nansum(first * second) / (np.nansum(first**2 + second**2) + 1e-300))
 
 
-def fit_correlation_time(residuals: Residuals) -> float:
+def fit_correlation_time(residuals: ScaledResiduals) -> float:
     """Return the time T for which exp(-gap / T) matches the correlation of successive errors.
 
     It is 0 unless that correlation is two standard errors above none.
@@ -71,7 +71,7 @@ def fit_correlation_time(residuals: Residuals) -> float:
     return float(np.exp(brentq(mismatch, low, high)))
 
 
-def correlation_gain(residuals: Residuals, time_s: float) -> float:
+def correlation_gain(residuals: ScaledResiduals, time_s: float) -> float:
     """Return twice the log of how much likelier that correlation makes the residuals than none."""
     if not time_s:
         return 0.0

@@ -6,9 +6,13 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from bolo_ros.estimation.tuning.attitude import fit_attitude, largest_unseen_rad
-from bolo_ros.estimation.tuning.correlation import Residuals, correlation_gain, fit_correlation_time
+from bolo_ros.estimation.tuning.correlation import (
+    ScaledResiduals,
+    correlation_gain,
+    fit_correlation_time,
+)
 from bolo_ros.estimation.tuning.log import Log, Settings, rounded, with_keys
-from bolo_ros.estimation.tuning.noise_fit import NOISE_KEYS, Fits, NoiseFit, cost_of, places_m
+from bolo_ros.estimation.tuning.noise_fit import Fits, NoiseFit, cost_of, places_m
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.pose_errors import Attitude, Compass, Delay, Height, Mount, PoseError, Velocity
 from bolo_ros.scenario.filter_settings import FilterSettings
@@ -23,6 +27,7 @@ _KNOWN_FACTOR = 2.0
 _SLIGHT_ATTITUDE_RAD = 0.006
 #: How many bearings the search for the attitude error takes, and how many the other fits do.
 _SIZES = 1500, 6000
+_NOISE_KEYS = "sigma_mrad", "elevation_sigma_mrad"
 _PLAIN = {"kind": "robust", "correlation_time_s": 0.0, "variance_factor": 1.0}
 
 
@@ -149,7 +154,10 @@ def _fitted(
         held_m[~sample.log.still] = np.nan
     final = sample.fit(keys, kept, held_m)
     if "correlation_time_s" in keys:
-        keys = {**keys, "correlation_time_s": rounded(fit_correlation_time(Residuals.of(final)))}
+        keys = {
+            **keys,
+            "correlation_time_s": rounded(fit_correlation_time(ScaledResiduals.of(final))),
+        }
 
     common, measured = {**_PLAIN, **keys, **_noise_keys(final)}, list(measured)
     settings = {uav: with_keys(own, **common) for uav, own in sample.settings.items()}
@@ -195,7 +203,7 @@ def _lasting_errors(sample: _Sample) -> tuple[list[dict[str, Any]], list[Measure
         Attitude | None, next(filter(None, (s.get(Attitude) for s in sample.stated)), None)
     )
     white = sample.fit({size_key: 0.0}, sample.frees)
-    residuals = Residuals.of(white)
+    residuals = ScaledResiduals.of(white)
     time_s = rounded(fit_correlation_time(residuals))
     correlated = cost_of(white) - correlation_gain(residuals, time_s)
     as_noise = {"correlation_time_s": time_s} | ({size_key: 0.0} if stated else {})
@@ -225,10 +233,9 @@ def _noise_keys(fits: Fits) -> dict[str, float]:
     """Return the noise and the share of outliers of some UAVs together."""
     counts = np.array([(fit.kept > 0) @ fit.solution.point.trust for fit in fits])
     sums = (counts * [fit.sigmas_rad**2 for fit in fits]).sum(axis=0)
-    shares = [(fit.settings.outlier_share, len(fit.solution.used)) for fit in fits]
-    values, rows = np.array(shares, float).T
-    keys = {"outlier_share": float(np.average(values, weights=rows))}
-    for key, total, count in zip(NOISE_KEYS, sums, counts.sum(axis=0), strict=True):
+    shares, rows = np.array([(fit.share, len(fit.solution.used)) for fit in fits]).T
+    keys = {"outlier_share": float(np.average(shares, weights=rows))}
+    for key, total, count in zip(_NOISE_KEYS, sums, counts.sum(axis=0), strict=True):
         if count > 2:
             keys[key] = 1e3 * np.sqrt(total / count)
     return {key: rounded(value) for key, value in keys.items()}

@@ -9,7 +9,7 @@ from bolo_ros.estimation.causes.poses import OFFSETS
 from bolo_ros.estimation.health.suspects import SUSPECTS
 from bolo_ros.estimation.intake.corrections import Corrections
 from bolo_ros.estimation.tuning.errors import CONSTANTS, with_known
-from bolo_ros.estimation.tuning.log import Settings
+from bolo_ros.estimation.tuning.log import Settings, with_keys
 from bolo_ros.model.pose_errors import Compass, Delay, Heading, Height
 
 #: These are ordinary errors up to a size, in SI units. Beyond it they need an option of their own.
@@ -34,6 +34,7 @@ def first_guess(
             # The fit finds a small error by itself, and can then tell how well the log shows it.
             for (uav, kind), value in offsets.items():
                 if CONSTANTS[kind].key and abs(value) > CONSTANTS[kind].usual:
-                    guess[uav] = with_known(guess[uav], kind, np.array([value]))
+                    unsure = with_keys(guess[uav], **{kind.keys[0].name: CONSTANTS[kind].usual})
+                    guess[uav] = with_known(unsure, kind, np.array([value]))
             return guess
     return None if causes else settings

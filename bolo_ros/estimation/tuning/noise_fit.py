@@ -1,12 +1,13 @@
 """Each UAV's noise and share of outliers, by expectation-maximization on the filter's smoother."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from bolo_ros.estimation import bearings as column
 from bolo_ros.estimation.filter_model import FilterModel
+from bolo_ros.estimation.noise import LOG_FRAME_RAD, Noise, outlier_costs
 from bolo_ros.estimation.smoother.gauss_newton import solve
 from bolo_ros.estimation.smoother.solution import Solution
 from bolo_ros.estimation.smoother.start import first_point
@@ -17,10 +18,8 @@ from bolo_ros.model.matrices import inverse
 from bolo_ros.model.pose_errors import Attitude, PoseError
 from bolo_ros.scenario.filter_settings import FilterSettings
 
-#: The keys of the noise of azimuth and of elevation.
-NOISE_KEYS = "sigma_mrad", "elevation_sigma_mrad"
 #: A fit has settled once a round changes no sigma by this share.
-_SETTLED, _MOST_ROUNDS = 0.01, 12
+_SETTLED, _MOST_ROUNDS = 0.02, 12
 #: A normal variable's absolute value is below this many sigmas a quarter of the time.
 _LOWER_QUARTILE = 0.3186
 #: The sigma of an object that is held in its place.
@@ -34,15 +33,14 @@ class NoiseFit:
     """
 
     def __init__(self, log: Log, uav: str, settings: FilterSettings, held_m: Array) -> None:
-        self._log, self._uav, self.settings = log, uav, settings
+        #: The share of outliers.
+        self.share = 0.05
         local, table = log.new_filter(uav, settings), log.bearings[uav].table()
         local.append(table[:1])
         #: The objects that it saw, which are all that its window holds.
-        self.seen, table[:, column.OBJECT] = np.unique(table[:, column.OBJECT], return_inverse=True)
-        self.seen, self._contents = (
-            self.seen.astype(np.intp),
-            local.contents()._replace(table=table),
-        )
+        self.seen = np.unique(log.bearings[uav].objects)
+        table[:, column.OBJECT] = np.searchsorted(self.seen, log.bearings[uav].objects)
+        self._contents = local.contents()._replace(table=table)
         held = ~np.isnan(held_m[self.seen, 0])
         self._priors = [
             log.priors[i]._replace(position_m=(*held_m[i],), sigma_m=_HELD_M)
@@ -51,22 +49,20 @@ class NoiseFit:
             for i, h in zip(self.seen, held, strict=True)
         ]
         # The first guess of the noise comes from the smallest misses, and the tail is Cauchy's.
-        point = first_point(window := self._window(settings))
+        point = first_point(window := self._window(local.noise))
         free = ~held.repeat(2).reshape(window.chain.problems, -1)
         point.constants[:, window.model.layout.term_places[0]] *= free
         misfits = window.misfits(window.geometry(window.at_rows(point.constants, point.varying)))
         sizes = np.sqrt((misfits**2).sum(axis=0) / (1 + window.has_elevation))
         times = max(float(np.quantile(sizes, 0.25)) / _LOWER_QUARTILE, 0.1)
         trust = 1 / (1 + (sizes / times) ** 2 / 2)
-        self._adopt(times * self._sigmas_rad(window), 0.05)
         point = point._replace(trust=trust, temperature=np.ones_like(trust))
-        self.solution = solve(self._window(self.settings), point)
-        self.settle()
+        self.settle(solve(self._window(self._scaled(local.noise, times)), point))
 
     @property
     def sigmas_rad(self) -> Array:
         """The noise of azimuth and of elevation."""
-        return self._sigmas_rad(self.solution.window)
+        return np.array(self._noise[:2])
 
     @property
     def kept(self) -> Array:
@@ -75,30 +71,30 @@ class NoiseFit:
         left = np.maximum(1 - solution.weights * np.einsum("iin->in", solution.spread), 1e-6)
         return np.asarray(left * (solution.window.gains > 0))
 
-    def settle(self, keys: Mapping[str, Any] | None = None) -> None:
-        """Change these keys, and then fit the noise and the solution in turn."""
-        if keys:
-            self.solution, self.settings = self.under(keys), self.settings.model_copy(update=keys)
+    def settle(self, start: Solution) -> None:
+        """Fit the noise and the solution in turn, from this one."""
+        self.solution = start
         for _ in range(_MOST_ROUNDS):
-            solution, trust, before_rad = self.solution, self.solution.point.trust, self.sigmas_rad
+            trust, point = self.solution.point.trust, self.solution.point
             # A trace of the present noise keeps an angle that is never measured as it is.
-            squares, freedom = solution.residuals**2 @ trust + 1e-3, self.kept @ trust + 1e-3
-            # One outlier and one inlier are added, as few bearings cannot prove that there are none.
-            share = (np.sum(1 - trust) + 1) / (len(trust) + 2)
-            self._adopt(before_rad * np.sqrt(squares / freedom), share)
-            self.solution = solve(self._window(self.settings), solution.point)
-            if np.abs(self.sigmas_rad / before_rad - 1).max() < _SETTLED:
+            squares, freedom = self.solution.residuals**2 @ trust + 1e-3, self.kept @ trust + 1e-3
+            # An outlier and an inlier are added, as few bearings cannot prove that there are none.
+            self.share = min(float(np.sum(1 - trust) + 1) / (len(trust) + 2), 0.9)
+            factors = np.sqrt(squares / freedom)
+            self.solution = solve(self._window(self._scaled(self._noise, factors)), point)
+            if np.abs(factors - 1).max() < _SETTLED:
                 break
 
-    def under(self, keys: Mapping[str, Any]) -> Solution:
-        """Return one linear step from the present solution, under other sizes of the same errors."""
-        window, point = self._window(self.settings.model_copy(update=keys)), self.solution.point
-        layout, varying = window.model.layout, point.varying.copy()
-        both = zip(self.solution.window.model.noise.errors, window.model.noise.errors, strict=True)
-        for (old, new), place in zip(both, layout.error_places[0], strict=True):
-            if isinstance(new, Attitude):
-                varying[:, place.start - layout.constant :][:, : new.size] *= old.sigma / new.sigma
-        return Solution(window, point._replace(varying=varying))
+    def under(self, attitude: Attitude, factor: float) -> Solution:
+        """Return one linear step under another attitude error, and with the noise multiplied."""
+        layout, point = self.solution.window.model.layout, self.solution.point
+        errors, varying = list(self._noise.errors), point.varying.copy()
+        index = [type(error) for error in errors].index(Attitude)
+        first = layout.error_places[0][index].start - layout.constant
+        varying[:, first : first + Attitude.size] *= errors[index].sigma / attitude.sigma
+        errors[index] = attitude
+        noise = self._scaled(self._noise._replace(errors=tuple(errors)), factor)
+        return Solution(self._window(noise), point._replace(varying=varying))
 
     def error(self, kind: type[PoseError]) -> tuple[Array, Array, Array]:
         """Return a constant error's mean and sigma in SI, and each component's squared effects."""
@@ -116,19 +112,22 @@ class NoiseFit:
         rows = np.unique(self.solution.window.object, return_index=True)[1]
         return means_m[rows], inverse(covariances_m2[rows])
 
-    def _adopt(self, sigmas_rad: Array, share: float) -> None:
-        keys = dict(zip(NOISE_KEYS, np.clip(1e3 * sigmas_rad, 1e-3, 1e3).tolist(), strict=True))
-        self.settings = self.settings.model_copy(update=keys | {"outlier_share": min(share, 0.9)})
+    @property
+    def _noise(self) -> Noise:
+        return self.solution.window.model.noise
 
-    def _window(self, settings: FilterSettings) -> Window:
-        model = FilterModel(self._priors, self._log.new_filter(self._uav, settings).noise, 1)
+    def _scaled(self, noise: Noise, factors: Array | float) -> Noise:
+        """Return a noise with its sigmas multiplied, and with the present share of outliers."""
+        azimuth, elevation = np.clip(np.multiply(noise[:2], factors), 1e-6, 1.0).tolist()
+        costs = outlier_costs(self.share, LOG_FRAME_RAD, azimuth, elevation)
+        odds = 2 * math.log((1 - self.share) / self.share)
+        return Noise._make((azimuth, elevation, *costs, odds, *noise[5:]))
+
+    def _window(self, noise: Noise) -> Window:
+        model = FilterModel(self._priors, noise, 1)
         # Each frame has its own node, so that a solution is a start under any noise.
         model.node_spacing_s = 0.0
         return Window(model, [self._contents])
-
-    @staticmethod
-    def _sigmas_rad(window: Window) -> Array:
-        return np.array(window.model.noise[:2])
 
 
 #: One fit for each UAV, in the log's order.

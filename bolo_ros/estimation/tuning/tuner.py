@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bolo_ros.estimation.tuning import honesty
-from bolo_ros.estimation.tuning.correlation import Residuals
+from bolo_ros.estimation.tuning.correlation import ScaledResiduals
 from bolo_ros.estimation.tuning.errors import LEAST_BEARINGS, Measured, fit_errors
 from bolo_ros.estimation.tuning.log import Log, Settings, rounded, with_keys
 from bolo_ros.estimation.tuning.noise_fit import NoiseFit
@@ -29,7 +29,7 @@ class Assessment(NamedTuple):
     """How a log looks under some settings."""
 
     settings: Settings
-    residuals: Residuals
+    residuals: ScaledResiduals
     #: Of the objects with truth; without any, of the differences between parts of the log.
     nees: Array
     rmse_m: float | None
@@ -90,7 +90,7 @@ def assess(log: Log, settings: Settings, truth: Truth) -> Assessment:
     sample = log.sample(np.isfinite(truths_m[:, 0]), _PLOTTED)
     fits = [NoiseFit(sample, uav, settings[uav], truths_m) for uav in sample.bearings]
     noises = [log.new_filter(uav, settings[uav]).noise for uav in sample.bearings]
-    residuals = Residuals.of(fits, [np.array(noise[:2]) for noise in noises])
+    residuals = ScaledResiduals.of(fits, [np.array(noise[:2]) for noise in noises])
     return Assessment(settings, residuals, misses.nees(), rmse_m)
 
 
