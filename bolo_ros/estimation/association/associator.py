@@ -1,20 +1,21 @@
-"""Stands between a detector and the smoother, and gives each bearing the index of its vessel.
+"""Gives each of a detector's bearings the index of its vessel, on the way into the local filter.
 
-A bearing with a cue's name goes on at once, and such names are checked once a second. Any other
-goes on when its tracklet is confirmed. The result does not depend on how the frames were batched.
+A bearing with no cue's name waits until its tracklet is confirmed. One that has a cue's name goes
+in at once. One such frame a second is tracked as well, and if a name has jumped to the place of
+another vessel, its bearings go to that vessel. Batching the frames otherwise changes nothing.
 """
 
 import math
 import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bolo_ros.estimation import bearings as column
 from bolo_ros.estimation.association import naming
-from bolo_ros.estimation.association.labels import UNLABELLED, Labels
+from bolo_ros.estimation.association.labels import UNLABELLED
 from bolo_ros.estimation.association.reacquisition import Predictions
 from bolo_ros.estimation.association.roster import (
     MOST_TRACKS,
@@ -25,13 +26,15 @@ from bolo_ros.estimation.association.roster import (
 from bolo_ros.estimation.association.tracker import MOST_TRACKLETS, Tracker, Tracklet
 from bolo_ros.estimation.association.tracklet_filter import Frame, TrackletFilter
 from bolo_ros.estimation.estimate import Estimate, NavigationError
-from bolo_ros.estimation.filter_model import Contents
 from bolo_ros.estimation.noise import Noise
 from bolo_ros.estimation.smoother.window import without_known_errors
 from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.frames import axes_of, vector_of
 from bolo_ros.model.pose_errors import CameraPose
 from bolo_ros.model.vessel_motion import Prior
+
+if TYPE_CHECKING:
+    from bolo_ros.estimation.local_filter import LocalFilter
 
 #: Frames in which every detection has a cue's name are tracked this often, less a stamp's jitter.
 _CHECK_S = 0.95
@@ -47,33 +50,6 @@ _CLASS_FRAMES, _CLASS_MEMORY = 4.0, 0.8
 _MOST_UNPLACED = 100
 #: A tracklet that waits for its confirmation keeps this many rows: four seconds at 30 Hz.
 _MOST_HELD_ROWS = 120
-
-
-class Smoothing(Protocol):
-    """What association needs of the filter that it feeds."""
-
-    priors: tuple[Prior, ...]
-    names: tuple[str, ...]
-    labels: Labels
-    check_names: bool
-
-    def append(self, table: Array) -> None:
-        """Take bearings whose objects index `names`."""
-
-    def follow(self, priors: Sequence[Prior], renamed: Mapping[str, str]) -> None:
-        """Estimate these vessels from now on."""
-
-    def reassign(self, old: int, new: int, since_s: float, azimuths_rad: Sequence[float]) -> None:
-        """Move a vessel's recent bearings that have these azimuths to another."""
-
-    def contents(self) -> Contents:
-        """Return the bearings so far, and the start."""
-
-    def estimate(self, t_s: float) -> Estimate:
-        """Return the vessels at a time."""
-
-    def heading_sigma_rad(self, t_s: float) -> float:
-        """Return the size of the error that turns its frame."""
 
 
 class Associator:
@@ -95,10 +71,10 @@ class Associator:
         self._passed: list[Array] = []
         self._appended = 0
 
-    def add(self, table: Array, smoother: Smoothing) -> int:
-        """Take rows whose objects are labels' codes. Return how many rows the smoother got."""
+    def add(self, table: Array, local: "LocalFilter") -> int:
+        """Take rows whose objects are labels' codes. Return how many rows the filter got."""
         codes, self._appended = table[:, column.OBJECT].astype(np.intp), 0
-        checked = np.append(self._on_sea & smoother.check_names, True)
+        checked = np.append(self._on_sea & local.check_names, True)
         tracked = checked[np.maximum(codes, -1)] & ~np.isnan(table[:, column.ELEVATION])
         done = 0
         if tracked.any():
@@ -111,15 +87,15 @@ class Associator:
                 *(each[frames].tolist() for each in (firsts, ends, stamps_s, least)), strict=True
             ):
                 if code < 0 or t_s >= self._next_check_s or self._classes:
-                    self._pass_named(table[done:first], smoother)
-                    self._track(table[first:end], tracked[first:end], smoother)
+                    self._pass_named(table[done:first], local)
+                    self._track(table[first:end], tracked[first:end], local)
                     self._next_check_s, done = t_s + _CHECK_S, end
-        self._pass_named(table[done:], smoother)
-        self._flush(smoother)
+        self._pass_named(table[done:], local)
+        self._flush(local)
         return self._appended
 
     def cue_fits(self, names: Sequence[str]) -> Array:
-        """Return how well each of the smoother's vessels fits each cue, for a report."""
+        """Return how well each of the filter's vessels fits each cue, for a report."""
         return self._roster.fits_by_name(names)
 
     def take_notices(self) -> list[str]:
@@ -155,8 +131,8 @@ class Associator:
         self._next_check_s = -math.inf if saved["next_check_s"] is None else saved["next_check_s"]
         self._shared = dict(saved["shared"])
 
-    def _pass_named(self, rows: Array, smoother: Smoothing) -> None:
-        """Pass on the rows that have a cue's name, to the vessel that now bears it."""
+    def _pass_named(self, rows: Array, local: "LocalFilter") -> None:
+        """Pass on the rows that have a cue's name, to the vessel that the detector now calls so."""
         codes = rows[:, column.OBJECT].astype(np.intp)
         if (codes < 0).any():
             self._warn("bearings with no elevation need the name of a prior, and are left out")
@@ -165,8 +141,8 @@ class Associator:
             counts, rows = np.bincount(codes), rows.copy()
             indices = np.zeros_like(counts)
             for cue in np.flatnonzero(counts).tolist():
-                name = self._roster.bearer(cue, int(counts[cue])).name
-                indices[cue] = smoother.names.index(name)
+                name = self._roster.called_by_detector(cue, int(counts[cue])).name
+                indices[cue] = local.names.index(name)
             rows[:, column.OBJECT] = indices[codes]
             self._passed.append(rows)
             for tracklet in self._tracker.tracklets:
@@ -174,30 +150,28 @@ class Associator:
                     tracklet.passed += rows[codes == tracklet.label, column.AZIMUTH].tolist()
                     del tracklet.passed[:-_MOST_HELD_ROWS]
 
-    def _track(self, rows: Array, tracked: Mask, smoother: Smoothing) -> None:
+    def _track(self, rows: Array, tracked: Mask, local: "LocalFilter") -> None:
         """Take one frame."""
         rows, own = rows.copy(), np.flatnonzero(tracked)
         angles_rad = rows[own][:, [column.AZIMUTH, column.ELEVATION]]
-        codes = self._without_classes(
-            rows[own, column.OBJECT].astype(np.intp), angles_rad, smoother
-        )
+        codes = self._without_classes(rows[own, column.OBJECT].astype(np.intp), angles_rad, local)
         rows[own, column.OBJECT] = codes
         t_s, tracker = float(rows[0, column.STAMP]), self._tracker
         (camera_m,), (map_R_camera,) = without_known_errors(self._noise, rows[:1])
         rates = (vector_of(rows[0, each]) for each in (column.VELOCITY, column.ANGULAR_VELOCITY))
         pose = CameraPose(0.0, (0.0, 0.0, 0.0), axes_of(map_R_camera), *rates)
         owners = tracker.step(Frame(t_s, camera_m, pose, codes, angles_rad))
-        self._pass_named(rows[~tracked | (rows[:, column.OBJECT] >= 0)], smoother)
+        self._pass_named(rows[~tracked | (rows[:, column.OBJECT] >= 0)], local)
         for row, tracklet in zip(rows[own].tolist(), owners, strict=True):
             if tracklet and row[column.OBJECT] < 0:
                 tracklet.rows = [*tracklet.rows[1 - _MOST_HELD_ROWS :], row]
         for tracklet in filter(None, owners):
             if tracklet.is_due:
-                self._confirm(tracklet, smoother)
-            self._release(tracklet, tracklet.vessel, smoother)
+                self._confirm(tracklet, local)
+            self._release(tracklet, tracklet.vessel, local)
         if waiting := [each for each in owners if each and each.rows]:
-            self._reacquire(waiting, camera_m, smoother)
-        self._watch_motions(owners, smoother)
+            self._reacquire(waiting, camera_m, local)
+        self._watch_motions(owners, local)
         if not self._roster.vessels and tracker.unplaced > _MOST_UNPLACED:
             self._warn("many detections point above the sea, and start no track")
         if tracker.flooded:
@@ -206,7 +180,7 @@ class Associator:
                 "with no prior are tracked at a time, so a new vessel may be missed"
             )
 
-    def _without_classes(self, codes: Indices, angles_rad: Array, smoother: Smoothing) -> Indices:
+    def _without_classes(self, codes: Indices, angles_rad: Array, local: "LocalFilter") -> Indices:
         """Drop each label that different things have in this frame, or have often had."""
         counts, apart_rad = Counter(codes.tolist()), _APART_SIGMAS * self._noise.azimuth_sigma_rad
         dropped = list(self._classes)
@@ -215,29 +189,29 @@ class Associator:
                 dropped.append(code)
                 self._shared[code] = self._shared.get(code, 0.0) + 1
                 if self._shared[code] >= _CLASS_FRAMES:
-                    self._take_as_class(code, smoother)
+                    self._take_as_class(code, local)
             elif code in self._shared:
                 self._shared[code] *= _CLASS_MEMORY
         return np.where(np.isin(codes, dropped), UNLABELLED, codes) if dropped else codes
 
-    def _take_as_class(self, code: int, smoother: Smoothing) -> None:
+    def _take_as_class(self, code: int, local: "LocalFilter") -> None:
         self._classes.append(code)
         for tracklet in self._tracker.tracklets:
             tracklet.label = UNLABELLED if tracklet.label == code else tracklet.label
         if code >= 0:
-            self._flush(smoother)
+            self._flush(local)
             self._roster.disown(code)
-            self._rename(smoother)
+            self._rename(local)
 
-    def _confirm(self, tracklet: Tracklet, smoother: Smoothing) -> None:
+    def _confirm(self, tracklet: Tracklet, local: "LocalFilter") -> None:
         """Find a tracklet its vessel, and name all the vessels afresh."""
         roster, tracker, t_s = self._roster, self._tracker, tracklet.seen_s
-        self._flush(smoother)
-        (state, covariance), start = tracker.state_of(tracklet), smoother.contents().start
+        self._flush(local)
+        (state, covariance), start = tracker.state_of(tracklet), local.contents().start
         number = plain = roster.plainly_named(tracklet.label, state[:2])
         cues, navigation = slice(tracklet.label, tracklet.label + 1), NavigationError()
         if plain is None:
-            estimate = smoother.estimate(t_s)
+            estimate = local.estimate(t_s)
             cues, navigation = slice(None), estimate.navigation
             together = [
                 tracklet,
@@ -245,7 +219,7 @@ class Associator:
             ]
             odds = np.array([self._odds(each, estimate) for each in together])
             number = roster.recognize([each.label for each in together], odds)
-        heading_rad, fits = smoother.heading_sigma_rad(t_s), np.zeros(len(roster.cues))
+        heading_rad, fits = local.heading_sigma_rad(t_s), np.zeros(len(roster.cues))
         cued, spreads = believed_cues(roster.cues[cues], t_s, start, navigation, heading_rad)
         fits[cues] = naming.cue_fits(state, cued, spreads + covariance)
         if number is None and not fits.any() and not self._make_room():
@@ -254,13 +228,13 @@ class Associator:
         tracker.end([number is not None and each.vessel == number for each in tracker.tracklets])
         age_s = max(t_s - tracklet.born_s, 0.0)
         born_m = state[:2] - age_s * state[2:] - navigation.shift_m[:2]
-        before = roster.bearer(tracklet.label, 0) if tracklet.passed else None
+        before = roster.called_by_detector(tracklet.label, 0) if tracklet.passed else None
         vessel = roster.confirm(tracklet, number, fits, [t_s - age_s - start.t_s, *born_m.tolist()])
         if plain is None:
-            self._rename(smoother)
+            self._rename(local)
         if before and before.name != vessel.name:
-            old, new = (smoother.names.index(each.name) for each in (before, vessel))
-            smoother.reassign(old, new, tracklet.born_s, tracklet.passed)
+            old, new = (local.names.index(each.name) for each in (before, vessel))
+            local.reassign(old, new, tracklet.born_s, tracklet.passed)
         tracklet.passed = []
 
     def _make_room(self) -> bool:
@@ -287,17 +261,17 @@ class Associator:
         apart = [number in beside for number in vessels]
         return np.where(apart, -np.inf, naming.same_vessel_odds(state, others, spreads))
 
-    def _rename(self, smoother: Smoothing) -> None:
+    def _rename(self, local: "LocalFilter") -> None:
         names = {
-            code: name for code, name in smoother.labels.names.items() if code not in self._shared
+            code: name for code, name in local.labels.names.items() if code not in self._shared
         }
         renamed = self._roster.rename(names)
         priors = [*self._roster.cues, *self._roster.tracks]
-        if renamed or tuple(priors) != smoother.priors:
-            smoother.follow(priors, renamed)
+        if renamed or tuple(priors) != local.priors:
+            local.follow(priors, renamed)
 
-    def _watch_motions(self, seen: Sequence[Tracklet | None], smoother: Smoothing) -> None:
-        """Give the smoother the kind of motion that each vessel with no cue has shown."""
+    def _watch_motions(self, seen: Sequence[Tracklet | None], local: "LocalFilter") -> None:
+        """Give the filter the kind of motion that each vessel with no cue has shown."""
         tracker, cued, changed = self._tracker, {cue.name for cue in self._roster.cues}, False
         tracklets = {each.vessel: each for each in tracker.tracklets}
         for number, vessel in self._roster.vessels.items():
@@ -308,10 +282,10 @@ class Associator:
                 vessel.watch(tracklet.seen_s, *tracker.state_of(tracklet))
             changed |= was_adrift != bool(vessel.adrift)
         if changed:
-            self._flush(smoother)
-            self._rename(smoother)
+            self._flush(local)
+            self._rename(local)
 
-    def _reacquire(self, waiting: list[Tracklet], camera_m: Array, smoother: Smoothing) -> None:
+    def _reacquire(self, waiting: list[Tracklet], camera_m: Array, local: "LocalFilter") -> None:
         """Pass on the rows of each tentative tracklet that is surely of a vessel that was lost."""
         tracker, tracked = self._tracker, {each.vessel for each in self._tracker.tracklets}
         lost = {
@@ -319,17 +293,17 @@ class Associator:
         }
         if not lost:
             return
-        self._flush(smoother)
+        self._flush(local)
         predictions = Predictions(
-            lost, waiting[0].seen_s, smoother.estimate, tracker.states.wander_m2ps
+            lost, waiting[0].seen_s, local.estimate, tracker.states.wander_m2ps
         )
         for tracklet in waiting:
             state, covariance = tracker.state_of(tracklet)
             false_per_m2 = tracker.false_per_m2(state[:2], camera_m)
             number = predictions.vessel_at(state, covariance, tracklet.score, false_per_m2)
-            self._release(tracklet, number, smoother)
+            self._release(tracklet, number, local)
 
-    def _release(self, tracklet: Tracklet, number: int | None, smoother: Smoothing) -> None:
+    def _release(self, tracklet: Tracklet, number: int | None, local: "LocalFilter") -> None:
         """Pass on a tracklet's rows to a vessel."""
         if number is None or not (vessel := self._roster.vessels.get(number)):
             return
@@ -338,14 +312,14 @@ class Associator:
             vessel.seen_m = self._tracker.state_of(tracklet)[0][:2].tolist()
         if tracklet.rows:
             rows, tracklet.rows = np.array(tracklet.rows), []
-            rows[:, column.OBJECT] = smoother.names.index(vessel.name)
+            rows[:, column.OBJECT] = local.names.index(vessel.name)
             self._passed.append(rows)
 
-    def _flush(self, smoother: Smoothing) -> None:
+    def _flush(self, local: "LocalFilter") -> None:
         if self._passed:
             rows, self._passed = np.concatenate(self._passed), []
             self._appended += len(rows)
-            smoother.append(rows)
+            local.append(rows)
 
     def _warn(self, sentence: str) -> None:
         self._notices.setdefault(sentence, False)

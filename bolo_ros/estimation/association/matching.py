@@ -47,8 +47,8 @@ def match(cues: Sequence[Prior], reports: Sequence[Report]) -> Matching:
         [np.max([track.fits for track in own], axis=0) for own in vessels],
         (len(vessels), len(cues)),
     )
-    holders = naming.holders(fits)
-    priors, places = list(cues), {vessel: cue for cue, vessel in holders.items()}
+    named_tracks = naming.named_tracks(fits)
+    priors, places = list(cues), {vessel: cue for cue, vessel in named_tracks.items()}
     for vessel, (first, *rest) in enumerate(vessels):
         if vessel not in places:
             places[vessel], taken = len(priors), [prior.name for prior in priors]
@@ -63,9 +63,9 @@ def match(cues: Sequence[Prior], reports: Sequence[Report]) -> Matching:
         for track in own:
             indices[track.report][track.place] = places[vessel]
     doubts = [""] * len(priors)
-    for cue, vessel in holders.items():
+    for cue, vessel in named_tracks.items():
         if (other := naming.rival(fits, cue, vessel)) is not None:
-            given = fits[other, cue] >= naming.GIVEN - 1
+            given = fits[other, cue] >= naming.DETECTOR_FIT - 1
             why = "the detector mostly gave it to that one" if given else "the cue fits both"
             doubts[cue] = f"Its name may belong to {priors[places[other]].name}: {why}."
     return Matching(priors, indices, doubts)
@@ -99,7 +99,7 @@ class _Fleet:
     def _tracks_of(self, index: int) -> list[_LocalTrack]:
         report = self._reports[index]
         priors = [*self._cues, *report.tracks]
-        fits = naming.GIVEN * np.eye(len(priors), len(self._cues))
+        fits = naming.DETECTOR_FIT * np.eye(len(priors), len(self._cues))
         if report.cue_fits.size == fits.size:
             fits = report.cue_fits.reshape(fits.shape).astype(float)
         seen_s = np.nan_to_num(report.last_seen_s, nan=report.t_s).tolist()
@@ -110,9 +110,9 @@ class _Fleet:
 
     def _odds(self, track: _LocalTrack, vessel: Sequence[_LocalTrack]) -> float:
         """Return the log odds that a track is a vessel, by that one's track nearest in time."""
-        given = [each.place for each in vessel if each.fits.max(initial=0.0) >= naming.GIVEN]
-        if given and track.fits.max() >= naming.GIVEN:
-            return naming.GIVEN * (track.place in given)
+        given = [each.place for each in vessel if each.fits.max(initial=0.0) >= naming.DETECTOR_FIT]
+        if given and track.fits.max() >= naming.DETECTOR_FIT:
+            return naming.DETECTOR_FIT * (track.place in given)
         other = min(vessel, key=lambda each: abs(each.seen_s - track.seen_s))
         t_s = max(track.seen_s, other.seen_s)
         (state, covariance), (theirs, spread) = (

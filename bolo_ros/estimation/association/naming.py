@@ -23,7 +23,7 @@ _TAILS = 8
 #: A name is doubted unless it is this much likelier than the next best: log odds of 100 to 1.
 SURE = math.log(100)
 #: The fit of a name that the detector gave. No position fits so well.
-GIVEN = 100.0
+DETECTOR_FIT = 100.0
 #: No two states agree to better than 0.1 m and 0.1 m/s, even if both are said to lie still.
 _LEAST_SPREAD = 0.1**2 * np.eye(4)
 #: A track's own prior only has to be far wider than its bearings leave it.
@@ -47,7 +47,7 @@ def cue_fits(state: Array, cues: Array, covariances: Array) -> Array:
     return np.where(squares < _GATE, np.logaddexp(0.0, peaks - squares / 2), 0.0)
 
 
-def holders(fits: Array) -> dict[int, int]:
+def named_tracks(fits: Array) -> dict[int, int]:
     """Return the track that each cue names, given the fits (tracks, cues). Some name none."""
     pairs = best_pairs(fits)
     return dict(zip(pairs.columns.tolist(), pairs.rows.tolist(), strict=True))

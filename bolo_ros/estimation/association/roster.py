@@ -39,7 +39,7 @@ class SeenVessel:
     #: How many of its bearings carried each cue's name.
     votes: list[int]
     #: The cue whose name the detector first gave it, if any.
-    given: int | None = None
+    detector_cue: int | None = None
     label: int = UNLABELLED
     #: When, since the start, and where its first tracklet began, if it has had one.
     first: list[float] | None = None
@@ -69,13 +69,13 @@ class SeenVessel:
 
 
 class Roster:
-    """Vessels by a number that never changes. The smoother lists the cues, then `tracks`."""
+    """Vessels by a number that never changes. The local filter lists the cues, then `tracks`."""
 
     def __init__(self, cues: Sequence[Prior], height_m: float) -> None:
         self.cues, self._height_m = tuple(cues), height_m
         self.vessels: dict[int, SeenVessel] = {}
         #: By cue, the vessel to which the detector now gives that name.
-        self._bearers: dict[int, int] = {}
+        self._called: dict[int, int] = {}
         self._numbers = self._track_names = 0
 
     @property
@@ -90,14 +90,14 @@ class Roster:
             if vessel.first and vessel.name not in cued
         ]
 
-    def bearer(self, cue: int, bearings: int) -> SeenVessel:
+    def called_by_detector(self, cue: int, bearings: int) -> SeenVessel:
         """Return the vessel that gets bearings with a cue's name, and count them."""
-        if self._bearers.get(cue) not in self.vessels:
-            number = self._holder(cue)
+        if self._called.get(cue) not in self.vessels:
+            number = self._named(cue)
             if number is None:
-                number = self._add(self.cues[cue].name, given=cue)
-            self._bearers[cue] = number
-        vessel = self.vessels[self._bearers[cue]]
+                number = self._add(self.cues[cue].name, detector_cue=cue)
+            self._called[cue] = number
+        vessel = self.vessels[self._called[cue]]
         vessel.votes[cue] += bearings
         return vessel
 
@@ -105,18 +105,18 @@ class Roster:
         """Let positions decide who has a cue's name, which the detector uses for a class."""
         for number, vessel in list(self.vessels.items()):
             vessel.votes[cue] = 0
-            if vessel.given == cue:
-                vessel.given = None
+            if vessel.detector_cue == cue:
+                vessel.detector_cue = None
                 if not vessel.first:
                     del self.vessels[number]
 
     def plainly_named(self, label: int, position_m: Array) -> int | None:
         """Return the vessel whose name a tracklet has, unless another may be in its place.
 
-        That spares a solve of the smoother each time that a named vessel comes into sight.
+        That spares a solve of the local filter each time that a named vessel comes into sight.
         """
-        number = self._holder(label) if label >= 0 else None
-        if number is None or any(each.given is None for each in self.vessels.values()):
+        number = self._named(label) if label >= 0 else None
+        if number is None or any(each.detector_cue is None for each in self.vessels.values()):
             return None
         distances_m = {
             n: math.dist(v.seen_m, position_m) for n, v in self.vessels.items() if v.seen_m
@@ -139,19 +139,23 @@ class Roster:
         for row, label in enumerate(labels):
             if label < UNLABELLED:
                 scores[row] += SAME_LABEL * np.array([each.label == label for each in vessels])
-            elif label >= 0 and (holder := self._holder(label)) is not None:
-                if not self.vessels[holder].first:
-                    scores[row, [each.given is not None for each in vessels]] = -np.inf
-                elif np.isfinite(odds[row, numbers.index(holder)]):
-                    as_named[row] = np.equal(numbers, holder)
+            elif label >= 0 and (named_now := self._named(label)) is not None:
+                if not self.vessels[named_now].first:
+                    scores[row, [each.detector_cue is not None for each in vessels]] = -np.inf
+                elif np.isfinite(odds[row, numbers.index(named_now)]):
+                    as_named[row] = np.equal(numbers, named_now)
         named = np.where(as_named, scores, -np.inf)
         if best_pairs(scores).scores.sum() < best_pairs(named).scores.sum() + SAME_LABEL:
             scores = named
         if 0 in (pairs := best_pairs(scores)).rows:
             self._share_fits(int(pairs.columns[0]), scores)
             return numbers[pairs.columns[0]]
-        holder = self._holder(labels[0]) if labels[0] >= 0 else None
-        return holder if holder is not None and self.vessels[holder].given is not None else None
+        named_now = self._named(labels[0]) if labels[0] >= 0 else None
+        return (
+            named_now
+            if named_now is not None and self.vessels[named_now].detector_cue is not None
+            else None
+        )
 
     def confirm(
         self, tracklet: Tracklet, number: int | None, fits: Array, at: list[float]
@@ -163,10 +167,10 @@ class Roster:
             vessel.first, vessel.fits = at, fits.tolist()
         vessel.label = label
         if label >= 0:
-            self._bearers[label] = number
-            named = [n for n, each in self.vessels.items() if each.given == label]
-            if vessel.given is None and not any(self.vessels[n].first for n in named):
-                vessel.given = label
+            self._called[label] = number
+            named = [n for n, each in self.vessels.items() if each.detector_cue == label]
+            if vessel.detector_cue is None and not any(self.vessels[n].first for n in named):
+                vessel.detector_cue = label
                 self.vessels = {n: each for n, each in self.vessels.items() if n not in named}
         return vessel
 
@@ -176,7 +180,7 @@ class Roster:
         fits = np.reshape(
             [self._fits(each, votes=False) for each in vessels], (len(vessels), len(self.cues))
         )
-        cued = {track: self.cues[cue].name for cue, track in naming.holders(fits).items()}
+        cued = {track: self.cues[cue].name for cue, track in naming.named_tracks(fits).items()}
         cues = {cue.name for cue in self.cues}
         for index, vessel in enumerate(vessels):
             name = cued.get(index, "" if vessel.name in cues else vessel.name)
@@ -200,35 +204,40 @@ class Roster:
         fits = np.zeros((len(names), len(self.cues)), np.float32)
         for vessel in self.vessels.values():
             fits[names.index(vessel.name)] = self._fits(vessel, votes=True)
-        named = all(each.given is not None for each in self.vessels.values())
+        named = all(each.detector_cue is not None for each in self.vessels.values())
         return fits[:0, :0] if named and np.count_nonzero(fits) == len(self.vessels) else fits
 
     def save(self) -> dict[str, Any]:
         """Return the state as data that JSON holds exactly."""
         return {
             "vessels": [[number, asdict(vessel)] for number, vessel in self.vessels.items()],
-            "bearers": list(map(list, self._bearers.items())),
+            "called": list(map(list, self._called.items())),
             "counts": [self._numbers, self._track_names],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a state that `save` gave."""
         self.vessels = {number: SeenVessel(**each) for number, each in saved["vessels"]}
-        self._bearers = dict(saved["bearers"])
+        self._called = dict(saved["called"])
         self._numbers, self._track_names = saved["counts"]
 
-    def _add(self, name: str, given: int | None = None) -> int:
+    def _add(self, name: str, detector_cue: int | None = None) -> int:
         self._numbers += 1
         cues = len(self.cues)
-        self.vessels[self._numbers] = SeenVessel(name, [0.0] * cues, [0] * cues, given)
+        self.vessels[self._numbers] = SeenVessel(name, [0.0] * cues, [0] * cues, detector_cue)
         return self._numbers
 
-    def _holder(self, cue: int) -> int | None:
+    def _named(self, cue: int) -> int | None:
+        """Return the vessel that is reported under a cue's name."""
         name = self.cues[cue].name
         return next((number for number, each in self.vessels.items() if each.name == name), None)
 
     def _share_fits(self, best: int, scores: Array) -> None:
-        """Let a vessel's claim to a cue be no surer than the step by which it was found again."""
+        """Allow for a tracklet having been given to the wrong vessel.
+
+        The vessel fits a cue no better than the tracklet fitted the vessel. Any other vessel that
+        the tracklet nearly went to may have been taken for it, so the two share their fits.
+        """
         vessels = list(self.vessels.values())
         totals = {
             column: scores[0, column] + best_pairs(np.delete(scores[1:], column, 1)).scores.sum()
@@ -245,18 +254,21 @@ class Roster:
 
     @staticmethod
     def _fits(vessel: SeenVessel, votes: bool) -> list[float]:
-        """Return its fits. The name that most of its bearings carried can rival the first."""
-        if vessel.given is None:
+        """Return how well a vessel fits each cue: by position, unless the detector has named it.
+
+        With `votes`, a name that more of its bearings carried fits almost as well as its first.
+        """
+        if vessel.detector_cue is None:
             return vessel.fits
         fits = [0.0] * len(vessel.fits)
-        if votes and max(vessel.votes) > vessel.votes[vessel.given]:
-            fits[int(np.argmax(vessel.votes))] = naming.GIVEN - 1
-        fits[vessel.given] = naming.GIVEN
+        if votes and max(vessel.votes) > vessel.votes[vessel.detector_cue]:
+            fits[int(np.argmax(vessel.votes))] = naming.DETECTOR_FIT - 1
+        fits[vessel.detector_cue] = naming.DETECTOR_FIT
         return fits
 
 
 def believed_states(estimate: Estimate) -> Array:
-    """Return the smoother's vessels in the frame in which the UAV believes that it flies."""
+    """Return each vessel's x, y, vx and vy in the odometry's frame, where the tracklets are."""
     navigation = estimate.navigation
     return np.hstack(
         [
@@ -269,7 +281,7 @@ def believed_states(estimate: Estimate) -> Array:
 def believed_cues(
     cues: Sequence[Prior], t_s: float, start: Start, navigation: NavigationError, heading_rad: float
 ) -> tuple[Array, Array]:
-    """Return the cues' own states in that frame, and their covariances."""
+    """Return the state that each cue predicts in the odometry's frame, and its covariance."""
     times_s = t_s - start.t_s + np.array([0.0, 1.0])
     to_state = np.array([[1.0, 0.0], [-1.0, 1.0]])  # a position, and its change in a second
     states, spreads = np.zeros((len(cues), 4)), np.zeros((len(cues), 4, 4))

@@ -1,6 +1,7 @@
 """One extended Kalman filter for all that is being tracked, and for the camera's pose errors.
 
-It predicts where the next detections will be. The estimates that users get come from the smoother.
+It predicts where the next detections will be. The estimates that users get come from the
+local filter.
 """
 
 from typing import NamedTuple
