@@ -165,6 +165,6 @@ class Pilot:
         self._homing = homing = self._homing or Homing(situation)
         astray = homing.misses(route, situation) or self._aborted or situation.is_off(route)
         if astray or situation.has_strayed(route) or danger_m(situation, route, room) > SLACK_M:
-            limits, start = situation.limits(ease=True), situation.start_on(route)
+            limits, start = situation.limits(), situation.start_on(route)
             path = path_home(situation, limits, start, room, homing.offset_m)
             self.route, self._aborted = route.then(path.trajectory), False

@@ -15,8 +15,6 @@ def to_plain(value: Any) -> Any:
         return {"kind": type(value).__name__, "fields": own}
     if isinstance(value, tuple):
         return [to_plain(each) for each in value]
-    if np.iscomplexobj(value):
-        return {"real": to_plain(value.real), "imag": to_plain(value.imag)}
     if isinstance(value, np.ndarray):
         return {"array": value.tolist()}
     return value.item() if isinstance(value, np.generic) else value
@@ -30,7 +28,5 @@ def from_plain(plain: Any, kinds: Sequence[type]) -> Any:
         return plain
     if "array" in plain:
         return np.array(plain["array"])
-    if "real" in plain:
-        return from_plain(plain["real"], kinds) + 1j * from_plain(plain["imag"], kinds)
     kind = {each.__name__: each for each in kinds}[plain["kind"]]
     return kind(**{name: from_plain(each, kinds) for name, each in plain["fields"].items()})

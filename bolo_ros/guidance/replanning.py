@@ -23,8 +23,8 @@ from bolo_ros.planning.robust import solve_with_margins
 from bolo_ros.planning.uncertainty import reaction_s
 from bolo_ros.planning.view import courses_of, off_axis, positions_m
 
-#: The efforts of `solve` that refine the present survey, and that add one narrow search.
-REFINE, SEARCH = 0.0, 0.05
+#: The efforts of `solve` that refine the present survey, and that also try other shapes.
+LOCAL, BROAD = 0.0, 0.05
 #: A survey stands while it keeps this share of its margins for this many reaction times ahead.
 _KEPT_SHARE, _AHEAD = 0.75, 2.0
 #: Feedback makes up for turns that are this much faster than the aircraft's fastest.
@@ -91,7 +91,7 @@ def solve_again(request: Request) -> Replan | None:
     problem, caution = _problem(request), situation.caution
     fleet = Fleet([problem], np.zeros((1, 1)))
     warm_starts = [request.survey] if request.survey.end_s > start.t_s + STEP_S else []
-    outcome, (margins,) = solve_with_margins(fleet, [caution], request.effort, warm_starts)
+    outcome, (margins,), _ = solve_with_margins(fleet, [caution], request.effort, warm_starts)
     if not outcome.trajectories:
         return None
     (survey,) = outcome.trajectories

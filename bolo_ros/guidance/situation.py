@@ -76,7 +76,7 @@ class Situation:
         apart = self.courses - courses_of(self.plan.problem)
         return positions_m(apart, np.array([self.state.t_s]))[:, 0, -1]
 
-    def limits(self, share: float = 1.0, ease: bool = False) -> Problem:
+    def limits(self, share: float = 1.0) -> Problem:
         """Return the problem with a share of the margins for a reaction time without frames.
 
         An unseen target's zone gets none for its cue, as `TargetSearch.room_m` speaks for that.
@@ -89,7 +89,7 @@ class Situation:
         pairs, least = zip(problem.keep_outs, margins.zones, strict=True), (caution.stray_m,)
         zones = tuple(Margin(metres=least) if z.name in unseen else own for z, own in pairs)
         margins = margins._replace(zones=zones)
-        limits = tightened(problem, eased(problem, margins) if ease else margins, share)
+        limits = tightened(problem, eased(problem, margins), share)
         return replace(limits, fence=self.fence())
 
     def fence(self) -> Fence | None:

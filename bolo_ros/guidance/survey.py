@@ -8,7 +8,7 @@ import numpy as np
 from bolo_ros.guidance.homing import path_home, path_over
 from bolo_ros.guidance.path_search import Path, Room, find_path
 from bolo_ros.guidance.replanner import Replanner
-from bolo_ros.guidance.replanning import REFINE, SEARCH, Basis, Request, breaks_limits, cost_of
+from bolo_ros.guidance.replanning import BROAD, LOCAL, Basis, Request, breaks_limits, cost_of
 from bolo_ros.guidance.route import STEP_S, Route
 from bolo_ros.guidance.situation import Situation
 from bolo_ros.guidance.sweep import Sweep
@@ -16,7 +16,8 @@ from bolo_ros.guidance.target_search import TargetSearch
 from bolo_ros.guidance.uav_plan import UavPlan
 from bolo_ros.model.airspace import KeepOut
 from bolo_ros.planning.margins import SLACK_M, clearance_m, depth_m, flyable
-from bolo_ros.planning.uncertainty import reaction_s
+from bolo_ros.planning.problem import Problem
+from bolo_ros.planning.uncertainty import heading_sigma_m, reaction_s
 from bolo_ros.planning.view import courses_of, positions_m
 
 #: With less than this share of a margin left within a reaction time, the UAV turns away at once.
@@ -31,9 +32,11 @@ def danger_m(situation: Situation, route: Route, room: Room) -> float:
     """Return how far the route soon goes into margins that the UAV could still stay out of."""
     now_s = situation.state.t_s
     ahead = route.between(now_s, now_s + reaction_s(situation.problem))
-    found_m = depth_m(situation.limits(_DANGER_SHARE), ahead)
-    if found_m > SLACK_M:
-        found_m = depth_m(situation.limits(_DANGER_SHARE, ease=True), ahead)
+    (sigmas, stray_m, known, _), found_m = situation.caution, 0.0
+    clear_m = clearance_m(situation.problem, ahead.x_m, ahead.y_m, ahead.t_s).min()
+    widest_m = known.soon_m.max() + heading_sigma_m(situation.problem, situation.state)
+    if clear_m < stray_m + sigmas * widest_m:  # which spares the work in open water
+        found_m = depth_m(situation.limits(_DANGER_SHARE), ahead)
     return max(found_m, -float(room(ahead.x_m[::5], ahead.y_m[::5], now_s).min()))
 
 
@@ -98,7 +101,7 @@ class Survey:
         fresh = was and now_s < route.trajectories[-1].start_s + problem.turn_time_s
         if fresh and not situation.is_off(route):
             return route
-        limits, start = situation.limits(ease=True), situation.start_on(route)
+        limits, start = situation.limits(), situation.start_on(route)
         goal = Sweep(limits, start, search.places(), route.between(0.0, now_s).at(np.s_[::10]))
         path = find_path(limits, start, goal, _SWEEP_WIDTH)
         self._replanner.abandon()
@@ -109,7 +112,7 @@ class Survey:
         """Return the route, continued over the USV so that it outlasts any replan begun now."""
         ahead_s = self._replanner.lead_s + reaction_s(situation.problem)
         while route.end_s < situation.state.t_s + ahead_s:
-            limits, start = situation.limits(ease=True), route.state_at(route.end_s)
+            limits, start = situation.limits(), route.state_at(route.end_s)
             path = path_home(situation, limits, start, self._search.room_m)
             if self.end_s > route.end_s and not self._plan.cell:  # a detour has come to its end
                 self.end_s, self._waypoint = min(path.arrival_s, self._latest_s), None
@@ -129,7 +132,7 @@ class Survey:
 
     def _detour(self, route: Route, situation: Situation) -> Path:
         """Return a safe path to the far end of what is left of the survey, or else home."""
-        limits, start = situation.limits(ease=True), situation.start_on(route)
+        limits, start = situation.limits(), situation.start_on(route)
         if self.basis and not self._plan.cell:
             rest = route.between(start.t_s, self.end_s)
             far = limits.home.clearance(rest.x_m, rest.y_m, start.t_s).argmax()
@@ -152,18 +155,20 @@ class Survey:
         """Begin a replan if there is a reason to. Each failure in a row doubles the wait."""
         now_s, lead_s, basis = situation.state.t_s, self._replanner.lead_s, self.basis
         over, turn_s = now_s > self.end_s - STEP_S, situation.problem.turn_time_s
-        # One that has just been solved and ends at once has had its say.
+        # The longer wait at the end lets a survey that a replan has not prolonged be over.
         rested = now_s - self._asked_s > (turn_s if over else lead_s) * 2**self._replanner.failures
         if not rested or now_s + lead_s + turn_s / 2 > self._latest_s:
             return
-        effort, self._to_beat = SEARCH, math.inf
+        effort, self._to_beat = BROAD, math.inf
         if basis:
             broken = breaks_limits(situation, route, self.end_s, basis)
             if not (broken or self._has_changed(route, situation)):
                 return
+            # For a move within a turning circle, other shapes gain under 1%.
             moved_m = positions_m(situation.courses - basis.courses, np.array([now_s]))
-            if np.hypot(*moved_m).max() < 2 * situation.problem.airframe.turn_radius_m:
-                effort = REFINE  # within a turning circle, a search gains under 1%
+            near = np.hypot(*moved_m).max() < 2 * situation.problem.airframe.turn_radius_m
+            if near and not self._falls_short(situation.problem):
+                effort = LOCAL
         start = situation.start_on(route, lead_s)
         self._replanner.submit(Request(situation, route, self.solved, start, effort))
         self._asked_s = self._priced_s = now_s
@@ -178,7 +183,16 @@ class Survey:
         if not (self.basis and due and situation.sightings[:-1][self._plan.duties[:-1]].all()):
             return False
         self._priced_s, cost = now_s, cost_of(problem, route, self.end_s, situation.estimate)
-        if abs(cost - self.basis.cost) <= _CHANGED_SHARE * self.basis.cost:
+        changed = abs(cost - self.basis.cost) > _CHANGED_SHARE * self.basis.cost
+        if changed or problem.required_m is not None:
+            self.basis = self.basis._replace(cost=cost)
+        if changed := changed or self._falls_short(problem):
+            self._to_beat = cost
+        return changed
+
+    def _falls_short(self, problem: Problem) -> bool:
+        """Tell whether the survey's trace exceeds a required one by more than the same share."""
+        if problem.required_m is None or not self.basis:
             return False
-        self._to_beat, self.basis = cost, self.basis._replace(cost=cost)
-        return True
+        penalty_s = self.basis.cost / problem.time_weight - max(self.end_s, problem.free_until_s)
+        return penalty_s > _CHANGED_SHARE * problem.shortfall_price_s

@@ -55,6 +55,7 @@ class TargetSearch:
         self._sightings, self._points_m = situation.sightings, {}
         half_frame_m = min(camera.half_fov_rad) * problem.airframe.turn_radius_m * 2
         vague = (self._sightings == 0) | (3 * sigmas_m > half_frame_m)
+        vague &= np.array(self._radii_m, bool) | self._plan.scenario.guidance.replan
         for index in np.flatnonzero(vague & ~seen_again).tolist():
             own, before = self._maps[index], self._telling_looks(index)
             own.sigma_m = sigmas_m[index]

@@ -62,6 +62,11 @@ def plan(
 def _optimize(
     scenario: Scenario, keep_going: Callable[[float, float], bool], workers: int | Workers | None
 ) -> Plan:
+    """Plan by the default method.
+
+    robust.py sets the margins, fleet/search.py searches, for a lone UAV too, solvers/refine.py
+    solves the program of nlp.py from each guess, and result.py scores the outcome.
+    """
     refuse_the_impossible(scenario)
 
     with (

@@ -34,7 +34,7 @@ from bolo_ros.planning.uncertainty import Uncertainty, dead_reckoning_sigma_m
 from bolo_ros.scenario.scenario import Scenario, Uav
 
 #: A solution stands if it keeps this share of the margins along it, or after this many rounds.
-_KEPT_SHARE, _ROUNDS = 0.9, 4
+_KEPT_SHARE, _ROUNDS = 0.9, 5
 
 
 class Flights(NamedTuple):
@@ -42,6 +42,8 @@ class Flights(NamedTuple):
 
     outcome: Outcome
     margins: list[Margins]
+    lack_m: float
+    """How far the flights go into the margins along them."""
 
 
 def launch_problem(scenario: Scenario, uav: Uav) -> tuple[Problem, Caution]:
@@ -60,23 +62,21 @@ def neighbours(scenario: Scenario, uav: Uav) -> dict[str, float]:
 
 
 def solve_at_launch(scenario: Scenario, **options: Any) -> tuple[Outcome, float]:
-    """Return the fleet's flights, and the share of the margins that they were planned with.
-
-    Where the whole margins leave no room to turn round, that is a half, or else 0.
-    """
+    """Return the fleet's flights, and the share of their margins that they keep: 1, 0.5 or 0."""
     bare, settings = Fleet.of(scenario), scenario.planner
     if not (scenario.guidance.margin_sigmas or scenario.guidance.tracking_margin_m):
         return solve(bare, settings.effort, settings.seed, **options), 1.0
-    problems, cautions = zip(*(launch_problem(scenario, u) for u in scenario.uavs), strict=True)
+    problems, whole = zip(*(launch_problem(scenario, u) for u in scenario.uavs), strict=True)
+    half = [own._replace(sigmas=own.sigmas / 2, stray_m=own.stray_m / 2) for own in whole]
     half_turn_s = np.pi * min(problem.turn_time_s for problem in problems)
-    for share in (1.0, 0.5):
-        own = [c._replace(sigmas=share * c.sigmas, stray_m=share * c.stray_m) for c in cautions]
-        fleet = Fleet(problems, _apart_m(bare.apart_m, problems, own))
-        outcome, _ = solve_with_margins(fleet, own, settings.effort, (), settings.seed, options)
-        ends_s = [flight.end_s for flight in outcome.trajectories]
-        if ends_s and (max(ends_s) > half_turn_s or not comes_back(bare.problems[0])):
-            return outcome, share
-    return solve(bare, settings.effort, settings.seed, **options), 0.0
+    for share, cautions in ((1.0, whole), (0.5, half)):
+        fleet = Fleet(problems, _apart_m(bare.apart_m, problems, cautions))
+        found = solve_with_margins(fleet, cautions, settings.effort, (), settings.seed, options)
+        # Margins that leave no room to turn round give a hop that sees nothing.
+        turns = any(flight.end_s > half_turn_s for flight in found.outcome.trajectories)
+        if found.lack_m <= SLACK_M and (turns or not comes_back(bare.problems[0])):
+            return found.outcome, share
+    return found.outcome if turns else solve(bare, settings.effort, settings.seed, **options), 0.0
 
 
 def solve_with_margins(
@@ -99,14 +99,14 @@ def solve_with_margins(
         warm_starts = outcome.trajectories
         needed = list(map(needed_margins, problems, cautions, warm_starts))
         lack_m = max(map(_lack_m, problems, needed, warm_starts))
-        tried.append((lack_m, Flights(outcome, margins)))
+        tried.append(Flights(outcome, margins, lack_m))
         if lack_m <= SLACK_M:
             break
         # Margins that only widen cannot go round in circles.
         margins = list(map(widest, margins, needed)) if attempt else needed
         if lack_m < problems[0].airframe.turn_radius_m:  # else another shape of flight may be best
             effort = 0.0
-    return min(tried, key=lambda each: each[0])[1] if tried else Flights(outcome, margins)
+    return min(tried, key=lambda each: each.lack_m, default=Flights(outcome, margins, np.inf))
 
 
 def needed_margins(problem: Problem, caution: Caution, flight: Trajectory | None) -> Margins:

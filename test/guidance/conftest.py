@@ -29,12 +29,12 @@ class Rig:
         self.follower = Follower(self.scenario, self.plan.uav, 1)
         self.loop = GuidanceLoop(self.plan, [self.pilot], self.follower)
 
-    def fly(self, seconds, target=(500, 0), usv=(0, 0), until_report=False):
-        covariances_m2 = np.tile(0.01 * np.eye(2), (2, 1, 1))
+    def fly(self, seconds, target=(500, 0), usv=(0, 0), until_report=False, sigma_m=0.1, sees=True):
+        covariances_m2 = np.tile(sigma_m**2 * np.eye(2), (2, 1, 1))
         means_m, camera = np.array([target, usv], float), self.plan.problem.camera
         for _ in range(round(10 * seconds)):
             true = self.vehicle.true
-            if len(self.states) % 10 == 0:  # The shipped cameras expose a frame each second.
+            if sees and len(self.states) % 10 == 0:  # The shipped cameras have 1 Hz.
                 self.sightings = self.sightings + in_view(camera, true, means_m.T[:, None])[0]
             self.states.append(np.ravel(true))
             estimate = Estimate.of_still(("target", "usv"), means_m, covariances_m2, self.sightings)

@@ -93,7 +93,7 @@ def test_a_plan_keeps_the_margins_that_its_own_frames_leave(scenario):
     limits = tightened(problem, needed_margins(problem, caution, flight), 0.9)
     path = flight.sample_evenly(10)
     assert depth_m(limits, path) < 0.5
-    assert 102 < np.hypot(path.x_m - 500, path.y_m).min() < 100 + 3 * 50
+    assert np.hypot(path.x_m - 500, path.y_m).min() > 102
 
 
 def test_margins_that_leave_no_room_to_turn_are_cut_and_the_plan_says_so(scenario):

@@ -4,6 +4,9 @@ from concurrent.futures import Executor, Future
 import numpy as np
 import pytest
 
+from bolo_ros.estimation.estimate import Estimate
+from bolo_ros.guidance.identification import FlightModel
+from bolo_ros.guidance.situation import Situation
 from bolo_ros.model.camera import bearing
 
 AS_MADE = {"replan": False}
@@ -150,6 +153,25 @@ def test_a_plan_that_turns_faster_than_the_aircraft_can_is_solved_again(rig, sce
     flight = rig(airframes=slipping)
     flight.fly(30)
     assert flight.follower.largest_error_m[0] < 1
+
+
+def test_a_lag_that_noise_could_explain_takes_no_bank_from_the_plan(rig):
+    plan, zeros = rig().plan, np.zeros((2, 2))
+    estimate = Estimate.of_still(("target", "usv"), zeros, np.zeros((2, 2, 2)), zeros[0])
+
+    def bank_deg(lag_sigma_s):
+        model = FlightModel(1.0, 0.0, 0.1, lag_sigma_s, (0.0, 0.0), 0.0)
+        situation = Situation(plan, plan.problem.start, np.array([25, 0]), model, estimate)
+        return situation.problem.airframe.max_roll_deg
+
+    assert bank_deg(0.2) == 45 > bank_deg(0.02)
+
+
+@pytest.mark.parametrize(("sigma_m", "searches"), [(1, 0), (40, 1)])
+def test_a_vague_estimate_that_frames_do_not_bear_out_is_lost_again(rig, sigma_m, searches):
+    flight = rig(executor=NeverBegun())
+    flight.fly(5, sigma_m=sigma_m, sees=False)
+    assert flight.pilot.counts["searches"] == searches
 
 
 def test_a_pilot_that_is_restored_flies_on_as_the_first_would(rig):

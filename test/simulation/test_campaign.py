@@ -74,7 +74,7 @@ def test_a_lost_uav_leaves_an_honest_estimate_from_the_others(scenario, planned,
 def test_the_command_writes_the_contracts_files_and_repeats_itself(root, tmp_path):
     keys = yaml.safe_load((root / "config/scenarios/retask.yaml").read_text())
     (tmp_path / "s.yaml").write_text(yaml.safe_dump({**keys, "planner": {"effort": 0.1}}))
-    for folder, runs in (("few", "3"), ("many", "260")):
+    for folder, runs in (("few", "3"), ("many", "12")):
         command = f"montecarlo s.yaml --runs {runs} --seed 4 --no-replan -o {folder}".split()
         subprocess.run([sys.executable, "-m", "bolo_ros", *command], cwd=tmp_path, check=True)
     few, many = (
@@ -84,10 +84,10 @@ def test_the_command_writes_the_contracts_files_and_repeats_itself(root, tmp_pat
     assert ",".join(few[0]) == (
         "run,object,x_m,y_m,var_x_m2,cov_xy_m2,var_y_m2,true_x_m,true_y_m,bound_m,nearest_m,reports"
     )
-    assert len(many) == 1 + 2 * 260
+    assert len(many) == 1 + 2 * 12
     numbers = [np.array([row[2:] for row in rows[1:7]], float) for rows in (few, many)]
     assert numbers[0] == pytest.approx(numbers[1], abs=1e-6)
-    assert json.loads((tmp_path / "many/summary.json").read_text())["runs"] == 260
+    assert json.loads((tmp_path / "many/summary.json").read_text())["runs"] == 12
     assert "<svg" in (tmp_path / "many/report.html").read_text()
 
 

@@ -78,6 +78,13 @@ def test_the_loop_holds_in_wind_gusts_and_roll_lag(fly):
     assert_safe_and_delivered(fly("fixed_1", (460, 20), wind=wind, airframes={"small": airframe}))
 
 
+def test_a_uav_keeps_to_an_area_that_is_not_convex_and_out_of_a_polygon(fly):
+    area = [(-300, -500), (900, -500), (900, 500), (250, 500), (200, 30), (150, 500), (-300, 500)]
+    reef = {"name": "reef", "polygon_m": [(120, -200), (260, -200), (260, -40), (120, -60)]}
+    area = {"x_m": None, "y_m": None, "polygon_m": area}
+    assert_safe_and_delivered(fly("fixed_1", (480, 60), area=area, no_fly_zones=[reef]))
+
+
 def test_uavs_at_one_height_stay_apart_and_reach_a_usv_that_has_drifted(fly):
     usv = {"velocity_sigma_mps": 1, "true_velocity_mps": (-1, 1.5), "comm_range_m": 30}
     assert_safe_and_delivered(fly("mixed", (350, 220), usv=usv))
