@@ -4,7 +4,8 @@
 
 The UAV circles vessels that are all in every frame. Poses and frames go through the intake, and an
 estimate is asked for after each frame, as the node does. The world with every pose error also has
-an unknown velocity for each vessel. The last columns judge the final report against the truth.
+an unknown velocity for each vessel, and in the third they are all under way. The last columns
+judge the final report against the truth.
 """
 
 import argparse
@@ -30,12 +31,14 @@ from bolo_ros.simulation.sea import Sea
 
 SCENARIO = Path(__file__).resolve().parents[1] / "config" / "scenarios" / "dead_reckoning.yaml"
 RADIUS_M, SPEED_MPS, SPREAD_M = 600.0, 25.0, 150.0
+WORLDS = {"exact": "straight", "erring": "straight", "erring, under way": "under_way"}
 
 
-def world(vessels: int, rate_hz: float, erring: bool) -> Scenario:
+def world(vessels: int, rate_hz: float, kind: str) -> Scenario:
     """Return a scenario whose one UAV starts on the circle, and looks to its left."""
     keys = load_scenario(SCENARIO).model_dump()
-    motion = {"velocity_sigma_mps": 0.02 * erring}
+    erring = kind != "exact"
+    motion = {"velocity_sigma_mps": 0.02 * erring, "motion": WORLDS[kind]}
     cues_m = np.random.default_rng(0).uniform(-SPREAD_M, SPREAD_M, (vessels - 1, 2)).tolist()
     target = keys["targets"][0] | motion
     keys["targets"] = [target | {"name": f"t{i}", "position_m": at} for i, at in enumerate(cues_m)]
@@ -109,13 +112,14 @@ def main() -> None:
     parser.add_argument(
         "--report-only", action="store_true", help="Ask for no estimates in flight."
     )
+    parser.add_argument("--world", nargs="+", choices=list(WORLDS), default=list(WORLDS))
     options = parser.parse_args()
     print("| Poses | Cores | Peak MB at a sixth | At the end | RMSE, m | Mean NEES | Trusted |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
-    for erring in (False, True):
-        scenario = world(options.vessels, options.rate_hz, erring)
+    for kind in options.world:
+        scenario = world(options.vessels, options.rate_hz, kind)
         cells = fly(scenario, options.minutes, options.seed, not options.report_only)
-        print(f"| {'erring' if erring else 'exact'} | {' | '.join(cells)} |", flush=True)
+        print(f"| {kind} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

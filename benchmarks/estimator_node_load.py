@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 import rclpy
-from estimator_load import inputs, world
+from estimator_load import WORLDS, inputs, world
 from rclpy.node import Node
 
 import bolo_ros.msg as msg
@@ -75,10 +75,10 @@ def main() -> None:
         rclpy.init()
         cleanup.callback(rclpy.shutdown)
         feeder = rclpy.create_node("feeder")
-        for erring in (False, True):
-            scenario = world(options.vessels, options.rate_hz, erring)
+        for kind in WORLDS:
+            scenario = world(options.vessels, options.rate_hz, kind)
             share = share_of_a_core(scenario, options.minutes, feeder)
-            print(f"| {'erring' if erring else 'exact'} | {share:.3f} |", flush=True)
+            print(f"| {kind} | {share:.3f} |", flush=True)
 
 
 if __name__ == "__main__":

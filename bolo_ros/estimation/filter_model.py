@@ -18,8 +18,8 @@ from bolo_ros.model.state_layout import StateLayout, sigmas_of, terms_of
 from bolo_ros.model.vessel_motion import MANOEUVRE, Prior
 
 #: Frames this close share a node where vessels manoeuvre, for a node then costs the cube of their
-#: number. In half this time, an acceleration of 1 m/s^2 moves a vessel by under a centimetre.
-_NODE_SPACING_S = 0.25
+#: number. In half this time, an acceleration of 1 m/s^2 moves a vessel by 3 cm.
+_NODE_SPACING_S = 0.5
 
 
 class FilterModel:
@@ -57,6 +57,15 @@ class FilterModel:
         self.manoeuvres = MANOEUVRE in terms
         self.heights = any(prior.z_sigma_m for prior in priors)
         self.node_spacing_s = _node_spacing_s(noise) if self.manoeuvres else 0.0
+
+    def capacity(self, window: int) -> int:
+        """Return how many bearings a window holds, given the setting.
+
+        Each object can keep a few. A vessel that manoeuvres soon forgets its old bearings, so where
+        many do, the window shrinks to keep a solve as quick as it is for three.
+        """
+        shrink = max(np.count_nonzero(self.intensities_m2ps3) / 3, 1.0)
+        return max(int(window / shrink), 8 * self.objects)
 
     def courses_m(self, since_s: Array) -> Array:
         """Return the positions (times, objects, 2) on the cues' courses."""
@@ -120,10 +129,8 @@ class Past(NamedTuple):
     support: Array
     sharpness: Array
     last_seen_s: Array
-    #: By object: the log of its latest intensity over its kind's, and the covariance (2, 2) of its
-    #: manoeuvres so far, as the errors of its cued position and velocity that would match them.
+    #: By object: the log of the latest intensity of its manoeuvres, over that of its kind.
     log_intensity: Array
-    manoeuvres: Array
     #: By group and suspect: how far one unit of it would have moved each unknown, and then the
     #: information and the score of its test.
     responses: Array
@@ -143,7 +150,6 @@ class Past(NamedTuple):
             sharpness=np.zeros((tracks, 2, 2)),
             last_seen_s=starts_s.repeat(model.objects),
             log_intensity=np.zeros(tracks),
-            manoeuvres=np.zeros((tracks, 2, 2)),
             responses=np.zeros((problems, model.layout.size + 2, len(TESTED))),
         )
 

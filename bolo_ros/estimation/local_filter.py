@@ -42,8 +42,6 @@ from bolo_ros.scenario.scenario import Scenario
 
 _FORMAT = 3
 _NO_BEARINGS: Array = np.empty((0, column.COLUMNS))
-#: With many objects the window grows, so that each can keep a few bearings.
-_LEAST_PER_OBJECT = 8
 #: Rows solved in one pass: enough to hide Python's overhead, and few enough to stay in cache.
 _PASS_ROWS = 6000
 #: Stamps this close are the same instant.
@@ -336,7 +334,7 @@ class LocalFilter:
     def _assume(self, priors: Sequence[Prior]) -> None:
         self.priors, self.names = tuple(priors), tuple(prior.name for prior in priors)
         self.model, self.solved = filter_model(priors, self.noise, self.fleet_size), None
-        self._capacity = max(self.settings.window, _LEAST_PER_OBJECT * len(priors))
+        self._capacity = self.model.capacity(self.settings.window)
 
     def _fold(self, room: int) -> None:
         """Keep at most so many bearings, and let the past stand for the others."""

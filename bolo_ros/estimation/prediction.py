@@ -33,7 +33,8 @@ def predict(
     def read(maps: Array) -> tuple[Array, Array]:
         """Return the means and covariances of maps (groups, any, lines, size) of the unknowns."""
         means = np.einsum("gnia,ga->gni", maps, mean)
-        covariances = maps @ covariance[:, None] @ maps.transpose(0, 1, 3, 2)
+        half = maps.reshape(len(maps), -1, layout.size) @ covariance
+        covariances = half.reshape(maps.shape) @ maps.swapaxes(2, 3)
         lines = maps.shape[2]
         return means.reshape(count, -1, lines), covariances.reshape(count, -1, lines, lines)
 

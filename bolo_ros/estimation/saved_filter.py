@@ -57,7 +57,7 @@ def opened_past(
         elif kind != "ekf" and fields[3].shape[1] != layout.size:
             raise InputError("the saved state is of a filter with other pose errors")
         last_seen_s = fields[2].repeat(layout.vessels)
-        fields += [last_seen_s, np.zeros(model.objects), np.zeros((model.objects, 2, 2))]
+        fields += [last_seen_s, np.zeros(model.objects)]
         fields.append(np.zeros((model.groups, layout.size + 2, len(TESTED))))
         unknowns = unknowns_of(model, layout)
     past = Past(*fields)._replace(evidence=padded_evidence(fields[4]))

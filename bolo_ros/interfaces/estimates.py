@@ -124,7 +124,7 @@ def _findings_of(message: Any, objects: int) -> Findings:
         groups not in (1, objects)
         or not knots
         or evidence.shape[1] < 2
-        or intensities.shape[1] not in (0, knots)
+        or intensities.shape[1] not in (0, knots + 1)
         or message.slots - knots not in (0, 1)
         or len(message.rows) != groups * lines * (lines + 3) // 2
     ):

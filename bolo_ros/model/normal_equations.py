@@ -169,7 +169,7 @@ class NormalEquations:
 
 
 class Posterior:
-    """The solved problems. Given the constants c, a node's mean would be `_alone - _gain c`."""
+    """The solved problems. Given the constants c, a node's mean is `_alone - _gain c`."""
 
     def __init__(
         self,
@@ -185,6 +185,18 @@ class Posterior:
         self._tridiagonal = eliminated[0] if eliminated else None
         solved = eliminated[1] if eliminated else np.zeros((len(chain.t_s), 0, chain.constant + 1))
         self._gain, self._alone = solved[..., :-1], solved[..., -1]
+
+    def pull(self, pattern: Pattern, slopes: Array) -> None:
+        """Add a term with these slopes (width, rows) to the log-density, before a mean is read."""
+        chain, (matrix, vector) = self.chain, self.reduced
+        size = vector.size + self._alone.size
+        flat = np.bincount(pattern.singles.ravel(), slopes.ravel(), size).astype(float)
+        vector = vector + flat[: vector.size].reshape(vector.shape)
+        if self._tridiagonal:
+            varying = flat[vector.size :].reshape(*self._alone.shape, 1)
+            vector = vector - chain.summed(self._gain, varying)[..., 0]
+            self._alone = self._alone + self._tridiagonal.solve(varying)[..., 0]
+        self.reduced = Information(matrix, vector)
 
     @cached_property
     def covariance(self) -> Array:
@@ -202,7 +214,11 @@ class Posterior:
     @cached_property
     def varying_mean(self) -> Array:
         """The mean (nodes, b) of the varying unknowns."""
-        return self._alone - np.einsum("nab,nb->na", self._gain, self.mean[self.chain.problem])
+        return self.given(self.mean)
+
+    def given(self, constants: Array) -> Array:
+        """Return the mean of the varying unknowns, were the constants known to be these."""
+        return self._alone - np.einsum("nab,nb->na", self._gain, constants[self.chain.problem])
 
     @property
     def chain_log_determinants(self) -> Array:
@@ -225,7 +241,7 @@ class Posterior:
         x is the `own` part of the varying unknowns, which F must not tie to the others.
         """
         assert self._tridiagonal
-        mean, F, gain = self.varying_mean[:, own], F[1:, own, own], self._gain[:, own]
+        mean, F, gain = self.varying_mean[:, own], F[1:, own, own].copy(), self._gain[:, own]
         blocks = self._tridiagonal.inverse_blocks[:, own, own]
         shared = F @ self._tridiagonal.inverse_links()[:, own, own]
         given = blocks[1:] + F @ blocks[:-1] @ F.swapaxes(1, 2) - shared - shared.swapaxes(1, 2)
@@ -233,11 +249,14 @@ class Posterior:
         of_constants = (F @ cross[:-1] - cross[1:]) @ (gain[1:] - F @ gain[:-1]).swapaxes(1, 2)
         return mean[1:] - (F @ mean[:-1, :, None])[..., 0], given + of_constants
 
+    def ties(self, pattern: Pattern, jacobian: Array) -> Array:
+        """Return the covariance (2, width, rows) between measurements and their unknowns."""
+        flat = self.chain.flat(self.covariance, np.dstack(self.node_covariances))
+        return np.asarray(np.einsum("abn,jbn->jan", flat[pattern.pairs], jacobian))
+
     def spread(self, pattern: Pattern, jacobian: Array) -> Array:
         """Return the covariance (2, 2, rows) of what these measurements predict."""
-        flat = self.chain.flat(self.covariance, np.dstack(self.node_covariances))
-        half = np.einsum("abn,jbn->jan", flat[pattern.pairs], jacobian)
-        return np.einsum("ian,jan->ijn", jacobian, half)
+        return np.asarray(np.einsum("ian,jan->ijn", jacobian, self.ties(pattern, jacobian)))
 
     def of(self, maps: Array, nodes: Indices) -> tuple[Array, Array]:
         """Return the mean and covariance of linear functions of the unknowns.

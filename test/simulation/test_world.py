@@ -3,8 +3,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bolo_ros.guidance.follower import Command
+from bolo_ros.model.errors import InputError
 from bolo_ros.model.frames import camera_axes, matrix_of
 from bolo_ros.model.pose import pose_of
+from bolo_ros.scenario.file import load_scenario, parse_scenario
 from bolo_ros.simulation.camera import SimulatedCamera
 from bolo_ros.simulation.draws import Purpose
 from bolo_ros.simulation.radio import Channel
@@ -157,3 +159,17 @@ def test_a_vessel_keeps_a_velocity_that_is_drawn_from_its_cue_unless_given(scena
     )
     assert velocities_mps[:, 0].std(axis=0) == pytest.approx([1.5, 1.5], rel=0.06)
     assert velocities_mps[:, 1] == pytest.approx(np.tile([1, -2], (len(RUNS), 1)))
+
+
+def test_a_vessel_follows_its_true_track_from_its_true_start(root, tmp_path):
+    text = (root / "config" / "scenarios" / "fixed_1.yaml").read_text()
+    keys = "true_position_m: [490, 5], motion: under_way, true_track: boat.csv, sigma_m: 50"
+    (file := tmp_path / "own.yaml").write_text(text.replace("sigma_m: 50", keys))
+    (tmp_path / "boat.csv").write_text("t_s,x_m,y_m\n100,7,7\n110,27,7\n120,27,37\n")
+    sea = Sea(parse_scenario(load_scenario(file).model_dump_json()), 0, [0, 1])
+    found_m = [sea.positions_m(t_s)[1, 0] for t_s in (0, 5, 15, 30)]
+    np.testing.assert_allclose(found_m, [[490, 5], [500, 5], [510, 20], [510, 65]])
+    np.testing.assert_allclose(sea.velocities_mps(15)[:, 0], [[0, 3]] * 2)
+    (tmp_path / "boat.csv").write_text("t_s,x_m,y_m\n1,0,0\n1,2,0\n")
+    with pytest.raises(InputError, match=r"own\.yaml.*true_track.*times must rise"):
+        load_scenario(file)

@@ -25,6 +25,8 @@ from bolo_ros.model.vessel_motion import MANOEUVRE, VX, VY, Prior, X, Y, Z
 _DOUBT = 30.0
 #: Two or more bearings refute a cue beyond this chi-square, which chance exceeds once in 300,000.
 REFUTED = 25.0
+#: The width of a Cauchy loss that is 95% efficient, in sigmas, and the steps that solve for it.
+_CAUCHY, _REWEIGHINGS = 2.385, 6
 #: Vessels that nothing ties together are merged one by one if there are more than this.
 _MOST_TOGETHER = 40
 
@@ -119,7 +121,9 @@ def _robustly(problem: "_Problem") -> Merged:
 
     A UAV cannot tell that its only bearing of a vessel is an outlier, but the other views can.
     So the view that disagrees most is dropped, again and again, while outliers explain it better.
-    A cue that the remaining bearings refute is then widened to reach them.
+    A cue that the remaining bearings refute is then widened to reach them. Last, a view that
+    still contradicts the rest weighs as its bearings would under a Cauchy loss. Its UAV had only
+    its own estimate to linearize at and to judge outliers by, and that was off.
     """
     used, allowance = np.zeros((2, len(problem.rows), problem.count))
     for index, (report, objects, vessels, *_) in enumerate(problem.rows):
@@ -139,11 +143,19 @@ def _robustly(problem: "_Problem") -> Merged:
         open_to_doubt = (widths == 1) & ((used * kept).sum(axis=0) > 1)
         worst = np.argmax(merged.cue_squares * open_to_doubt)
         if not open_to_doubt[worst] or merged.cue_squares[worst] <= REFUTED:
-            squares = np.where(widths > 1, cue_squares, merged.cue_squares)
-            return merged._replace(cue_squares=squares)
+            break
         cue_squares[worst] = merged.cue_squares[worst]
         widths[worst] = _DOUBT * np.sqrt(merged.cue_squares[worst])
         merged = problem.solve(kept, widths)
+    merged = weighed = merged._replace(
+        cue_squares=np.where(widths > 1, cue_squares, merged.cue_squares)
+    )
+    weights = 1.0 * kept
+    for _ in range(_REWEIGHINGS if (merged.view_squares > REFUTED).any() else 0):
+        excess = np.maximum(problem.misfits / np.maximum(weights, 1e-9) - REFUTED, 0.0)
+        weights = kept / (1 + excess / (_CAUCHY**2 * np.maximum(used, 1)))
+        weighed = problem.solve(weights, widths)
+    return Merged._make((*weighed[:3], *merged[3:]))
 
 
 class _Problem:
@@ -151,6 +163,8 @@ class _Problem:
 
     def __init__(self, priors: Sequence[Prior], rows: Sequence[_Rows], end_s: float) -> None:
         self.count, self.rows = len(priors), rows
+        #: By report and vessel, the chi-square of each view's own residuals in the latest solution.
+        self.misfits = np.zeros((len(rows), self.count))
         times_s, roots = [], []
         for vessel, prior in enumerate(priors):
             slots_s = (own.since_s[own.vessels == vessel].ravel() for own in rows)
@@ -174,11 +188,10 @@ class _Problem:
         ends_s = np.full((self.count, 5), end_s)
         self.end = at(np.arange(self.count), ends_s, np.array([X, Y, VX, VY, Z]))
 
-    def solve(self, kept: Mask, widths: Array) -> Merged:
-        """Return the merge of the kept views, with each cue's sigma times its width."""
-        rows = [
-            _without(own, ~keep[own.vessels]) for own, keep in zip(self.rows, kept, strict=True)
-        ]
+    def solve(self, weights: Array | Mask, widths: Array) -> Merged:
+        """Return the merge of the weighted views, with each cue's sigma times its width."""
+        kept, each = weights > 0, zip(self.rows, weights, strict=True)
+        rows = [_weighed(own, by_vessel[own.vessels]) for own, by_vessel in each]
         scale, turning = np.ones(self.size), any(own.report.heading_sigma_rad for own in rows)
         scale[self.cue] = widths[:, None]
         lines = np.cumsum([0] + [len(own.r) for own in rows])
@@ -211,15 +224,17 @@ class _Problem:
         told = np.eye(2) - covariance[self.cue[..., None], self.cue[:, None]]
         cue_squares, _ = _chi_square(mean[self.cue], told, np.ones(self.cue.shape))
         # A view against all the rest is the score test for giving it slots of its own.
-        squares, freedom = np.zeros((2, *kept.shape))
+        squares, freedom, self.misfits = np.zeros((3, *kept.shape))
         for index, (place, own) in enumerate(zip(places, rows, strict=True)):
             views = own.R.transpose(1, 2, 0)
             reach, whole = views @ D[place], views @ views.swapaxes(1, 2)
             left = whole - reach @ covariance @ reach.swapaxes(1, 2)
-            tests = _chi_square(views @ residuals[place], left, np.einsum("oii->oi", whole))
-            squares[index, own.vessels], freedom[index, own.vessels] = tests
+            scores, sizes = views @ residuals[place], np.einsum("oii->oi", whole)
+            tests, ranks = _chi_square(np.array([scores, scores]), np.array([left, whole]), sizes)
+            squares[index, own.vessels], self.misfits[index, own.vessels] = tests
+            freedom[index, own.vessels] = ranks[0]
         cost = residuals @ residuals + mean @ mean + np.linalg.slogdet(information)[1]
-        by_view = kept.copy(), squares * kept, freedom * kept
+        by_view = kept, squares * kept, freedom * kept
         return Merged(
             states[:, :4], (joint + joint.T)[None] / 2, heights_m, cue_squares, *by_view, cost
         )
@@ -229,19 +244,18 @@ def _intensities(prior: Prior, vessel: int, rows: Sequence[_Rows], times_s: Arra
     """Return how hard a vessel manoeuvres on the way to each time.
 
     Between a report's knots that is what the UAV found, or the most that any did. Elsewhere it is
-    its kind's mean, or more if the vessel was last seen to manoeuvre harder.
+    its kind's mean, or more if the vessel manoeuvred harder just before or after.
     """
-    usual, found = MANOEUVRE.sigma(prior) ** 2, np.zeros(len(times_s))
-    for own in rows if usual else ():
-        for index in np.flatnonzero(own.vessels == vessel):
-            learnt = own.report.findings.intensities_m2ps3
-            if learnt.size and own.report.evidence.used[own.objects[index]]:
-                knots_s, learnt = own.since_s[index, own.component == X], learnt[own.objects[index]]
-                # Knots run back in time, so this counts those at or after each time.
-                later = (times_s[:, None] <= knots_s).sum(axis=1)
-                found = np.maximum(found, np.r_[0.0, learnt[1:], 0.0][later])
-                found = np.maximum(found, learnt[0] * (learnt[0] > usual) * (later == 0))
-    return np.where(found > 0, found, usual)
+    between, outside = np.zeros(len(times_s)), np.full(len(times_s), MANOEUVRE.sigma(prior) ** 2)
+    for own in rows:
+        stated = own.report.findings.intensities_m2ps3
+        for index in np.flatnonzero(own.vessels == vessel) if stated.size else ():
+            knots_s = own.since_s[index, own.component == X]
+            # Knots run back in time, so this counts those at or after each time.
+            later = (times_s[:, None] <= knots_s).sum(axis=1)
+            found, within = stated[own.objects[index], later], (later > 0) & (later < len(knots_s))
+            between, outside = np.maximum(between, found * within), np.maximum(outside, found)
+    return np.where(between > 0, between, outside)
 
 
 def _turned(rows: _Rows, slots: Array) -> Array:
@@ -253,14 +267,15 @@ def _turned(rows: _Rows, slots: Array) -> Array:
     return L
 
 
-def _without(rows: _Rows, dropped: Mask) -> _Rows:
-    """Return the rows with the views of these objects marginalized."""
-    columns = rows.R[:, dropped].reshape(len(rows.r), dropped.sum() * rows.R.shape[2])
-    if not columns.any():
-        return rows
-    rest = np.eye(len(columns)) - columns @ np.linalg.pinv(columns, 1e-6)
-    R = np.tensordot(rest, rows.R, 1) * ~dropped[:, None]
-    return rows._replace(R=R, r=rest @ rows.r)
+def _weighed(rows: _Rows, weights: Array) -> _Rows:
+    """Return the rows with each object's view weighed. A weight of 0 marginalizes it."""
+    R, r = rows.R, rows.r
+    for index in np.flatnonzero((weights < 1) & R.any(axis=(0, 2))):
+        onto_view = R[:, index] @ np.linalg.pinv(R[:, index], 1e-6)
+        shrink = np.eye(len(r)) - (1 - np.sqrt(float(weights[index]))) * onto_view
+        R, r = np.tensordot(shrink, R, 1), shrink @ r
+        R[:, index] *= weights[index] > 0
+    return rows._replace(R=R, r=r)
 
 
 def _chi_square(scores: Array, covariances: Array, sizes: Array) -> tuple[Array, Array]:

@@ -44,8 +44,8 @@ class Findings(NamedTuple):
     strain: float = 0.0
     #: How long before the report each object was last seen. If empty, at its latest knot.
     unseen_s: Array = _NONE.ravel()
-    #: How hard each object manoeuvred (objects, knots): at the first knot, and then from each
-    #: other knot to the next in time. It is empty if none manoeuvres.
+    #: The intensity of each object's manoeuvres (objects, 1 + knots): at its latest knot, and then
+    #: on the way to each knot, as the prior that was divided out has it. Empty if none manoeuvres.
     intensities_m2ps3: Array = _NONE
     heights: bool = False
     #: For each object, what `snoop_poses` found of the errors that might not show. It may be empty.

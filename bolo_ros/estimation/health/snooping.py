@@ -31,6 +31,7 @@ _TURNS = (0.5, 0.8)
 _ROUNDING = 1e-7
 #: A misfit beyond what a report may hold is still a misfit.
 _LARGEST = 1e15
+_UNITS = [kind(1.0) for kind in SUSPECTS]
 _NAMES = [*(kind.name for kind in TESTED), *[f"{Compass.name} jump"] * len(JUMPS)]
 
 
@@ -47,11 +48,12 @@ def snoop(
     effects: Array,
     past: Array | None = None,
     part: tuple[Window, Posterior, Mask] | None = None,
+    slopes: Array | None = None,
 ) -> Snooped:
     """Return the test of suspects that have these effects (2, K, rows) on the whitened angles.
 
     `past` holds what they did to the folded bearings, as in `Past.responses`. With `part`, only the
-    rows that are about to be folded count.
+    rows that are about to be folded count. `slopes` (K, rows) are those of Laplace's term.
     """
     window, posterior, rows = part or (solution.window, solution.posterior, slice(None))
     chain, count, effects = window.chain, effects.shape[1], effects[..., rows]
@@ -59,6 +61,8 @@ def snoop(
     lines = np.concatenate([effects, solution.measured[:, None, rows]], axis=1)
     sums = sum_by(window.problem, np.einsum("ikn,iln->kln", weighted, lines), chain.problems)
     scores, whole = sums[:, -1].T, sums[:, :-1].transpose(2, 0, 1)
+    if slopes is not None and solution.play_m is not None:
+        scores[:, : len(slopes)] += sum_by(window.problem, slopes[:, rows], chain.problems).T
 
     # The right-hand side J' W C of the normal equations.
     pulls = np.einsum("ian,ikn->kan", solution.jacobian[..., rows], weighted).reshape(count, -1)
@@ -90,7 +94,9 @@ def snoop_poses(solution: Solution) -> tuple[list[tuple[str, float]], Array]:
     filters, later = len(window.contents), _shares(window.owner, window.t_s) > np.c_[[*JUMPS]]
     jumps = effects[:, TESTED.index(Compass), None] * later
     past = np.pad(_standing(solution), [(0, 0), (0, 0), (0, len(JUMPS))])
-    scores, matrices, moves = snoop(solution, np.concatenate([effects, jumps], axis=1), past)
+    scores, matrices, moves = snoop(
+        solution, np.concatenate([effects, jumps], axis=1), past, None, solution.slopes(_UNITS)[3:]
+    )
     # The groups of one filter are independent but for the suspect, so their tests add up.
     scores, information = (
         each.reshape(filters, -1, len(_NAMES)).sum(axis=1)
@@ -112,7 +118,9 @@ def snoop_poses(solution: Solution) -> tuple[list[tuple[str, float]], Array]:
 def responses_of(solution: Solution, folded: Window, posterior: Posterior, old: Mask) -> Array:
     """Return `Past.responses` once the old rows are folded, given their window and posterior."""
     effects, part = _effects(solution)[:, 3:], (folded, posterior, old)
-    scores, information, moves = snoop(solution, effects, _standing(solution), part)
+    scores, information, moves = snoop(
+        solution, effects, _standing(solution), part, solution.slopes(_UNITS)[3:]
+    )
     return np.hstack([moves, np.einsum("pkk->pk", information)[:, None], scores[:, None]])
 
 
@@ -129,7 +137,7 @@ def evidence_of(solution: Solution, old: Mask | None = None) -> Array:
     freedom = np.maximum(1 + window.has_elevation - leverage, 0.0)
     read, count, *sums = window.total(np.array([rows, used, weights * squares, weights * freedom]))
     rivals = count_rivals(window, solution.geometry, rows & ~used)
-    of_objects = _snoop_objects(solution) if old is None else np.zeros((7, window.tracks))
+    of_objects = snoop_objects(solution)[:7] if old is None else np.zeros((7, window.tracks))
     serial = _serial(solution, window.by_track[used[window.by_track]])
     lost = window.total(rows & ~used & (window.t_s > solution.last_seen_s(rows)[window.track]))
     now = [read, count, rivals, *sums, *of_objects[:2], *serial, *of_objects[2:], lost]
@@ -145,7 +153,7 @@ def evidence_of(solution: Solution, old: Mask | None = None) -> Array:
 def _effects(solution: Solution) -> Array:
     """Return the effects (2, 3 + suspects, rows) of the object's x, y and z, then of each."""
     (pose, offset_m), gains = solution.geometry, solution.window.gains
-    lines = derivatives(pose, vector_of(offset_m), [kind(1.0) for kind in SUSPECTS])
+    lines = derivatives(pose, vector_of(offset_m), _UNITS)
     return np.array([np.broadcast_arrays(*line) for line in lines]) * gains[:, None]
 
 
@@ -165,11 +173,11 @@ def _shares(group: Indices, t_s: Array) -> Array:
     return np.asarray((before - (np.cumsum(counts) - counts)[group]) / counts[group])
 
 
-def _snoop_objects(solution: Solution) -> Array:
+def snoop_objects(solution: Solution) -> Array:
     """Return each track's chi-square for a height or a turn, and the parts of that for a velocity.
 
     A velocity is the same to every UAV, so fusion adds those parts up. A vessel that may manoeuvre
-    is tested for neither motion.
+    is tested for neither motion. Last comes the square of that height or turn, in sigmas of noise.
     """
     window, vessels = solution.window, solution.window.model.layout.vessels
     east, north, up = _effects(solution)[:, :3].swapaxes(0, 1)
@@ -184,12 +192,17 @@ def _snoop_objects(solution: Solution) -> Array:
         levers_s.append(np.maximum(window.t_s - turn_s[window.track], 0.0))
     straight = window.model.intensities_m2ps3[window.object] == 0
     moved = [straight * lever_s * axis for lever_s in levers_s for axis in (east, north)]
-    effects, found = np.stack([*moved, up], axis=1), np.zeros((7, window.tracks))
+    effects, found = np.stack([*moved, up], axis=1), np.zeros((8, window.tracks))
+    slopes = np.eye(len(moved) + 1)[:, -1:] * solution.slopes(())[2]
     for member in np.unique(window.track[solution.used] % vessels).tolist():
-        scores, information, _ = snoop(solution, effects * (window.track % vessels == member))
+        own = window.track % vessels == member
+        scores, information, _ = snoop(solution, effects * own, slopes=slopes * own)
         squares, freedom = chi_square(scores[:, 2:], information[:, 2:, 2:])
         parts = squares, freedom, *scores[:, :2].T, *information[:, [0, 0, 1], [0, 1, 1]].T
-        found[:, member::vessels] = parts
+        found[:7, member::vessels] = parts
+        best = np.linalg.solve(information[:, 2:, 2:] + 1e-100 * np.eye(5), scores[:, 2:, None])
+        misfits = np.einsum("ikn,nk->in", effects[:, 2:] * own, best[window.problem, :, 0])
+        found[7] += window.total(solution.weights * (misfits**2).sum(axis=0))
     return found
 
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from bolo_ros.estimation.filter_model import Contents, FilterModel, by_filter
 from bolo_ros.estimation.fusion.report import Findings, most_knots, slots_of, triangular, with_noise
+from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.health.snooping import evidence_of, snoop_poses
-from bolo_ros.estimation.smoother.folding import manoeuvres_until
 from bolo_ros.estimation.smoother.gauss_newton import solve
 from bolo_ros.estimation.smoother.solution import Solution
+from bolo_ros.estimation.smoother.strays import without_strays
 from bolo_ros.estimation.smoother.window import Window
 from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.matrices import inverse
@@ -38,13 +39,13 @@ def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -
     to_states = layout.to_states(sigmas, by_knot).reshape(count, window.tracks, 5, -1)
     present = distinct[:, knot] & (solution.sightings > 0)[:, None]
     maps = to_states[knot, :, component].swapaxes(0, 1) * present[..., None]
-    manoeuvres = np.zeros((window.tracks, count, 2, 2))
-    for index in range(count if model.manoeuvres else 0):
-        manoeuvres[:, index] = manoeuvres_until(solution, nodes[:, index])
-    prior = _prior(solution, maps, ages_s, manoeuvres, knot, component)
+    scales = _scales(solution, nodes)
+    prior = _prior(solution, maps, ages_s, scales, knot, component)
 
     maps = maps.reshape(problems, -1, layout.size)
-    mean, covariance = solution.shared().of(maps, nodes[:, knot].reshape(problems, -1))
+    evidence = evidence_of(solution)
+    weighed, _ = without_strays(solution, Evidence(*evidence.T).pattern)
+    mean, covariance = weighed.shared().of(maps, nodes[:, knot].reshape(problems, -1))
     stated = np.asarray(maps.any(axis=-1))
     information, prior = inverse(covariance, stated), prior * stated[:, None] * stated[..., None]
     vector = np.einsum("pab,pb->pa", information, mean)
@@ -59,9 +60,9 @@ def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -
     fields = (
         now_s[:, None] - knots_s,
         triangular(rows),
-        evidence_of(solution),
+        evidence,
         now_s - solution.last_seen_s(),
-        _intensities_m2ps3(solution, knots_s, nodes, manoeuvres),
+        scales * np.tile(model.intensities_m2ps3, len(contents))[:, None],
         reliability,
     )
     parts = by_filter((each.astype(np.float32) for each in fields), len(contents))
@@ -95,20 +96,24 @@ def _prior(
     solution: Solution,
     maps: Array,
     ages_s: Array,
-    manoeuvres: Array,
+    scales: Array,
     knot: Indices,
     component: Indices,
 ) -> Array:
-    """Return the covariance that the slots had before any bearing, as the solution took it."""
+    """Return the covariance that fusion will give the slots before any bearing."""
     window, model, layout = solution.window, solution.window.model, solution.window.model.layout
     by_constant = maps[..., : layout.constant]
     variances = solution.prior_variances.repeat(layout.vessels, axis=0)
     blocks = by_constant * variances[:, None] @ by_constant.swapaxes(1, 2)
-    ages_s, is_position = ages_s[:, knot], component < Z
+    knots_s, ages_s, is_position = ages_s, ages_s[:, knot], component < Z
     along = np.eye(5)[component, X:Z] + np.eye(5)[component, VX:]
     for term, sigmas in zip(layout.terms, np.tile(model.sigmas, len(window.contents)), strict=True):
         if term is MANOEUVRE:
-            # Two slots share the manoeuvres up to the earlier of their knots.
+            # Each interval's noise is taken back to the time of the cue, where the covariances add
+            # up. Two slots share the intervals before the earlier of their knots.
+            gaps_s = -np.diff(np.maximum(knots_s, 0.0), append=0.0)
+            back, Q = term.step(-knots_s)[0], scales[:, 1:, None, None] * term.step(gaps_s)[1]
+            manoeuvres = np.cumsum((back @ Q @ back.swapaxes(2, 3))[:, ::-1], axis=1)[:, ::-1]
             levers = np.dstack([is_position + 0 * ages_s, np.where(is_position, ages_s, 1.0)])
             shared = manoeuvres[:, np.maximum.outer(knot, knot)]
             own = np.einsum("tia,tijab,tjb->tij", levers, shared, levers)
@@ -136,15 +141,19 @@ def _root(matrix: Array, vector: Array, variances: Array) -> Array:
     return np.dstack([rows, np.einsum("pai,pa->pi", axes, vector * scale) * told / roots])
 
 
-def _intensities_m2ps3(
-    solution: Solution, knots_s: Array, nodes: Indices, manoeuvres: Array
-) -> Array:
-    """Return each track's intensity at its last knot, and its mean from each other to the next."""
-    window, model = solution.window, solution.window.model
-    if not model.manoeuvres:
-        return np.zeros((window.tracks, 0))
-    latest = solution.scales[nodes[:, 0], np.arange(window.tracks) % model.layout.vessels]
-    # The velocity's variance grows by the intensity.
-    means = np.diff(-manoeuvres[..., 1, 1], axis=1) / np.maximum(np.diff(-knots_s, axis=1), 1e-9)
-    kinds_m2ps3 = np.tile(model.intensities_m2ps3, len(window.contents))
-    return np.asarray(kinds_m2ps3[:, None] * np.column_stack([latest, means]))
+def _scales(solution: Solution, nodes: Indices) -> Array:
+    """Return each track's intensity at its last knot, and the greatest on the way to each knot.
+
+    They are over that of its kind. A prior that has the greatest is nowhere narrower than the
+    solution's own, so what the UAV has learnt of quiet stretches stays in its findings.
+    """
+    chain, tracks = solution.window.chain, solution.window.tracks
+    if not solution.window.model.manoeuvres:
+        return np.zeros((tracks, 0))
+    node, vessel = np.arange(len(chain.t_s))[:, None], np.arange(solution.scales.shape[1])
+    track = chain.problem[node] * solution.scales.shape[1] + vessel
+    scales = np.zeros((tracks, nodes.shape[1] + 1))
+    np.maximum.at(scales, (track, (nodes[track] >= node[..., None]).sum(axis=2)), solution.scales)
+    scales[:, 0] = solution.scales[nodes[:, 0], np.arange(tracks) % solution.scales.shape[1]]
+    scales[:, -1] = np.maximum(scales[:, -1], 1.0)
+    return scales

@@ -6,9 +6,9 @@ from bolo_ros.estimation.filter_model import Contents, Past
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.health.snooping import evidence_of, responses_of
 from bolo_ros.estimation.smoother.solution import Solution
+from bolo_ros.estimation.smoother.strays import without_strays
 from bolo_ros.estimation.smoother.window import Window
-from bolo_ros.model.arrays import Array, Indices, Mask
-from bolo_ros.model.vessel_motion import MANOEUVRE
+from bolo_ros.model.arrays import Indices, Mask
 
 
 def fold(solution: Solution, room: int) -> tuple[Contents, Mask]:
@@ -29,7 +29,10 @@ def fold(solution: Solution, room: int) -> tuple[Contents, Mask]:
     support = window.past.support * stands + window.total(2.0 * used - old)
     gradients = solution.jacobian[:, :2] * used / window.levers_m[0]
     sharpness = window.total(np.einsum("ian,ibn->abn", gradients, gradients)).transpose(2, 0, 1)
-    posterior = solution.shared(folded, old)
+    # A stray's misfit leaves the past with its weight, so the evidence keeps it.
+    weighed, strayed = without_strays(solution)
+    Evidence(*evidence.T).pattern[:] += strayed
+    posterior = weighed.shared(folded, old)
     past = Past(
         *posterior.carried(),
         folded.latest_s,
@@ -40,27 +43,9 @@ def fold(solution: Solution, room: int) -> tuple[Contents, Mask]:
         window.past.sharpness * stands[:, None, None] + sharpness,
         solution.last_seen_s(old),
         solution.point.log_intensity[nodes].ravel(),
-        manoeuvres_until(solution, nodes.repeat(model.layout.vessels)),
-        responses_of(solution, folded, posterior, old),
+        responses_of(weighed, folded, posterior, old),
     )
     return Contents(contents.table[np.sort(window.origin[~old])], past, contents.start), old
-
-
-def manoeuvres_until(solution: Solution, nodes: Indices) -> Array:
-    """Return the prior covariance (tracks, 2, 2) of each track's manoeuvres up to its node.
-
-    Each step's noise is taken back to the time of the cue, where the steps' covariances add up.
-    """
-    window, chain = solution.window, solution.window.chain
-    if not window.model.manoeuvres:
-        return window.past.manoeuvres
-    ages_s = chain.t_s[:, None] - window.cued_s.reshape(chain.problems, -1)[chain.problem]
-    back, Q = MANOEUVRE.step(-ages_s)[0], MANOEUVRE.step(ages_s.clip(0, chain.gaps_s()[:, None]))[1]
-    early = np.arange(len(chain.t_s))[:, None] <= nodes.reshape(chain.problems, -1)[chain.problem]
-    added = (early * solution.scales)[..., None, None] * back @ Q @ back.swapaxes(2, 3)
-    return np.asarray(
-        window.past.manoeuvres + np.add.reduceat(added, chain.firsts).reshape(-1, 2, 2)
-    )
 
 
 def _common_limit(counts: Indices, room: int) -> int:

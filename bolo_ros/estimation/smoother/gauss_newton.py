@@ -17,8 +17,9 @@ from bolo_ros.estimation.smoother.start import first_point
 from bolo_ros.estimation.smoother.window import Window
 from bolo_ros.model.arrays import Array, Mask
 
-#: Intensities are learnt in the first steps only, so that the rest can settle.
-_MOST_STEPS, _LEARNING_STEPS = 25, 8
+#: Intensities are learnt in the first steps only, so that the rest can settle. A window that has a
+#: past goes on from what that has learnt, and needs fewer.
+_MOST_STEPS, _LEARNING_STEPS, _RELEARNING_STEPS = 25, 8, 2
 #: The share of a filter's bearings that may be in doubt when its annealing ends.
 _CALM = 0.01
 #: A solution has settled once a step turns no camera by more than this, nor moves its object by
@@ -49,9 +50,12 @@ def _iterate(window: Window, point: Point, done: int) -> Solution:
     groups, filters = window.model.groups, np.arange(len(window.contents))
     by_node, by_track = window.chain.problem // groups, filters.repeat(window.model.objects)
     owners = filters.repeat(groups), by_node, by_node, by_track, window.owner, window.owner
+    learning_steps = np.array(
+        [_RELEARNING_STEPS if c.past else _LEARNING_STEPS for c in window.contents]
+    )
     for step in range(done + 1, _MOST_STEPS):
         solution = Solution(window, point)
-        ahead, moving = _step(solution, step <= _LEARNING_STEPS)
+        ahead, moving = _step(solution, step <= learning_steps)
         if not moving.any():
             return solution
         parts = [moving[owner] for owner in owners]
@@ -67,7 +71,7 @@ def _iterate(window: Window, point: Point, done: int) -> Solution:
     return Solution(window, point)
 
 
-def _step(solution: Solution, learning: bool) -> tuple[Point, Mask]:
+def _step(solution: Solution, learning: Mask) -> tuple[Point, Mask]:
     """Return the next point, and which filters have not settled."""
     window, point, posterior = solution.window, solution.point, solution.posterior
     # Angles are far from linear over a step that is as long as the way to the camera.
@@ -91,10 +95,12 @@ def _step(solution: Solution, learning: bool) -> tuple[Point, Mask]:
     moving = np.bincount(window.owner, restless, len(window.contents)) > 0
 
     logs = point.log_intensity
-    if learning and window.model.manoeuvres:
-        logs = relearned(window, solution.steps, posterior, logs)
-        changed = (np.abs(logs - point.log_intensity) > _SETTLED_LOG).any(axis=1)
-        moving[window.chain.problem[changed] // window.model.groups] = True
+    if learning.any() and window.model.manoeuvres:
+        by_node = window.chain.problem // window.model.groups
+        logs = np.where(
+            learning[by_node, None], relearned(window, solution.steps, posterior, logs), logs
+        )
+        moving[by_node[(np.abs(logs - point.log_intensity) > _SETTLED_LOG).any(axis=1)]] = True
     if not moving.all():
         before, after = solution.geometry, window.geometry(solution.values)
         turned = ((np.array(after.pose.axes) - before.pose.axes) ** 2).sum(axis=(0, 1)) / 2

@@ -1,5 +1,7 @@
 """A window linearized at one point, and the Gaussian posterior that follows."""
 
+import copy
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -7,11 +9,19 @@ import numpy as np
 
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.consensus import widened
-from bolo_ros.estimation.smoother.window import Geometry, Window, sum_by
+from bolo_ros.estimation.smoother.window import Geometry, Window
 from bolo_ros.model.arrays import Array, Mask
+from bolo_ros.model.frames import vector_of
 from bolo_ros.model.matrices import inverse
+from bolo_ros.model.measurement import derivatives
 from bolo_ros.model.normal_equations import Information, NormalEquations, Posterior, Steps
+from bolo_ros.model.pose_errors import PoseError
 from bolo_ros.model.vessel_motion import MANOEUVRE
+
+#: The step of a finite difference.
+_NUDGE_RAD = 1e-5
+#: The first point is rough, so its chi-square counts as at most this many times the freedom.
+_MOST_RATIO = 3.0
 
 
 class Point(NamedTuple):
@@ -44,7 +54,14 @@ class Solution:
         self.steps = window.steps
         if window.model.manoeuvres:
             self.steps = self.steps.times(layout.by_unknown(MANOEUVRE, self.scales))
+        #: By angle, axis and row: how far a manoeuvre would follow one radian of that angle.
+        self.play_m: Array | None = None
         self.posterior = posterior = self._solve(window, self.steps, slice(None))
+        if window.model.manoeuvres:
+            self.play_m = self._play_m()
+            slopes = self.slopes(window.model.noise.errors)
+            self._pulls = np.vstack([slopes[layout.axis_of] * window.levers_m, slopes[3:]])
+            posterior.pull(window.pattern, self._pulls)
         #: The values of each row's unknowns after the step, and how far the step moves them.
         self.values = window.at_rows(posterior.mean, posterior.varying_mean)
         self.moves = self.values - values
@@ -53,7 +70,11 @@ class Solution:
     @cached_property
     def spread(self) -> Array:
         """The covariance (2, 2, rows) of each row's fitted angles."""
-        return self.posterior.spread(self.window.pattern, self.jacobian)
+        return np.asarray(np.einsum("ian,jan->ijn", self.jacobian, self._ties))
+
+    @cached_property
+    def _ties(self) -> Array:
+        return self.posterior.ties(self.window.pattern, self.jacobian)
 
     @property
     def used(self) -> Mask:
@@ -101,7 +122,8 @@ class Solution:
         part = part or window
         rank = np.arange(len(chain.t_s)) - chain.firsts[chain.problem]
         nodes = rank < np.diff(part.chain.bounds)[chain.problem]
-        return self._solve(part, Steps(*(each[nodes] for each in self.steps)).times(factors), rows)
+        steps = Steps(*(each[nodes] for each in self.steps)).times(factors)
+        return self._solve(part, steps, rows)
 
     def positions(self) -> tuple[Array, Array]:
         """Return where (rows, 2) each row's object then was, and the covariances (rows, 2, 2)."""
@@ -114,25 +136,29 @@ class Solution:
         )
         return means_m, self.posterior.spread(window.pattern, picks).transpose(2, 0, 1)
 
-    def absorb(self, columns: Array, t_s: float | None = None) -> tuple[Array, Array]:
-        """Return what the fit would make of further effects (2, K, rows) on the measured angles.
+    def reweighed(self, factors: Array) -> "Solution":
+        """Return a copy whose rows' weights are multiplied. Only its posterior follows them."""
+        other = copy.copy(self)
+        other.weights = self.weights * factors
+        other.posterior = other._solve(self.window, self.steps, slice(None))
+        return other
 
-        That is their residuals (2, K, rows), and how far (tracks, 2, K) they move each object: at
-        a time, or else at its group's latest bearing.
+    def slopes(self, errors: Sequence[PoseError]) -> Array:
+        """Return the slopes of Laplace's term by each row's x, y and z and a sigma of each error.
+
+        The most probable track is not enough: a smaller scene needs smaller manoeuvres, so that
+        alone would lower the camera, however sure its height. But fewer tracks then fit, which the
+        term -log det(J'J + prior) / 2 counts. Its slope is minus the change of J along `play_m`.
         """
-        window, chain, count = self.window, self.window.chain, columns.shape[1]
-        pulls = np.einsum("ian,ikn->kan", self.jacobian * self.weights, columns)
-        constants, size = chain.problems * chain.constant, len(chain.t_s) * chain.varying
-        flat = sum_by(window.pattern.singles.ravel(), pulls.reshape(count, -1), constants + size).T
-        moved, varying = self.posterior.solve(
-            flat[:constants].reshape(chain.problems, -1, count),
-            flat[constants:].reshape(len(chain.t_s), chain.varying, count),
-        )
-        at_rows = chain.flat(moved, varying).reshape(-1, count)[window.pattern.singles]
-        latest = np.hstack([moved, varying[chain.lasts]])[:, None]
-        to_positions = window.to_states(window.latest_s if t_s is None else t_s)[:, :, :2]
-        left = columns - np.einsum("ian,ank->ikn", self.jacobian, at_rows)
-        return left, (to_positions @ latest).reshape(window.tracks, 2, count)
+        pose, offset_m = self.geometry
+        slopes = np.zeros((3 + sum(error.size for error in errors), len(self.weights)))
+        if self.play_m is not None:
+            nudged_m = offset_m + _NUDGE_RAD * self.play_m
+            places_m = np.stack([offset_m, *nudged_m], axis=1)
+            for angle, row in enumerate(derivatives(pose, vector_of(places_m), errors)):
+                by_place = np.array(row)
+                slopes -= (by_place[:, 1 + angle] - by_place[:, 0]) / _NUDGE_RAD
+        return slopes
 
     @cached_property
     def cost(self) -> Array:
@@ -163,13 +189,35 @@ class Solution:
         own = by_problem.reshape(filters, -1).sum(axis=1)
         return np.asarray(own + np.bincount(window.owner, by_row, filters))
 
+    def _play_m(self) -> Array:
+        """Return how far the manoeuvres follow each angle, at the intensity that they truly have.
+
+        The intensity that fits best has as much chi-square in the manoeuvres as they have degrees
+        of freedom. The learning only nears that, so the freedom is scaled to the chi-square.
+        """
+        window, layout, chain = self.window, self.window.model.layout, self.window.chain
+        own = layout.term_of == layout.terms.index(MANOEUVRE)
+        ties = self._ties[:, : len(own)] * own[:, None] * self.weights
+        freedom = window.total((ties * self.jacobian[:, : len(own)]).sum(axis=(0, 1)))
+        (F, _, W), states = self.steps, self.posterior.given(self.point.constants)
+        noises = states - np.einsum("nab,nb->na", F, np.roll(states, 1, axis=0))
+        noises[chain.firsts] = 0.0
+        by_unknown = np.add.reduceat(noises * np.einsum("nab,nb->na", W, noises), chain.firsts)
+        squares = by_unknown @ (layout.by_unknown(MANOEUVRE, 1 + np.eye(layout.vessels)) - 1).T
+        ratios = np.minimum(squares.ravel() / np.maximum(freedom, 1e-9), _MOST_RATIO)
+        by_axis = np.eye(3)[:, layout.axis_of] @ (ties * window.levers_m)
+        return np.asarray(by_axis * (ratios[window.track] * window.gains)[:, None])
+
     def _solve(self, window: Window, steps: Steps, rows: Mask | slice) -> Posterior:
         equations = NormalEquations(window.chain, _start(window, self.point.refuted), steps)
         roots = np.sqrt(self.weights[rows])
         equations.add(
             window.pattern, self.jacobian[..., rows] * roots, self.measured[:, rows] * roots
         )
-        return equations.solve(self.prior_variances)
+        posterior = equations.solve(self.prior_variances)
+        if self.play_m is not None:
+            posterior.pull(window.pattern, self._pulls[:, rows])
+        return posterior
 
 
 def _prior_variances(window: Window, constants: Array) -> Array:

@@ -11,7 +11,7 @@ from bolo_ros.estimation.smoother.solution import Point
 from bolo_ros.estimation.smoother.window import Geometry, Window
 from bolo_ros.model.arrays import Array, Mask
 from bolo_ros.model.pose_errors import CameraPose
-from bolo_ros.model.vessel_motion import MANOEUVRE, ObjectHeight
+from bolo_ros.model.vessel_motion import LOG_INTENSITY, MANOEUVRE, ObjectHeight
 
 #: The running median is of so many rays, and so passes over three wrong ones in a row.
 _MEDIAN_OF = 7
@@ -25,9 +25,9 @@ def first_point(window: Window) -> Point:
     model, layout, chain = window.model, window.model.layout, window.chain
     constants = window.past.mean[:, : layout.constant].copy()
     varying = window.past.mean[chain.problem, layout.constant :]
+    since_s = chain.t_s - chain.t_s[chain.firsts[chain.problem]]
     if model.manoeuvres:
-        F = layout.steps(chain.t_s - chain.t_s[chain.firsts[chain.problem]]).transition
-        varying = np.einsum("nab,nb->na", F, varying)
+        varying = np.einsum("nab,nb->na", layout.steps(since_s).transition, varying)
     if model.heights:
         _triangulate_heights(window, constants, varying)
     values = window.at_rows(constants, varying)
@@ -40,7 +40,9 @@ def first_point(window: Window) -> Point:
     moves = moves_m / np.tile(model.sigmas[0], len(window.contents))
     constants[:, layout.term_places[0]] += moves.T.reshape(len(constants), -1)
     trust = agrees(window, geometry, row_moves_m + moves_m[:, window.track], temperature)
-    logs = np.zeros((len(chain.t_s), layout.vessels))
+    # What the past has learnt of the intensities fades, back to the mean of their kind.
+    fading, _ = LOG_INTENSITY.transition(since_s[:, None])
+    logs = fading * window.past.log_intensity.reshape(chain.problems, -1)[chain.problem]
     return Point(constants, varying, logs, refuted, 1.0 * trust, temperature)
 
 
