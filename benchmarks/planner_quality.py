@@ -1,11 +1,14 @@
 """How good the plans are: on the shipped scenarios, on random ones, and for a wrong cue.
 
-python benchmarks/planner_quality.py [shipped] [random] [cue] [promise] [--count 100]
+python benchmarks/planner_quality.py [shipped] [degree] [random] [cue] [promise] [--count 100]
 
 Costs and broken limits are those of the referees in test/referees.
 """
 
 import argparse
+import itertools
+import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -14,7 +17,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from planner_scenarios import BEST_KNOWN, RELEASED, random_field_scenario, random_scenario, shipped
+from planner_scenarios import (
+    RELEASED,
+    random_field_scenario,
+    random_scenario,
+    shipped,
+    without_margins,
+)
 
 from bolo_ros.cli.overrides import override
 from bolo_ros.logs.tables import write_plan
@@ -26,14 +35,18 @@ from bolo_ros.simulation.montecarlo import run_campaign
 sys.path.append(str(Path(__file__).parents[1] / "test" / "referees"))
 referee, field_referee = map(import_module, ("referee", "field_referee"))
 
+_PRINT_COST = (
+    "import sys; from bolo_ros.api import parse_scenario, plan;"
+    "print(plan(parse_scenario(sys.stdin.read()), workers=1).cost)"
+)
 REQUIRED_M = {"fixed_1": 0.5, "gimbal": 0.3, "dead_reckoning": 4, "under_way": 3.5, "adrift": 3.5}
 
 
-def outcome(scenario: Scenario, method: str = "bernstein") -> dict[str, Any]:
+def outcome(scenario: Scenario) -> dict[str, Any]:
     """Plan in one process, and return the referees' verdict beside the plan's own cost."""
     began = time.process_time()
     try:
-        made = plan(scenario, method, workers=1)
+        made = plan(scenario, workers=1)
     except InfeasibleError as error:
         return {"cost": np.inf, "broken": [str(error)], "cpu_s": time.process_time() - began}
     found = {"own_cost": made.cost, "cpu_s": time.process_time() - began}
@@ -50,20 +63,33 @@ def outcome(scenario: Scenario, method: str = "bernstein") -> dict[str, Any]:
 
 
 def shipped_table() -> None:
-    """Print each shipped scenario's cost beside the release's, the best known, a racetrack's."""
-    print(
-        "| Scenario | Cost | 0.1.0 | Best known | Racetrack | CPU, s | Broken |\n"
-        + "| --- " * 7
-        + "|"
-    )
-    for name in RELEASED | BEST_KNOWN:
-        ours, track = (outcome(shipped(name), method) for method in ("bernstein", "racetrack"))
-        others = f"{RELEASED.get(name, '')} | {BEST_KNOWN.get(name, '')} | {track['cost']:.4f}"
-        broken = ours["broken"] + [f"racetrack, {fault}" for fault in track["broken"]] or "none"
-        print(
-            f"| {name} | {ours['cost']:.4f} | {others} | {ours['cpu_s']:.1f} | {broken} |",
-            flush=True,
+    """Print each cost beside the releases' best, and beside that without NumPy's vector code."""
+    print("| Scenario | Cost | Released | Without vector code | CPU, s | Broken |")
+    print("| --- " * 6 + "|")
+    for name, released in RELEASED.items():
+        scenario = without_margins(shipped(name))
+        ours = outcome(scenario)
+        printed = subprocess.check_output(
+            [sys.executable, "-c", _PRINT_COST],
+            input=scenario.model_dump_json(),
+            text=True,
+            env=os.environ | {"NPY_DISABLE_CPU_FEATURES": "X86_V3,X86_V4,AVX512_ICL,AVX512_SPR"},
         )
+        change = f"{float(printed) / ours['own_cost'] - 1:+.4%}"
+        cells = name, f"{ours['cost']:.4f}", str(released), change, f"{ours['cpu_s']:.1f}"
+        print(f"| {' | '.join(cells)} | {ours['broken'] or 'none'} |", flush=True)
+
+
+def degree_table() -> None:
+    """Print the cost, and the greatest jump of the roll rate, for each degree of the controls."""
+    print("\n| Scenario | Degree | Cost | CPU, s | Jump, °/s |\n" + "| --- " * 5 + "|")
+    for name, degree in itertools.product(("fixed_2", "retask"), (1, 2, 3)):
+        scenario = without_margins(shipped(name)).changed("planner", control_degree=degree)
+        began, made = time.process_time(), plan(scenario, workers=1)
+        flown, cpu_s = made.trajectories["uav1"], time.process_time() - began
+        before, after = (flown.rates_at(flown.knots_s[1:-1] + shift)[0] for shift in (0, 2e-5))
+        jump_dps = np.degrees(np.abs(after - before).max())
+        print(f"| {name} | {degree} | {made.cost:.4f} | {cpu_s:.1f} | {jump_dps:.1f} |", flush=True)
 
 
 def random_table(seeds: range, ideal: bool, first: bool, long_effort: float | None) -> None:
@@ -134,7 +160,9 @@ def cue_table(runs: int) -> None:
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=["shipped", "random", "cue", "promise"])
+    parser.add_argument(
+        "tables", nargs="*", default=["shipped", "degree", "random", "cue", "promise"]
+    )
     parser.add_argument("--count", type=int, default=100, help="of random scenarios")
     parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--ideal", action="store_true", help="without errors and motion")
@@ -145,6 +173,7 @@ def main() -> None:
     seeds = range(options.first_seed, options.first_seed + options.count)
     tables = {
         "shipped": shipped_table,
+        "degree": degree_table,
         "random": lambda: random_table(
             seeds, options.ideal, options.first_valid, options.long_effort
         ),

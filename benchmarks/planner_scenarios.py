@@ -13,18 +13,21 @@ from bolo_ros.scenario.scenario import Scenario
 
 Keys = dict[str, Any]
 
-#: The costs of release 0.1.0's plans, by the referee that takes poses as exact.
+#: The least costs that earlier releases reached with no margins, by the referees.
 RELEASED = {
     "fixed_1": 0.5419,
     "fixed_2": 0.4794,
     "fixed_3": 0.4448,
-    "fixed_4": 0.4220,
+    "fixed_4": 0.4126,
     "fixed_5": 0.3983,
-    "gimbal": 0.4961,
+    "gimbal": 0.4940,
     "retask": 0.6124,
     "mixed": 0.8749,
-    "far": 6.0062,
-    "harbour": 1.4373,
+    "far": 5.8821,
+    "harbour": 1.4351,
+    "dead_reckoning": 24.78,
+    "adrift": 19.15,
+    "under_way": 20.77,
 }
 #: The least costs that other methods found. For exact poses, these were random starts of one
 #: degree-24 polynomial, in 30 to 140 s each. For the last three, CMA-ES on 15 knots of roll.
@@ -58,6 +61,11 @@ _ERRORS = {
 def shipped(name: str) -> Scenario:
     """Return one of the scenarios in config/scenarios."""
     return load_scenario(Path(__file__).parents[1] / "config" / "scenarios" / f"{name}.yaml")
+
+
+def without_margins(scenario: Scenario) -> Scenario:
+    """Return the scenario as the paper's problem, which the referees judge."""
+    return scenario.changed("guidance", margin_sigmas=0, tracking_margin_m=0)
 
 
 def random_scenario(seed: int) -> Scenario:

@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from planner_scenarios import at_range, fleet_of, shipped, with_exact_poses
+from planner_scenarios import at_range, fleet_of, shipped, with_exact_poses, without_margins
 
 from bolo_ros.model.airframe import State
 from bolo_ros.model.camera import bearing, frame_times, in_frame
@@ -38,7 +38,7 @@ def run(
     """Print a row for the whole process and its helpers. Return its wall time and its CPU time."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "scenario.yaml")
-        file.write_text(scenario.model_dump_json(exclude_unset=True))
+        file.write_text(without_margins(scenario).model_dump_json(exclude_unset=True))
         command = ["-m", "bolo_ros", "plan", str(file), "-o", folder, "--force", "--method", method]
         began, quiet = time.perf_counter(), subprocess.DEVNULL
         process = subprocess.Popen([sys.executable, *command], stdout=quiet, stderr=quiet)
@@ -104,7 +104,8 @@ def replans() -> None:
     for name in ("fixed_1", "dead_reckoning"):
         medians_s = []
         for range_m in (500, 5000):
-            scenario = at_range(shipped(name), range_m).changed("planner", effort=0.3)
+            scenario = without_margins(at_range(shipped(name), range_m))
+            scenario = scenario.changed("planner", effort=0.3)
             (flown,) = plan(scenario, workers=1).trajectories.values()
             times_s, found = [], 0
             for problem in problems_in_flight(scenario, flown):

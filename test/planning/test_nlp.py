@@ -13,7 +13,7 @@ from bolo_ros.model.pose_errors import PoseError, Twist
 from bolo_ros.planning.controls import ramps
 from bolo_ros.planning.criteria.bound import bound_of
 from bolo_ros.planning.criteria.cost import Cost
-from bolo_ros.planning.derivatives import derivatives
+from bolo_ros.planning.derivatives import Derivatives
 from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.mesh import mesh_for
 from bolo_ros.planning.nlp import Nlp
@@ -90,7 +90,7 @@ def transcribed(problem, guess):
 def assert_derivatives(nlp, z):
     iterate = nlp.evaluate(z)
     rows = np.flatnonzero(iterate.margins < 1e5)
-    model = derivatives(nlp, iterate, rows, np.zeros(len(rows)))
+    model = Derivatives(nlp, iterate, rows)
     for direction in (np.random.default_rng(0).normal(size=len(z)), *np.eye(len(z))[-2:]):
         ahead, behind = (nlp.evaluate(z + h * direction) for h in (1e-5, -1e-5))
         slope = (ahead.objective - behind.objective) / 2e-5
@@ -169,7 +169,7 @@ def by_ipopt(nlp, z):
         return np.append(100 * iterate.objective, iterate.margins[rows])
 
     def jacobian(z):
-        model = derivatives(nlp, nlp.evaluate(z), rows, np.zeros(len(rows)))
+        model = Derivatives(nlp, nlp.evaluate(z), rows)
         return np.vstack([100 * model.gradient, model.jacobian])
 
     numeric, x = Numeric(values, (1 + len(rows), 1), len(z), jacobian), casadi.MX.sym("z", len(z))

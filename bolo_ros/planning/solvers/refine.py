@@ -11,7 +11,6 @@ from bolo_ros.model.arrays import Array
 from bolo_ros.model.camera import frame_times
 from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning import verify
-from bolo_ros.planning.constraints.field_of_view import EDGES
 from bolo_ros.planning.criteria.bound import bound_of
 from bolo_ros.planning.criteria.sightings import CountedSightings
 from bolo_ros.planning.mesh import Mesh, mesh_for
@@ -25,8 +24,8 @@ from bolo_ros.planning.unknowns import Unknowns, Window
 #: A quadratic program's work is cubic in its size, so a flight that turns too much for a mesh of
 #: this many pieces, or half as many with a gimbal, is solved in windows.
 _WINDOW_PIECES = 165
-#: A distant vessel stays near one edge for long, where a wider sigmoid would count it as seen.
-_DISTANT_BLUR_RAD = 0.045
+#: A lens whose half angle is less than this gets narrower sigmoids, in proportion.
+_WIDE_LENS_RAD = 0.25
 #: A flight's frames are thinned to this many for its cost.
 _MOST_FRAMES = 400
 
@@ -184,10 +183,11 @@ def _solved(
 ) -> list[Array]:
     """Sharpen the field of view in stages, then hold on to the sightings that it has gained."""
 
-    def solve(sightings: list[CountedSightings], earlier: Sqp | None, iterations: int) -> Sqp:
+    def solve(sightings: list[CountedSightings], earlier: Sqp | None) -> Sqp:
         nlp, is_hard = Nlp(uavs, sightings, apart_m), sightings[0].are_hard
-        sqp = Sqp(nlp, nlp.start(earlier.unknowns if earlier else starts), earlier)
-        sqp.descend(iterations, 1e-4 if is_hard else 3e-4)
+        sqp = Sqp(nlp, nlp.start(earlier.unknowns if earlier else starts))
+        sqp.damping = earlier.damping if earlier else sqp.damping
+        sqp.descend(schedule.iterations, 1e-4 if is_hard else 3e-4)
         if is_hard:
             sqp.restore()
         return sqp
@@ -195,33 +195,13 @@ def _solved(
     def near(at: list[Array], within_rad: Array, blurs_rad: Array) -> list[CountedSightings]:
         return list(map(sightings_near, uavs, at, within_rad.tolist(), blurs_rad.tolist()))
 
+    lenses = [min(1.0, min(uav.problem.view[:2]) / _WIDE_LENS_RAD) for uav in uavs]
     soft, hard = None, np.zeros(len(uavs))
-    for blurs_rad in np.outer(schedule.blurs_rad, [_narrowness(uav, schedule) for uav in uavs]):
+    for blurs_rad in np.outer(schedule.blurs_rad, lenses):
         sightings = near(soft.unknowns if soft else starts, 0.25 + 4 * blurs_rad, blurs_rad)
-        soft = solve(sightings, soft, schedule.iterations)
+        soft = solve(sightings, soft)
     assert soft
-    sqp = solve(near(soft.unknowns, blurs_rad / 2, hard), soft, schedule.iterations)
-    if not sqp.is_feasible and sqp.on_edge.any():
-        sqp = solve(_without_hardest(sqp), sqp, 2)
+    sqp = solve(near(soft.unknowns, blurs_rad / 2, hard), soft)
     if not sqp.is_feasible:  # count only on the sightings that needed no pulling in
-        sqp = solve(near(soft.unknowns, hard - 0.002, hard), soft, schedule.iterations)
+        sqp = solve(near(soft.unknowns, hard - 0.002, hard), soft)
     return sqp.unknowns
-
-
-def _narrowness(uav: Transcription, schedule: Schedule) -> float:
-    """Return the factor on the sigmoids' widths for a narrow lens, or for a long flight."""
-    factor = min(1.0, min(uav.problem.view[:2]) / 0.25)
-    if uav.mesh.piece_s > 1.5 * uav.problem.step_s:
-        return min(factor, _DISTANT_BLUR_RAD / schedule.blurs_rad[0])
-    return factor
-
-
-def _without_hardest(sqp: Sqp) -> list[CountedSightings]:
-    """Give up the sightings whose edges resist most."""
-    resistance = sqp.multipliers[sqp.on_edge].reshape(-1, EDGES).sum(axis=1)
-    kept, result = resistance <= 0.1 * resistance.max(), []
-    for held in sqp.nlp.sightings:
-        chosen = held.chosen.copy()
-        chosen[held.frame, held.point], kept = np.split(kept, [len(held.frame)])
-        result.append(CountedSightings(held.uav, chosen))
-    return result

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Indices
-from bolo_ros.planning.derivatives import Derivatives, derivatives
+from bolo_ros.planning.derivatives import Derivatives
 from bolo_ros.planning.nlp import IDLE_M, Iterate, Nlp
 from bolo_ros.planning.solvers.qp import UNBOUNDED, solve_quadratic
 from bolo_ros.planning.unknowns import Unknowns
@@ -35,9 +35,9 @@ class _Direction(NamedTuple):
 
 
 class Sqp:
-    """A solve of one NLP from z. It may go on from the solve of one with other sightings."""
+    """A solve of one NLP from z."""
 
-    def __init__(self, nlp: Nlp, z: Array, earlier: "Sqp | None" = None) -> None:
+    def __init__(self, nlp: Nlp, z: Array) -> None:
         self.nlp, self.iterate = nlp, nlp.evaluate(z)
         reaches_m, on_edge = [], []
         for uav, part in zip(nlp.uavs, self.iterate.uavs, strict=True):
@@ -46,12 +46,9 @@ class Sqp:
             for name, margins in part.margins.items():
                 reaches_m.append(np.full(margins.size, special.get(name, moved_m)))
                 on_edge.append(np.full(margins.size, name == "field_of_view"))
-        self._reaches_m, self.on_edge = np.concatenate(reaches_m), np.concatenate(on_edge)
-        self.multipliers: Array = np.zeros(len(self.on_edge))
-        self._damping: float = 0.5
-        if earlier:
-            self.multipliers[~self.on_edge] = earlier.multipliers[~earlier.on_edge]
-            self._damping = earlier._damping
+        self._reaches_m, self._on_edge = np.concatenate(reaches_m), np.concatenate(on_edge)
+        self._multipliers: Array = np.zeros(len(self._on_edge))
+        self.damping = 0.5
         problem = nlp.cost.problem
         steps = (z[-1] - problem.start.t_s) / problem.step_s
         self._penalty = _PENALTY_PER_M2 / max(1.0, steps / _USUAL_STEPS) ** 2
@@ -69,11 +66,11 @@ class Sqp:
     def descend(self, iterations: int, tolerance: float) -> None:
         """Descend until a step gains less than `tolerance` of the cost, or for `iterations`."""
         for _ in range(iterations):
-            direction = self._direction(self.multipliers, self._damping, 1.0)
+            direction = self._direction(self.damping, 1.0)
             if direction is None:
-                self._damping *= 10
+                self.damping *= 10
                 continue
-            step, self.multipliers, promised = direction
+            step, self._multipliers, promised = direction
             before = self._merit(self.iterate)
             for share in (1.0, 0.4, 0.12, 0.03):
                 trial = self.nlp.evaluate(self.iterate.z + share * step)
@@ -81,22 +78,21 @@ class Sqp:
                     self.iterate = trial
                     break
             if share < 1:
-                self._damping *= 1.3 / share
+                self.damping *= 1.3 / share
             elif gained > 0.6 * promised:
-                self._damping = max(self._damping / 3, 1e-3)
-            if promised < 1e-7 or (share == 1 and gained < tolerance and self._damping < 1):
+                self.damping = max(self.damping / 3, 1e-3)
+            if promised < 1e-7 or (share == 1 and gained < tolerance and self.damping < 1):
                 break
 
     def restore(self) -> None:
         """Take short steps back onto the constraints, for as long as that gets nearer."""
-        damping = max(30 * self._damping, 10.0)
+        damping = max(30 * self.damping, 10.0)
         for _ in range(8):
             if self.is_feasible:
                 return
-            direction = self._direction(np.zeros_like(self.multipliers), damping, 30.0)
+            direction = self._direction(damping, 30.0)
             if direction is None:
                 return
-            self.multipliers = direction.multipliers
             for share in (1.0, 0.4):
                 trial = self.nlp.evaluate(self.iterate.z + share * direction.step)
                 if self._miss(trial) < 0.95 * self._miss(self.iterate):
@@ -105,10 +101,10 @@ class Sqp:
                 return
             self.iterate, damping = trial, 3 * damping
 
-    def _direction(self, multipliers: Array, damping: float, urgency: float) -> _Direction | None:
+    def _direction(self, damping: float, urgency: float) -> _Direction | None:
         """Solve the quadratic model. A slack for paths and one for edges keep it solvable."""
         margins, near = self.iterate.margins, self._nearest()
-        model: Derivatives = derivatives(self.nlp, self.iterate, near, multipliers[near])
+        model = Derivatives(self.nlp, self.iterate, near)
         size, count = len(model.gradient), len(near)
         prices = urgency * _SLACK_PRICES * max(1.0, damping / 10)
         hessian = np.diag(np.append(np.zeros(size), 0.01 * prices))
@@ -116,7 +112,7 @@ class Sqp:
         rate_rows, rate_limits, own_bounds = limits_on_a_step(self.nlp, self.iterate.z)
         rows = np.zeros((count + len(rate_rows), size + 2))
         rows[:count, :size], rows[count:, :size] = model.jacobian, rate_rows
-        rows[np.arange(count), size + self.on_edge[near]] = 1.0
+        rows[np.arange(count), size + self._on_edge[near]] = 1.0
         limits = np.hstack([[-margins[near], np.full(count, UNBOUNDED)], rate_limits])
         bounds = np.hstack([own_bounds, np.outer([0, UNBOUNDED], [1, 1])])
         solution = solve_quadratic(hessian, np.append(model.gradient, prices), rows, limits, bounds)
@@ -135,13 +131,13 @@ class Sqp:
         return np.sort(near[np.argsort(left[near].round(6), kind="stable")[:count]])
 
     def _merit(self, iterate: Iterate) -> float:
-        held = self.multipliers @ np.where(iterate.margins < IDLE_M / 2, iterate.margins, 0.0)
+        held = self._multipliers @ np.where(iterate.margins < IDLE_M / 2, iterate.margins, 0.0)
         missed_m = min(iterate.margins.min(), 0.0)
         return float(iterate.objective - held + self._penalty * missed_m**2 / 2)
 
     def _miss(self, iterate: Iterate) -> float:
         worst_m = [
-            iterate.margins.min(initial=0.0, where=own) for own in (~self.on_edge, self.on_edge)
+            iterate.margins.min(initial=0.0, where=own) for own in (~self._on_edge, self._on_edge)
         ]
         return float(-_SLACK_PRICES @ worst_m)
 
