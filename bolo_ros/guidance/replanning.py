@@ -18,7 +18,7 @@ from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.criteria.cost import Cost
 from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.margins import SLACK_M, Margins, depth_m, tightened
-from bolo_ros.planning.problem import Frames, Problem, Track
+from bolo_ros.planning.problem import Frames, Problem, WeightedVessel
 from bolo_ros.planning.robust import solve_with_margins
 from bolo_ros.planning.uncertainty import reaction_s
 from bolo_ros.planning.view import courses_of, off_axis, positions_m
@@ -112,7 +112,9 @@ def _problem(request: Request) -> Problem:
     situation, plan = request.situation, request.situation.plan
     problem, start = situation.problem, request.start
     flown = _frames(problem, request.route, start.t_s, situation.estimate)
-    tracks = tuple(Track(track.prior, track.weight) for track in problem.tracks)  # one hypothesis
+    tracks = tuple(
+        WeightedVessel(track.prior, track.weight) for track in problem.tracks
+    )  # one hypothesis
     problem = replace(problem, start=start, tracks=tracks, flown=flown)
     if not plan.cell:
         return problem

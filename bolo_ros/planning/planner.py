@@ -81,7 +81,8 @@ def _optimize(
     result = judge(scenario, "bernstein", {each.uav: each for each in found.trajectories})
     result.notes["margin_share"] = share
     half_turn_s = math.pi * min(problem.turn_time_s for problem in fleet.problems)
-    is_hop = result.time_s < half_turn_s or not any(result.sightings.values())
+    is_hop = result.time_s < half_turn_s < scenario.mission.max_time_s
+    is_hop = is_hop or not any(result.sightings.values())
     if is_hop and not any(map(comes_back, fleet.problems)):
         raise diagnose(fleet.problems[0])
     if result.shortfalls_m:

@@ -22,7 +22,7 @@ _STEPS_S = (0.2, 0.4, 1.0, 2.0, 4.0, 10.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class WeightedVessel:
     """A vessel: the course that it is believed to keep, and the weight on its bound's trace.
 
     The trace is averaged over hypotheses, each of which shifts that course.
@@ -33,7 +33,7 @@ class Track:
     offsets_m: Array = field(default_factory=lambda: np.zeros((1, 2)))
     probabilities: Array = field(default_factory=lambda: np.ones(1))
 
-    def at(self, position_m: Array, velocity_mps: Array, t_s: float) -> "Track":
+    def at(self, position_m: Array, velocity_mps: Array, t_s: float) -> "WeightedVessel":
         """Return the track on the course through a position. Its cue's sigmas stay."""
         (x_m, y_m), (east, north) = map(float, position_m), map(float, velocity_mps)
         at_0_m = x_m - east * t_s, y_m - north * t_s
@@ -74,7 +74,7 @@ class Problem:
     start: State[float]
     origin_m: tuple[float, float]
     """Where the UAV was at time 0. Dead reckoning, and the solvers' positions, count from here."""
-    tracks: tuple[Track, ...]
+    tracks: tuple[WeightedVessel, ...]
     """The USV's is the last."""
     area: Boundary
     keep_outs: tuple[KeepOut, ...]
@@ -160,7 +160,7 @@ class Problem:
         return replace(self, tracks=tuple(tracks), errors=(), fleet_has_errors=False, others=None)
 
 
-def over_cue(track: Track) -> Track:
+def over_cue(track: WeightedVessel) -> WeightedVessel:
     """Return the track with hypotheses that stand for the spread of its cue."""
     rings = [
         radius * np.exp(2j * np.pi * (np.arange(count) + 0.5 * (ring % 2)) / count)
@@ -177,7 +177,7 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
     has_errors = any(scenario.navigation_of(each).errors for each in scenario.uavs)
     required_m = mission.required_accuracy_m
     tracks = [
-        Track(prior, float(vessel.weight > 0) if required_m else vessel.weight)
+        WeightedVessel(prior, float(vessel.weight > 0) if required_m else vessel.weight)
         for prior, vessel in zip(scenario.priors, scenario.vessels.values(), strict=True)
     ]
     return Problem(

@@ -95,7 +95,7 @@ def test_the_referee_passes_a_plan_and_it_beats_the_best_known(name, quick, refe
 
 def test_a_distant_uav_holds_up_the_fleet_little_longer_than_its_own_way_home_takes(seed):
     fleet = BENCHMARK["random_scenario"](1029).changed("planner", effort=0.5, seed=seed)
-    fleet = fleet.changed("guidance", margin_sigmas=0, tracking_margin_m=0)
+    fleet = BENCHMARK["without_margins"](fleet)
     distant = max(fleet.uavs, key=lambda uav: math.dist(uav.position_m, fleet.usv.position_m))
     assert plan(fleet, workers=1).time_s < 1.05 * shortest_way_home_s(fleet, distant)
 
@@ -105,6 +105,7 @@ def test_a_distant_uav_holds_up_the_fleet_little_longer_than_its_own_way_home_ta
 )
 def test_the_referee_passes_plans_for_random_scenarios(kind, number, seed, referee):
     mission = BENCHMARK[kind](number).changed("planner", effort=0.1, seed=seed)
+    mission = BENCHMARK["without_margins"](mission)
     verdict = referee(mission, plan(mission, workers=1))
     assert verdict["broken"] == []
     assert min(verdict["sightings"].values()) > 0

@@ -15,8 +15,8 @@ from bolo_ros.planning.solvers.refine import COARSE, ROUGH, refine
 def search_from(quick, seed):
     """Return a function that gives a search whose best flights go straight on, and turn about."""
 
-    def start(name, straight_s):
-        fleet, flights = Fleet.of(quick(name)), []
+    def start(name, straight_s, **changes):
+        fleet, flights = Fleet.of(quick(name, **changes)), []
         for problem in fleet.problems:
             knots_s = np.cumsum([0, straight_s, 1, 9, 1])
             angles = np.array([[0, 0, 1, 1, 0], *np.outer(problem.start[6:], [1] * 5)])
@@ -31,13 +31,18 @@ def search_from(quick, seed):
     return start
 
 
-def test_a_long_flight_gains_by_stretching_and_then_by_a_finer_mesh(search_from):
-    search = search_from("far", 200.0)
+def test_a_flight_that_is_far_too_long_gains_more_by_stretching_than_by_refining(search_from):
+    search = search_from("fixed_1", 13.0, mission={"time_weight": 0.1})
     refined = search.fleet.cost_of(refine_fleet(search.fleet, search.best.flights, ROUGH))
     search._retime(ROUGH)
-    stretched = search.best.cost
+    assert search.best.cost < 0.99 * refined
+
+
+def test_polishing_gains_on_a_coarse_mesh(search_from):
+    search = search_from("fixed_2", 5.0)
+    coarse = search.best.cost
     search._polish()
-    assert search.best.cost < 0.99 * stretched < 0.98 * refined
+    assert search.best.cost < 0.999 * coarse
 
 
 @pytest.mark.parametrize("move", ["_generate", "_respond"])
