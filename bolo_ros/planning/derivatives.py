@@ -71,7 +71,7 @@ class Derivatives:
         groups, group = uav.bound.groups, sightings.point // uav.bound.layout.vessels
         table = np.zeros((groups, by_jacobian.shape[1], *by_frame.shape[:2]))
         by_input = by_jacobian @ slopes[..., EDGES:].swapaxes(1, 2)
-        np.add.at(table, (group, slice(None), sightings.frame), by_input)
+        np.add.at(table.swapaxes(1, 2), (group, sightings.frame), by_input)
         flat = by_frame.reshape(-1, by_frame.shape[-1])
         self._by_block[:, place] = table.reshape(-1, len(flat)) @ flat
 

@@ -1,7 +1,7 @@
 """The nonlinear program (NLP): the paper's problem, for one UAV or for several together.
 
     minimize    sum of weight x trace PCRLB(t_f)  +  time weight x t_f        (32)
-    over        each UAV's control points and end, and t_f                    (34)
+    over        each UAV's control points and end, and t_f                    (39), (40)
     subject to  the limits on roll, the gimbal and their rates                (2), (7), (8)
                 each UAV's end before t_f, within comm range                  (13)
                 the area                                                      (14), (15)
@@ -11,7 +11,8 @@
 
 UAVs outside the NLP enter through their information (31), their paths and their end. The NLP knows
 no solver. To one it is: minimize `objective`(z), with z within `bounds`, `rate_rows` @ z within
-`rate_limits`, and `margins`(z) >= 0. derivatives.py gives the gradients.
+`rate_limits`, and `margins`(z) >= 0. A margin here is what a constraint has left over.
+derivatives.py gives the gradients.
 """
 
 from collections.abc import Sequence

@@ -17,6 +17,7 @@ from bolo_ros.scenario.camera import Camera
 from bolo_ros.scenario.scenario import USV, Scenario, Uav
 
 #: Radius in standard deviations, number of points and probability of each ring around a cue.
+#: They are a coarse quadrature of a 2-D Gaussian, with a little more weight in its tail.
 _RINGS = ((0.0, 1, 0.35), (1.6, 4, 0.55), (2.8, 8, 0.10))
 _STEPS_S = (0.2, 0.4, 1.0, 2.0, 4.0, 10.0)
 
@@ -195,7 +196,7 @@ def problem_of(scenario: Scenario, uav: Uav) -> Problem:
         errors=scenario.navigation_of(uav).errors,
         relative=mission.objective == "relative",
         required_m=required_m,
-        shortfall_price_s=3 * mission.max_time_s,
+        shortfall_price_s=3 * mission.max_time_s,  # a trace falls as about the cube of the time
         wind_mps=scenario.wind.velocity_mps,
         frame_margin_rad=math.radians(scenario.planner.frame_margin_deg),
         centred=bool(camera.gimbal and (required_m or scenario.planner.centre_gimbal)),

@@ -1,4 +1,4 @@
-"""One UAV's unknowns (34) in a vector z: the control points of roll, pan and tilt, then its end.
+"""One UAV's unknowns z: the control points (39), (40) of roll, pan and tilt, then its end.
 
 Bounds on the control points and on their differences bound the angles (2) and their rates (7), (8)
 at all times (43).

@@ -57,8 +57,9 @@ def test_a_vessels_manoeuvres_are_a_source(scenario, changed):
 def test_the_uavs_shares_add_up_to_the_fleets_cost(scenario):
     mission = scenario("adrift", planner={"frame_margin_deg": 0})
     made = flown(mission)
-    total = 0.0
+    total = mission.mission.time_weight * made.time_s
     for problem in own_problems(mission, made.trajectories):
         own = made.trajectories[problem.uav]
-        total += Cost(problem).of(information_of(problem, own), made.time_s)
+        cost = Cost(problem)
+        total += cost.of_traces(cost.traces(information_of(problem, own), made.time_s))
     assert total == pytest.approx(made.cost, rel=0.01)

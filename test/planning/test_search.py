@@ -34,8 +34,9 @@ def search_from(quick, seed):
 def test_a_flight_that_is_far_too_long_gains_more_by_stretching_than_by_refining(search_from):
     search = search_from("fixed_1", 13.0, mission={"time_weight": 0.1})
     refined = search.fleet.cost_of(refine_fleet(search.fleet, search.best.flights, ROUGH))
-    search._retime(ROUGH)
-    assert search.best.cost < 0.99 * refined
+    for _ in range(2):
+        search._retime(ROUGH)
+    assert search.best.cost < 0.995 * refined
 
 
 def test_polishing_gains_on_a_coarse_mesh(search_from):

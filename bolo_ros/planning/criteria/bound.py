@@ -4,9 +4,10 @@ The unknowns and their normal equations are those of model/. A UAV's information
 vessels' unknowns once its own errors are marginalized, and adds up over a fleet (31) because UAVs
 err independently. Where vessels wander the sum is the federated filter's, a little below the whole.
 
-A point is one hypothesis of one vessel. Points form groups that are solved apart: with exact poses
-each is alone, as in the paper, and otherwise hypothesis k of every vessel makes group k. A block is
-the 2x2 bound on one position that counts, and a track's trace is a weighted sum of blocks' traces.
+A vessel may be at one of several places (hypotheses), as when a plan is made over its cue's spread.
+Each is a point. Points form groups that are solved apart: with exact poses each is alone, as in the
+paper, and otherwise place k of every vessel makes group k. A block is the 2x2 bound on one position
+that counts, and a vessel's trace is the mean of its blocks' traces.
 """
 
 import copy
@@ -59,7 +60,9 @@ class UavBound:
         self.problem, self.t_s = problem, 0.0
         self.couples = bool(problem.counted and (problem.errors or problem.fleet_has_errors))
         """Whether a sighting of one vessel can tell about another."""
-        members, offsets_m, self.averaging = (_worlds if self.couples else _singles)(problem)
+        members, offsets_m, self.averaging = (
+            _coupled_groups if self.couples else _separate_groups
+        )(problem)
         self.groups, self.track = len(members), members.ravel()
         priors = [problem.tracks[index].prior for index in self.track]
         self._at_0_m = ([prior.position_m for prior in priors] + offsets_m - problem.origin_m).T
@@ -247,7 +250,7 @@ class _Normal:
         return self.bound.layout.steps(np.maximum(gaps_s, least_s))
 
 
-def _singles(problem: Problem) -> tuple[Indices, Array, Array]:
+def _separate_groups(problem: Problem) -> tuple[Indices, Array, Array]:
     """Return each group's tracks, each point's offset, and the weights (counted tracks, blocks).
 
     The vessels are independent here, so a relative trace is the target's plus the USV's.
@@ -261,7 +264,7 @@ def _singles(problem: Problem) -> tuple[Indices, Array, Array]:
     return track[:, None], np.concatenate([each.offsets_m for each in used]), averaging
 
 
-def _worlds(problem: Problem) -> tuple[Indices, Array, Array]:
+def _coupled_groups(problem: Problem) -> tuple[Indices, Array, Array]:
     """Return the same for groups that each hold every vessel."""
     counted, tracks = problem.counted, problem.tracks
     count = max(len(track.offsets_m) for track in tracks)

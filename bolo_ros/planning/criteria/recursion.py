@@ -1,4 +1,4 @@
-"""The bound of many flights at once, frame by frame: the recursion (25), as a Kalman filter's."""
+"""The bound of many flights at once, frame by frame: the recursion (31), as a Kalman filter's."""
 
 from dataclasses import dataclass, replace
 

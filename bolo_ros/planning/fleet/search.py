@@ -36,7 +36,12 @@ from bolo_ros.planning.solvers.refine import (
     information_of,
     refine,
 )
-from bolo_ros.planning.solvers.single_uav import any_valid, hop, information_to_go, searched
+from bolo_ros.planning.solvers.single_uav import (
+    any_valid,
+    hop,
+    information_to_go,
+    search_and_refine,
+)
 from bolo_ros.planning.verify import TOLERANCE
 
 #: From this effort on the search is global. Below it, a warm start gets one narrow search.
@@ -47,7 +52,8 @@ _SEARCHES = 6.5
 _DIVIDING = 1.7
 #: The widths of a first search and of the later ones. A step's fixed work is that of 600 flights.
 _NARROW, _WIDE = 400, 900
-#: Refining adds about this factor to a guess's information.
+#: Refining adds about this factor to a guess's information. It is empirical: without it, fleets
+#: start from flights that are a third too long.
 _PROMISE = 1.3
 #: A flight that is shorter by this share mostly refines to another local minimum.
 _SHORTER = 0.06
@@ -191,7 +197,7 @@ class _Search:
         if best.flights and self.fleet.cost.bound.couples:
             to_go = information_to_go(problem, best.flights[0].information / 2)
         beam = Beam(_NARROW, self._seed(), to_go, horizon_s, depth=Beam.depth // 2)
-        best.consider([[searched(problem, beam, WARM, best.cost)]])
+        best.consider([[search_and_refine(problem, beam, WARM, best.cost)]])
         if not best.flights:
             best.consider([[hop(problem)]])
 
@@ -237,8 +243,9 @@ class _Search:
     def _free_search(self, uav: int) -> tuple[Problem, Beam]:
         """Return a search over all durations.
 
-        At first a UAV stands for its whole fleet. Later it counts on the others' information, with
-        the vessels' weights drawn at random, so that the fleet can divide them anew.
+        In the first search, a UAV plans as if all the others will gather as much as it does. In a
+        later one it counts on their best flights, and the vessels' weights are varied at random, so
+        that the fleet can share the vessels out differently.
         """
         problem, flights, count = self.fleet.problems[uav], self.best.flights, self._count
         if not flights:
@@ -268,7 +275,7 @@ class _Search:
             lead = (own.trajectory, kept_s) if kept_s > self._start_s + problem.step_s / 2 else None
             beam = Beam(_WIDE, self._seed(), self._to_go(own.information), end_s, lead)
             tasks.append((replace(problem, end_by_s=min(problem.end_by_s, latest_s)), beam))
-        found = self._map(searched, tasks)
+        found = self._map(search_and_refine, tasks)
         self.best.consider([found[k : k + self._count] for k in range(0, len(found), self._count)])
 
     def _retime(self, schedule: Schedule) -> None:

@@ -13,10 +13,11 @@ from bolo_ros.planning.solvers.beam_search import Beam, beam_search
 from bolo_ros.planning.solvers.refine import FINE, Schedule, ValidFlight, certify, refine
 
 #: Refining seldom leaves less than these shares of a guess's cost of time, and of its bound.
+#: They are empirical, and only save the refining of hopeless guesses.
 _TIME_LEFT, _BOUND_LEFT = 0.97, 0.55
 
 
-def searched(
+def search_and_refine(
     problem: Problem, beam: Beam, schedule: Schedule = FINE, to_beat: float = np.inf
 ) -> ValidFlight | None:
     """Search, and return the first of the three best guesses that refines to a valid flight.
@@ -43,8 +44,8 @@ def any_valid(
     seed = int(random.integers(2**62))
     return (
         (refine(problem, guess) if guess else None)
-        or searched(problem, Beam(300, seed, to_go, horizon_s))
-        or searched(problem, Beam(2000, seed, to_go, depth=3 * Beam.depth))
+        or search_and_refine(problem, Beam(300, seed, to_go, horizon_s))
+        or search_and_refine(problem, Beam(2000, seed, to_go, depth=3 * Beam.depth))
         or hop(problem)
     )
 
@@ -57,9 +58,10 @@ def hop(problem: Problem) -> ValidFlight | None:
 
 
 def information_to_go(problem: Problem, information: Array | None = None) -> Array | float:
-    """Return by block the information per axis of a flight like one that ends with `information`.
+    """Return how much information, per block and axis, a whole flight is expected to gather.
 
-    Without one, take four seconds of frames from 2.5 heights away, if poses are exact.
+    It is as much as a known flight's `information`. Before there is one, it is that of a pass by
+    the vessel, four seconds long at 2.5 heights away, or 0 where pose errors make that meaningless.
     """
     bound, camera = bound_of(problem), problem.camera
     if information is not None:
