@@ -68,8 +68,8 @@ def replay(
     result, causes = result._replace(estimate=estimate), [cause.sentence for cause in found]
     if not found and estimate.doubted:
         recording.warn(
-            "no usual mistake clearly explains the doubts; if its errors are only larger than "
-            "stated, bolo tune can measure them"
+            "no usual mistake clearly explains the doubts; if a vessel may not keep its course, "
+            "give --motion, and if the errors are larger than stated, bolo tune can measure them"
         )
     folder = prepare_output(output, "replay", files, force)
     summary = {

@@ -12,6 +12,7 @@ from bolo_ros.estimation.bearings import STAMP, Bearings
 from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion
 from bolo_ros.estimation.fusion.merge import REFUTED, merge
 from bolo_ros.estimation.fusion.report import Report
+from bolo_ros.estimation.health.suspects import FOLLOWED_RAD
 from bolo_ros.estimation.intake.corrections import (
     DRONE_FIELDS,
     PRIOR_FIELDS,
@@ -174,6 +175,13 @@ class Case:
             objects = np.where(own.t_s >= t_s, np.take(order, own.objects), own.objects)
             bearings[uav] = own._replace(objects=objects)
         return bearings
+
+    def is_followed(self, options: Options) -> bool:
+        """Tell whether the angles vary too little to show their scale."""
+        spreads = (
+            np.nan_to_num(own[4:6]).var(axis=1).sum() for own in self.bearings(options).values()
+        )
+        return bool(max(spreads) < FOLLOWED_RAD**2)
 
     def filters(self, options: Options) -> dict[str, LocalFilter]:
         """Return each UAV's filter under these options, with its bearings."""

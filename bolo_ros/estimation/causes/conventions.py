@@ -46,6 +46,9 @@ def conventions(case: Case, base: Fit) -> Iterator[Mistake]:
     singles = [*({name: value} for name, value in _WORDS), *_TOGETHER]
     singles += [{name: Corrections._field_defaults[name]} for name in dict(list(_WORDS))]
     singles = [choice for choice in singles if _options(case, base, choice, uavs)]
+    # Small angles taken as degrees are all about 0, which fits whatever a camera follows.
+    if max(np.nanquantile(abs(raw.angles), 0.95) for raw in case.sample({}).raw.values()) < 1.0:
+        singles = [choice for choice in singles if choice != {"angle_unit": "deg"}]
     pairs = [one | two for one, two in combinations(singles, 2) if one.keys().isdisjoint(two)]
     as_written = _costs(case, base.options)
     ranked, seen = [], {tuple(as_written.round(6))}

@@ -7,6 +7,7 @@ import numpy as np
 
 from bolo_ros.estimation.causes.case import (
     CUE,
+    SECOND,
     SIGMAS,
     UNEVEN,
     Case,
@@ -45,7 +46,10 @@ def of_objects(case: Case, base: Fit) -> Iterator[Mistake]:
                 options |= {("velocity_sigma_mps", name): _VESSEL_MPS for name in names}
             if names:
                 subject = f"{listed(names)} {'is' if len(names) == 1 else 'are'}"
-                yield Mistake("motion", f"{subject} {words}", options, UNEVEN * (chosen != seen))
+                # Hardly a vessel that moves at all keeps a straight course for long.
+                usual = motion != "straight" and all(_is_on_course(priors[i]) for i in chosen)
+                penalty = UNEVEN * (chosen != seen) - SECOND * usual
+                yield Mistake("motion", f"{subject} {words}", options, penalty)
     if len(seen) > 1 and any(priors[index].z_sigma_m < _SLOPE_M for index in seen):
         words = "the objects lie at other heights than their cues state, as on a slope"
         yield Mistake("slope", words, {("z_sigma_m", ""): _SLOPE_M}, UNEVEN)
@@ -54,6 +58,10 @@ def of_objects(case: Case, base: Fit) -> Iterator[Mistake]:
         words = listed([f"the cue of {name} is about {m:,.0f} m off" for name, m in wrong.items()])
         options = {(CUE, name): distance_m for name, distance_m in wrong.items()}
         yield Mistake("cue", words, options, advice="correct the cue, or widen its sigma_m")
+
+
+def _is_on_course(prior: Prior) -> bool:
+    return prior.motion == "straight" and (any(prior.velocity_mps) or prior.velocity_sigma_mps > 0)
 
 
 def _is_freer(motion: str, prior: Prior) -> bool:

@@ -21,7 +21,7 @@ from bolo_ros.estimation.health.suspects import SUSPECTS
 from bolo_ros.estimation.local_filter import estimate_many
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.frames import wrap
-from bolo_ros.model.pose_errors import Compass, Delay, Heading, Height, PoseError
+from bolo_ros.model.pose_errors import Compass, Delay, FocalLength, Heading, Height, PoseError
 
 #: The error of a gyro's heading after a rough start. No UAV's own bearings can measure it.
 _HEADING_RAD = 0.1
@@ -66,6 +66,8 @@ def of_poses(case: Case, base: Fit) -> Iterator[Mistake]:
     """Yield each constant pose error, at the size that the filters find when it is left free."""
     for kind, suspect in SUSPECTS.items():
         if kind not in OFFSETS and not case.allows(kind):
+            continue
+        if kind is FocalLength and case.is_followed(base.options):
             continue
         values, sigmas = _measure(case, base, kind, suspect.large)
         found = (np.abs(values) > SIGMAS * sigmas).any(axis=1)

@@ -15,7 +15,7 @@ import numpy as np
 
 from bolo_ros.estimation.health.consistency import chi_square
 from bolo_ros.estimation.health.evidence import Evidence
-from bolo_ros.estimation.health.suspects import CHECKED, JUMPS, SUSPECTS, TESTED
+from bolo_ros.estimation.health.suspects import CHECKED, FOLLOWED_RAD, JUMPS, SUSPECTS, TESTED
 from bolo_ros.estimation.smoother.consensus import count_rivals
 from bolo_ros.estimation.smoother.solution import Solution
 from bolo_ros.estimation.smoother.window import Window, sum_by
@@ -23,7 +23,7 @@ from bolo_ros.model.arrays import Array, Indices, Mask
 from bolo_ros.model.frames import vector_of
 from bolo_ros.model.measurement import derivatives
 from bolo_ros.model.normal_equations import Posterior
-from bolo_ros.model.pose_errors import Compass
+from bolo_ros.model.pose_errors import Compass, FocalLength
 
 #: A vessel is tested for a change of course after these shares of its bearings in the window.
 _TURNS = (0.5, 0.8)
@@ -102,6 +102,11 @@ def snoop_poses(solution: Solution) -> tuple[list[tuple[str, float]], Array]:
         each.reshape(filters, -1, len(_NAMES)).sum(axis=1)
         for each in (scores, np.einsum("pkk->pk", matrices).clip(0.0))
     )
+    angles_rad, counts = window.angles_rad, np.bincount(window.owner, None, filters).clip(1)
+    means, squares = sum_by(window.owner, np.array([angles_rad, angles_rad**2]), filters) / counts
+    followed = (squares - means**2).sum(axis=0) < FOLLOWED_RAD**2
+    for each in (scores, information):
+        each[followed, TESTED.index(FocalLength)] = 0.0
     sigmas = np.float32(np.minimum(np.abs(scores) / np.sqrt(information + 1e-100), 1e6))
     strains = [(_NAMES[own.argmax()], float(own.max())) for own in np.asarray(sigmas)]
 

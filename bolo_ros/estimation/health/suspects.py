@@ -44,5 +44,8 @@ CHECKED = sum(bool(SUSPECTS[kind].check) for kind in TESTED)
 #: A report has so many numbers on them for each object: its covariance's xx, xy and yy, then how
 #: far each moves it east and north, then each one's information, and then its score.
 RELIABILITY = 3 + 4 * CHECKED
+#: A camera that keeps an object within about this angle of one spot may be following it. Angles
+#: that are scaled down would then fit wherever the object is, so their scale cannot be tested.
+FOLLOWED_RAD = 0.1
 #: The compass is also tested for a jump after these shares of the bearings in the window.
 JUMPS = (0.25, 0.5, 0.75)
