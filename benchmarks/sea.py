@@ -89,6 +89,8 @@ def imm(scenario: Scenario, log: Bearings, end_s: float) -> tuple[Array, Array, 
 def bolo(scenario: Scenario, log: Bearings, end_s: float) -> tuple[Array, Array, bool]:
     """Return the estimate that fusion makes of the UAV's report, and whether it is trusted."""
     local, fusion = LocalFilter.for_uav(scenario, "uav1"), Fusion.for_scenario(scenario)
+    # Every name is right, as the IMM too is told.
+    local.check_names = False
     local.add(log)
     fusion.add(local.report(max(log.t_s[-1], end_s)))
     fused = fusion.estimate(end_s)
