@@ -16,6 +16,7 @@ from bolo_ros.estimation.filter_model import FilterModel
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.frames import axes_of, components, wrap
+from bolo_ros.model.matrices import inverse_2x2
 from bolo_ros.model.measurement import derivatives, measure
 from bolo_ros.model.pose_errors import CameraPose
 
@@ -37,12 +38,12 @@ def predict(P: Array, Q_m2: Array) -> Array:
 def update(x: Array, P: Array, innovation: Array, H: Array, R: Array) -> tuple[Array, Array, Array]:
     """Return x and P after a measurement, and the innovation's chi-square."""
     S = H @ P @ _transposed(H) + R
-    K = P @ _transposed(H) @ invert(S)
+    K = P @ _transposed(H) @ inverse_2x2(S)
     x = x + (K @ innovation[..., None])[..., 0]
     # This is (I - K H) P in Joseph's form, which stays positive definite under a vague cue.
     kept = np.eye(2) - K @ H
     P = kept @ P @ _transposed(kept) + K @ R @ _transposed(K)
-    return x, P, np.einsum("na,nab,nb->n", innovation, invert(S), innovation)
+    return x, P, np.einsum("na,nab,nb->n", innovation, inverse_2x2(S), innovation)
 
 
 def run(model: FilterModel, states: Sequence[EkfState], bearings: Bearings) -> EkfState:
@@ -75,13 +76,6 @@ def run(model: FilterModel, states: Sequence[EkfState], bearings: Bearings) -> E
         sums.freedom[own] += (~np.isnan(z)).sum(axis=1)
     sums.read[:] = sums.used[:] = sums.read + counts
     return EkfState(x, P, since_s, evidence)
-
-
-def invert(matrices: Array) -> Array:
-    """Invert symmetric 2 x 2 matrices, however thin their ellipses are."""
-    xx, xy, yy = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
-    adjugates = np.array([[yy, -xy], [-xy, xx]])
-    return np.transpose(adjugates / np.maximum(xx * yy - xy * xy, 1e-15 * xx * yy), (2, 0, 1))
 
 
 def _transposed(matrices: Array) -> Array:

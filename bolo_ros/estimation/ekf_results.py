@@ -12,6 +12,7 @@ from bolo_ros.estimation.fusion.report import Findings, cholesky_rows
 from bolo_ros.estimation.health.evidence import Evidence
 from bolo_ros.estimation.smoother.window import without_known_errors
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.matrices import inverse_2x2
 
 
 def empty_past(model: FilterModel, starts_s: Array) -> Past:
@@ -33,7 +34,7 @@ def fold(model: FilterModel, contents: Contents) -> Contents:
     """Return no bearings, and the state after them all."""
     (x, P, since_s, evidence), start_s = _run(model, [contents]), contents.start.t_s
     past = empty_past(model, np.array([start_s]))._replace(
-        matrix=ekf.invert(P), t_s=start_s + since_s, mean=x, evidence=evidence
+        matrix=inverse_2x2(P), t_s=start_s + since_s, mean=x, evidence=evidence
     )
     return Contents(contents.table[:0], past, contents.start)
 
@@ -41,9 +42,9 @@ def fold(model: FilterModel, contents: Contents) -> Contents:
 def beliefs(model: FilterModel, contents: Sequence[Contents]) -> list[Belief]:
     """Return each filter's belief, with the whole cue in place of its share."""
     x, P, since_s, evidence = _run(model, contents)
-    information = ekf.invert(P)
+    information = inverse_2x2(P)
     others = (1 - 1 / model.fleet_size) / _cue_variances_m2(model, since_s)
-    covariances_m2 = ekf.invert(information + others * np.eye(2))
+    covariances_m2 = inverse_2x2(information + others * np.eye(2))
     sigmas_m, size = np.tile(model.sigmas[0], len(contents))[:, None], model.layout.size
     mean, covariance = np.zeros((len(x), size)), np.zeros((len(x), size, size))
     mean[:, :2] = np.einsum("nab,nbc,nc->na", covariances_m2, information, x) / sigmas_m
@@ -59,7 +60,7 @@ def findings(model: FilterModel, contents: Sequence[Contents], times_s: Array) -
     now_s = np.repeat(times_s - [each.start.t_s for each in contents], model.objects)
     since_s = np.maximum(now_s, then_s)
     before_m2, now_m2 = (model.fleet_size * _cue_variances_m2(model, t) for t in (then_s, since_s))
-    information = ekf.invert(ekf.predict(P, np.ravel(now_m2 - before_m2)))
+    information = inverse_2x2(ekf.predict(P, np.ravel(now_m2 - before_m2)))
     seen = (Evidence(*evidence.T).used > 0)[:, None, None]
     vector = np.einsum("nab,nb->na", information, x)
     rows = cholesky_rows(np.dstack([information - np.eye(2) / now_m2, vector]) * seen)
@@ -83,7 +84,7 @@ def _run(model: FilterModel, contents: Sequence[Contents]) -> ekf.EkfState:
     )
 
     def state_of(past: Past, start_s: float) -> ekf.EkfState:
-        return ekf.EkfState(past.mean, ekf.invert(past.matrix), past.t_s - start_s, past.evidence)
+        return ekf.EkfState(past.mean, inverse_2x2(past.matrix), past.t_s - start_s, past.evidence)
 
     first = state_of(empty, 0.0)
     states = [state_of(past, start.t_s) if past else first for _, past, start in contents]

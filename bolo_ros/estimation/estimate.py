@@ -56,13 +56,8 @@ class Estimate(NamedTuple):
         seen = names, means_m, covariances_m2, sightings
         return cls(*seen, 0.0, *still, *exact, {}, never, np.zeros(len(names)))
 
-    @property
-    def from_uav_m2(self) -> Array:
-        """The covariance of each object's position minus the UAV's corrected one."""
-        return self.from_uav[:, :2, :2]
-
     def from_uav_ahead_m2(self, ahead_s: Real) -> Array:
-        """Return the same at later times (..., objects, 2, 2), with manoeuvres but no bearings."""
+        """Return that of the positions later on (..., objects, 2, 2), given no more bearings."""
         span_s, joint = np.asarray(ahead_s)[..., None, None, None], self.from_uav
         cross = joint[:, :2, 2:] + joint[:, 2:, :2]
         straight = joint[:, :2, :2] + span_s * (cross + span_s * joint[:, 2:, 2:])

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bolo_ros.estimation.ekf import invert, predict
+from bolo_ros.estimation.ekf import predict
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.model.arrays import Array
+from bolo_ros.model.matrices import inverse_2x2
 from bolo_ros.model.vessel_motion import Prior
 
 
@@ -28,9 +29,10 @@ def federate(
         rows, then_s = report.findings.rows.astype(float), report.t_s - start_s
         beyond = rows[..., :2].transpose(0, 2, 1) @ rows
         information = beyond[..., :2] + np.eye(2) / (cue_m2 + noise_m2ps * then_s)[:, None, None]
-        x_m = np.einsum("nab,nb->na", invert(information), beyond[..., 2])
-        information = invert(predict(invert(information), noise_m2ps * max(since_s - then_s, 0.0)))
+        x_m = np.einsum("nab,nb->na", inverse_2x2(information), beyond[..., 2])
+        P = predict(inverse_2x2(information), noise_m2ps * max(since_s - then_s, 0.0))
+        information = inverse_2x2(P)
         total += information
         weighted += np.einsum("nab,nb->na", information, x_m)
-    covariances_m2 = invert(total)
+    covariances_m2 = inverse_2x2(total)
     return np.einsum("nab,nb->na", covariances_m2, weighted), covariances_m2

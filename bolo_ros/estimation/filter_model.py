@@ -126,8 +126,8 @@ class Past(NamedTuple):
     #: By object: their evidence, by how many the inliers outnumber the outliers, the inliers'
     #: information (2, 2) on its position had the poses been exact, and the latest inlier's stamp.
     evidence: Array
-    support: Array
-    sharpness: Array
+    majority: Array
+    position_fim: Array
     last_seen_s: Array
     #: By object: the log of the latest intensity of its manoeuvres, over that of its kind.
     log_intensity: Array
@@ -146,8 +146,8 @@ class Past(NamedTuple):
             t_s=starts_s.repeat(model.groups),
             mean=np.zeros((problems, model.layout.size)),
             evidence=np.zeros((tracks, len(Evidence._fields))),
-            support=np.zeros(tracks),
-            sharpness=np.zeros((tracks, 2, 2)),
+            majority=np.zeros(tracks),
+            position_fim=np.zeros((tracks, 2, 2)),
             last_seen_s=starts_s.repeat(model.objects),
             log_intensity=np.zeros(tracks),
             responses=np.zeros((problems, model.layout.size + 2, len(TESTED))),

@@ -74,8 +74,8 @@ def _first_format(
     Its unknowns were the object's offset from its cue as seen at the object's own time, and the
     mount bias in sigmas. The last line held the values.
     """
-    normals, t_s, sightings, support, offsets_m, bias = (np.moveaxis(f, -1, 0) for f in fields)
-    by_object = [np.column_stack([sightings, sightings]), support, normals[:, :2, :2]]
+    normals, t_s, sightings, majority, offsets_m, bias = (np.moveaxis(f, -1, 0) for f in fields)
+    by_object = [np.column_stack([sightings, sightings]), majority, normals[:, :2, :2]]
     rates_m2ps = np.array([prior.process_noise_m2ps for prior in model.priors])
     if kind == "ekf":
         share_m2 = model.fleet_size * (model.sigmas[0] ** 2 + rates_m2ps * (t_s - start_s))

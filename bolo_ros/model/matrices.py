@@ -26,6 +26,13 @@ def inverse(matrices: Array, used: Mask | None = None) -> Array:
     return np.asarray(result + np.swapaxes(result, -1, -2)) / 2
 
 
+def inverse_2x2(matrices: Array) -> Array:
+    """Invert symmetric 2 x 2 matrices in closed form, however thin their ellipses are."""
+    product = matrices[..., :1, :1] * matrices[..., 1:, 1:]
+    determinant = np.maximum(product - matrices[..., :1, 1:] ** 2, 1e-15 * product)
+    return np.asarray(matrices[..., ::-1, ::-1] * np.array([[1, -1], [-1, 1]]) / determinant)
+
+
 class BlockTridiagonal:
     """A symmetric matrix of blocks (nodes, b, b), and `links` from each node to the one before.
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bolo_ros.model.arrays import Array, Indices, Mask, Real
+from bolo_ros.model.matrices import inverse_2x2
 from bolo_ros.model.normal_equations import LEAST_VARIANCE, Steps
 from bolo_ros.model.pose_errors import PoseError
 from bolo_ros.model.process import Process
@@ -145,7 +146,9 @@ class StateLayout:
             young = (age_s < gaps_s[:, None] - 1e-6)[..., None, None]
             F, Q = process.step(np.clip(age_s, 0.0, gaps_s[:, None]))
             Q = Q + young * process.start_variance * F * F
-            blocks = F * ~young, Q, _small_inverse(Q)
+            # Q is 0 over a gap of 0.
+            least = Q + LEAST_VARIANCE * np.eye(process.order)
+            blocks = F * ~young, Q, inverse_2x2(least) if process.order == 2 else 1 / least
             for whole, block in zip(steps, blocks, strict=True):
                 whole[:, own[..., None], own[:, None]] = block
         return steps
@@ -157,12 +160,3 @@ class StateLayout:
             _, place, vessels = self.variables[self.terms.index(term)]
             factors[..., place] = by_vessel[..., vessels].repeat(term.size, axis=-1)
         return factors[..., self.constant :]
-
-
-def _small_inverse(Q: Array) -> Array:
-    """Invert covariances of one or two states, which are 0 over a gap of 0."""
-    if Q.shape[-1] == 1:
-        return 1 / np.maximum(Q, LEAST_VARIANCE)
-    Q = Q + LEAST_VARIANCE * np.eye(2)
-    determinant = Q[..., :1, :1] * Q[..., 1:, 1:] - Q[..., :1, 1:] ** 2
-    return np.asarray(Q[..., ::-1, ::-1] * (2 * np.eye(2) - 1) / determinant)

@@ -5,7 +5,7 @@ from typing import Any
 
 import bolo_ros.msg as msg
 from bolo_ros.bringup.identity import MissionIdentity, mission_id
-from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion, Verdict
+from bolo_ros.estimation.fusion.fusion import FusedEstimate, Fusion, Receipt
 from bolo_ros.guidance.route import STEP_S
 from bolo_ros.interfaces import topics
 from bolo_ros.interfaces.estimates import report_of
@@ -64,7 +64,7 @@ class FusionNode(BoloNode):
         fusion = Fusion(self._priors, held.uavs, held.mission_id)
         fusion.counts = held.counts
         verdict = fusion.add(report_of(message, len(self._priors)))
-        if verdict is Verdict.ACCEPTED:
+        if verdict is Receipt.ACCEPTED:
             self._start_ns = stamp_ns(message.header.stamp) - round(message.t_s * 1e9)
             self._fusion, self._frame = fusion, message.header.frame_id
             self._publish()
@@ -114,7 +114,7 @@ class FusionNode(BoloNode):
         else:
             verdict = self._fusion.add(report_of(message, len(self._priors)))
             refusal = "" if verdict.acknowledged else verdict.value
-            if verdict is Verdict.ACCEPTED:
+            if verdict is Receipt.ACCEPTED:
                 self._save()
                 self.get_logger().info(f"fused the report of {message.uav}")
                 self._publish()
@@ -184,7 +184,7 @@ class FusionNode(BoloNode):
             troubles.append(f"waiting for {self.name_of(topics.MISSION)}")
         if not self.has_scenario and not self._refusals:
             troubles.append(silence_on(self, topics.REPORT))
-        counts = {**{verdict.value: 0 for verdict in Verdict}, **fusion.counts}
+        counts = {**{verdict.value: 0 for verdict in Receipt}, **fusion.counts}
         values = {**counts, "missing": missing, "resumed": self._resumed}
         return summed_up(troubles), values | self._verdicts.values()
 

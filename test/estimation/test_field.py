@@ -139,7 +139,7 @@ def test_a_uav_finds_its_own_errors_and_so_its_true_pose(world, drawn):
     assert (*own.velocity_mps, own.turn_rad[2]) == pytest.approx((0.6, -0.4, 0.02), rel=0.15)
     # The UAV's believed position is its true one plus the shift.
     errors_m = estimate.means_m - states[:, :2] + own.shift_m[:2] - np.array([0.6, -0.4]) * END_S
-    assert nees(errors_m, estimate.from_uav_m2).max() < 12
+    assert nees(errors_m, estimate.from_uav_ahead_m2(0.0)).max() < 12
 
 
 def test_known_offsets_are_removed(world, drawn):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bolo_ros.estimation.fusion.fusion import Fusion, Verdict
+from bolo_ros.estimation.fusion.fusion import Fusion, Receipt
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.estimation.health.consistency import ELLIPSE_95, nees
 from bolo_ros.estimation.local_filter import LocalFilter, report_many
@@ -27,7 +27,7 @@ def wandering(scenario, rate_m2ps, **changes):
 def fused(mission, reports):
     fusion = Fusion.for_scenario(mission)
     for report in reports:
-        assert fusion.add(report) is Verdict.ACCEPTED
+        assert fusion.add(report) is Receipt.ACCEPTED
     return fusion.estimate()
 
 

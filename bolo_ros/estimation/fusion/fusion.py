@@ -1,6 +1,5 @@
 """The USV's side: which reports count, and the estimate that they give together."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from enum import Enum
@@ -24,7 +23,7 @@ from bolo_ros.scenario.scenario import USV, Scenario
 _FORMAT = 2
 
 
-class Verdict(str, Enum):
+class Receipt(str, Enum):
     """What became of a report."""
 
     ACCEPTED = "accepted"
@@ -36,7 +35,7 @@ class Verdict(str, Enum):
     @property
     def acknowledged(self) -> bool:
         """Whether fusion holds this report, or a later one from its UAV."""
-        return self in (Verdict.ACCEPTED, Verdict.REPEAT)
+        return self in (Receipt.ACCEPTED, Receipt.REPEAT)
 
 
 class FusedEstimate(NamedTuple):
@@ -122,7 +121,7 @@ class Fusion:
     def __init__(self, priors: Sequence[Prior], uavs: Sequence[str], mission_id: str = "") -> None:
         self.priors, self.uavs, self.mission_id = tuple(priors), tuple(uavs), mission_id
         self.names = tuple(prior.name for prior in priors)
-        #: How many reports got each verdict, by its value.
+        #: How many reports got each receipt, by its value.
         self.counts: Counter[str] = Counter()
         self._reports: dict[str, Report] = {}
 
@@ -146,27 +145,27 @@ class Fusion:
         """When the report of each UAV in `reported` holds."""
         return [self._reports[uav].t_s for uav in self.reported]
 
-    def add(self, report: Report) -> Verdict:
+    def add(self, report: Report) -> Receipt:
         """Take a report, or refuse it. One with a later stamp replaces its UAV's earlier one."""
         held = self._reports.get(report.uav)
         if report.mission_id != self.mission_id:
-            verdict = Verdict.OTHER_MISSION
+            receipt = Receipt.OTHER_MISSION
         elif report.uav not in self.uavs:
-            verdict = Verdict.UNKNOWN_UAV
+            receipt = Receipt.UNKNOWN_UAV
         elif not report.is_valid(len(self.priors)):
-            verdict = Verdict.INVALID_COVARIANCE
+            receipt = Receipt.INVALID_COVARIANCE
         elif held is not None and report.t_s <= held.t_s:
-            verdict = Verdict.REPEAT
+            receipt = Receipt.REPEAT
         else:
-            verdict, self._reports[report.uav] = Verdict.ACCEPTED, report
-        self.counts[verdict.value] += 1
-        return verdict
+            receipt, self._reports[report.uav] = Receipt.ACCEPTED, report
+        self.counts[receipt.value] += 1
+        return receipt
 
     def fleet_states(self, t_s: float) -> FleetStates:
         """Return the merge of the cues and the reports so far, at a time."""
         reports = [self._reports[uav] for uav in self.reported]
         priors, indices, name_doubts = match(self.priors, reports)
-        is_ekf = (report.outlier_cost == math.inf and not report.tracks for report in reports)
+        is_ekf = (report.is_ekf and not report.tracks for report in reports)
         if priors and not (reports and all(is_ekf)):
             merged = merge(priors, reports, t_s, len(self.priors), indices)
             return FleetStates(priors, indices, name_doubts, *merged[:2], merged.kept, merged)

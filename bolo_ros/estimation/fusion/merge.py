@@ -1,11 +1,12 @@
 """The default merge: least squares on the reports' findings, with the cue counted once.
 
-    report i says       R_i y_i = r_i + N(0, I)
-    its slots are       y_i = course_i + A_i u + L_i h_i
+    report i says       S_i y_i = z_i + N(0, I)
+    its slots are       y_i = course_i + A_i u + L_i e_i
 
-Here u ~ N(0, I) are the unknowns of the vessels' motion, and h_i is the UAV's heading error, which
-turns all that it saw about its start. Its other pose errors are already in R_i. The rows of all
-reports, stacked as D (u, h) = d + N(0, I), give the covariance (D'D + I)^-1 and the mean.
+The slots y_i are the vessels' positions at a few times, and their velocities (report.py). The
+u ~ N(0, I) are the unknowns of the vessels' motion, and e_i is the UAV's heading error, which turns
+all that it saw about its start. Its other pose errors are already in S_i. The rows of all reports,
+stacked as D (u, e) = d + N(0, I), give the covariance (D'D + I)^-1 and the mean.
 """
 
 from collections.abc import Sequence
@@ -58,9 +59,9 @@ class _Rows(NamedTuple):
     objects: Indices
     #: The vessel that each object is, among those that are merged together.
     vessels: Indices
-    #: R (lines, objects, slots) and r. Both are for whole states, not offsets from a cue.
-    R: Array
-    r: Array
+    #: S (lines, objects, slots) and z. Both are for whole states, not offsets from a cue.
+    S: Array
+    z: Array
     #: Each slot's time since the fleet's start, and which component of the state it is.
     since_s: Array
     component: Indices
@@ -109,11 +110,11 @@ def _rows_of(
     report: Report, cues: Sequence[Prior], objects: Indices, vessels: Indices, start_s: float
 ) -> _Rows:
     findings, (knot, component) = report.findings, report.findings.slots
-    R, r = findings.of(objects)
+    S, z = findings.of(objects)
     since_s = report.t_s - report.start_s - findings.ages_s[objects][:, knot].astype(float)
     course = courses([cues[i] for i in objects], since_s)[:, np.arange(len(knot)), component]
     since_s += report.start_s - start_s
-    return _Rows(report, objects, vessels, R, r + np.tensordot(R, course), since_s, component)
+    return _Rows(report, objects, vessels, S, z + np.tensordot(S, course), since_s, component)
 
 
 def _robustly(problem: "_Problem") -> Merged:
@@ -194,19 +195,19 @@ class _Problem:
         rows = [_weighed(own, by_vessel[own.vessels]) for own, by_vessel in each]
         scale, turning = np.ones(self.size), any(own.report.heading_sigma_rad for own in rows)
         scale[self.cue] = widths[:, None]
-        lines = np.cumsum([0] + [len(own.r) for own in rows])
+        lines = np.cumsum([0] + [len(own.z) for own in rows])
         places = [slice(first, last) for first, last in pairwise(lines)]
         D, d = np.zeros((lines[-1], self.size + 2 * len(rows) * turning)), np.zeros(lines[-1])
         for place, own, (course, A) in zip(places, rows, self.slots, strict=True):
-            D[place, : self.size] = np.tensordot(own.R, A) * scale
-            d[place] = own.r - np.tensordot(own.R, course)
+            D[place, : self.size] = np.tensordot(own.S, A) * scale
+            d[place] = own.z - np.tensordot(own.S, course)
 
         # The heading error turns the vessel, not its cue, so L needs a first estimate.
         u = np.zeros(self.size)
         for _ in range(3 if turning else 1):
             for index, (course, A) in enumerate(self.slots if turning else ()):
-                own, h = rows[index], self.size + 2 * index
-                D[places[index], h : h + 2] = np.tensordot(own.R, _turned(own, course + A @ u))
+                own, e = rows[index], self.size + 2 * index
+                D[places[index], e : e + 2] = np.tensordot(own.S, _turned(own, course + A @ u))
             information = D.T @ D + np.eye(D.shape[1])
             covariance = inverse(information)
             mean = covariance @ (D.T @ d)
@@ -226,7 +227,7 @@ class _Problem:
         # A view against all the rest is the score test for giving it slots of its own.
         squares, freedom, self.misfits = np.zeros((3, *kept.shape))
         for index, (place, own) in enumerate(zip(places, rows, strict=True)):
-            views = own.R.transpose(1, 2, 0)
+            views = own.S.transpose(1, 2, 0)
             reach, whole = views @ D[place], views @ views.swapaxes(1, 2)
             left = whole - reach @ covariance @ reach.swapaxes(1, 2)
             scores, sizes = views @ residuals[place], np.einsum("oii->oi", whole)
@@ -269,13 +270,13 @@ def _turned(rows: _Rows, slots: Array) -> Array:
 
 def _weighed(rows: _Rows, weights: Array) -> _Rows:
     """Return the rows with each object's view weighed. A weight of 0 marginalizes it."""
-    R, r = rows.R, rows.r
-    for index in np.flatnonzero((weights < 1) & R.any(axis=(0, 2))):
-        onto_view = R[:, index] @ np.linalg.pinv(R[:, index], 1e-6)
-        shrink = np.eye(len(r)) - (1 - np.sqrt(float(weights[index]))) * onto_view
-        R, r = np.tensordot(shrink, R, 1), shrink @ r
-        R[:, index] *= weights[index] > 0
-    return rows._replace(R=R, r=r)
+    S, z = rows.S, rows.z
+    for index in np.flatnonzero((weights < 1) & S.any(axis=(0, 2))):
+        onto_view = S[:, index] @ np.linalg.pinv(S[:, index], 1e-6)
+        shrink = np.eye(len(z)) - (1 - np.sqrt(float(weights[index]))) * onto_view
+        S, z = np.tensordot(shrink, S, 1), shrink @ z
+        S[:, index] *= weights[index] > 0
+    return rows._replace(S=S, z=z)
 
 
 def _chi_square(scores: Array, covariances: Array, sizes: Array) -> tuple[Array, Array]:

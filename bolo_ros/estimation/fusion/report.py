@@ -25,17 +25,18 @@ def slots_of(knots: int, moving: bool, heights: bool) -> tuple[Indices, Indices]
 
 
 class Findings(NamedTuple):
-    """Whitened linear measurements R y = r + N(0, I) of the objects, in single precision.
+    """Whitened linear measurements S y = z + N(0, I) of the objects, in single precision.
 
-    Each object has slots: its x and y at each knot, then its velocity at the first knot if any
-    object has an unknown one, and then its height if any has an uncertain one. They are in the
-    UAV's own frame, less the cue's. Objects come in independent groups of equal size, and y lists
-    a group's slots, object by object.
+    S is a square root of their information. A knot is a time at which an object's position is told,
+    and a slot is one entry of y. Each object has its x and y at each knot, then its velocity at the
+    latest knot if any object has an unknown one, and then its height if any has an uncertain one.
+    They are in the UAV's own frame, less the cue's. Objects come in independent groups of equal
+    size, and y lists a group's slots, object by object.
     """
 
     #: How long before the report each knot (objects, knots) lies. The latest comes first.
     ages_s: Array
-    #: Each group's [R, r], with R upper triangular.
+    #: Each group's [S, z], with S upper triangular.
     rows: Array
     #: The fields of `Evidence` for each object.
     evidence: Array
@@ -63,13 +64,13 @@ class Findings(NamedTuple):
         return slots_of(knots, self.width // 2 > knots, self.heights)
 
     def of(self, objects: Indices) -> tuple[Array, Array]:
-        """Return R (lines, objects, slots) and r on these objects: all that were seen, if tied."""
+        """Return S (lines, objects, slots) and z on these objects: all that were seen, if tied."""
         rows, width = self.rows.astype(float), len(self.slots[0])
         if len(rows) == 1 < len(self.ages_s):
             return rows[0, :, :-1].reshape(rows.shape[1], -1, width)[:, objects], rows[0, :, -1]
         rows, count = rows[objects], len(objects)
-        R = rows[:, :, None, :-1] * np.eye(count)[:, None, :, None]
-        return R.reshape(count * width, count, width), rows[..., -1].ravel()
+        S = rows[:, :, None, :-1] * np.eye(count)[:, None, :, None]
+        return S.reshape(count * width, count, width), rows[..., -1].ravel()
 
 
 class Report(NamedTuple):
@@ -104,6 +105,11 @@ class Report(NamedTuple):
     def evidence(self) -> Evidence:
         """How well the bearings of each object fit."""
         return Evidence(*self.findings.evidence.T)
+
+    @property
+    def is_ekf(self) -> bool:
+        """Whether the paper's EKF made it, which knows of no outliers."""
+        return self.outlier_cost == math.inf
 
     @property
     def last_seen_s(self) -> Array:
@@ -193,14 +199,14 @@ def most_knots(objects: int, groups: int, other_slots: int) -> int:
 
 
 def triangular(rows: Array) -> Array:
-    """Return rows [R, r] that say the same, with R square, upper triangular and not negative."""
+    """Return rows [S, z] that say the same, with S square, upper triangular and not negative."""
     size = rows.shape[-1] - 1
     rows = np.asarray(np.linalg.qr(rows, mode="r"))[..., :size, :]
     return np.where(np.diagonal(rows, 0, -2, -1)[..., None] < 0, -rows, rows)
 
 
 def cholesky_rows(normals: Array) -> Array:
-    """Return two rows [R, r] from [R'R, R'r]. An axis that nothing measures gets zeros."""
+    """Return two rows [S, z] from [S'S, S'z]. An axis that nothing measures gets zeros."""
 
     def scaled(row: Array, pivot: Array, least: Array | float) -> Array:
         return row * ((pivot > least) / np.sqrt(np.maximum(pivot, 1e-100)))[..., None]

@@ -109,10 +109,10 @@ def find_starts(
     cue_m = -window.total(displacements_m) / np.maximum(counts, 1)
     sightings = Evidence(*past.evidence.T).used
     warmth = np.maximum(window.total(temperature) / np.maximum(counts, 1), 1.0)
-    sharpness = past.sharpness / (np.maximum(sightings, 1) * warmth)[:, None, None]
+    position_fim = past.position_fim / (np.maximum(sightings, 1) * warmth)[:, None, None]
 
     moves_m, tried = np.zeros((2, window.tracks)), 0
-    unsettled = ~placed & (counts > past.support * _vote((cue_m**2).sum(axis=0) / cue_m2))
+    unsettled = ~placed & (counts > past.majority * _vote((cue_m**2).sum(axis=0) / cue_m2))
     for size in _ROUNDS:
         if not unsettled.any():
             break
@@ -122,12 +122,12 @@ def find_starts(
         drawn = rays.candidates(np.arange(tried, tried + size), cue_m[:, own], cue_m2[own])
         candidates = np.concatenate([moves_m[:, None, own], drawn], axis=1)
         cue = ((candidates - cue_m[:, None, own]) ** 2).sum(axis=0) / cue_m2[own]
-        strain = np.einsum("act,tab,bct->ct", candidates, sharpness[own], candidates)
-        best, votes = _elect(rays, candidates, cue, strain, past.support[own], sightings[own])
+        strain = np.einsum("act,tab,bct->ct", candidates, position_fim[own], candidates)
+        best, votes = _elect(rays, candidates, cue, strain, past.majority[own], sightings[own])
         moves_m[:, own], tried = candidates[:, best, np.arange(len(own))], tried + size
         lone = (rays.counts <= _ROUNDS[0]) & rays.has_elevation[rays.firsts]
         unsettled[own] = (votes < _MAJORITY * rays.counts) & ~lone
-    return moves_m, np.einsum("at,tab,bt->t", moves_m, sharpness, moves_m) > _AGREES
+    return moves_m, np.einsum("at,tab,bt->t", moves_m, position_fim, moves_m) > _AGREES
 
 
 def agrees(window: Window, geometry: Geometry, moves_m: Array, temperature: Array) -> Mask:
@@ -184,7 +184,7 @@ def allowances(
 
     # A candidate takes up what the rows have in common; a past has done so at its own time.
     middle_s = np.where(
-        window.past.support > 0, window.past.t_s.repeat(layout.vessels), mean(window.t_s)
+        window.past.majority > 0, window.past.t_s.repeat(layout.vessels), mean(window.t_s)
     )
     span_s = np.sqrt(mean((window.t_s - middle_s[window.track]) ** 2))[window.track]
     moved_s = span_s if placed is None else np.where(placed[window.track], 1.0, span_s)
@@ -197,19 +197,19 @@ def allowances(
 
 
 def _elect(
-    rays: _Rays, candidates: Array, cue: Array, strain: Array, support: Array, sightings: Array
+    rays: _Rays, candidates: Array, cue: Array, strain: Array, majority: Array, sightings: Array
 ) -> tuple[Indices, Array]:
     """Return each track's candidate of least heavy-tailed cost, and its bearings' votes.
 
     `cue` is each candidate's chi-square from the cue, and `strain` the mean of the past's.
     """
     squares = rays.squares(candidates)
-    costs = rays.total(_cost(squares)) + support * _cost(strain)
+    costs = rays.total(_cost(squares)) + majority * _cost(strain)
     costs += np.minimum(cue / 2, _WRONG_CUE_COST + 1e-3 * np.log1p(cue))
 
-    vote, each, present = _vote(cue), np.arange(len(support)), rays.total(squares < _AGREES)
+    vote, each, present = _vote(cue), np.arange(len(majority)), rays.total(squares < _AGREES)
     # A past that fits the cue keeps all its votes; one that does not has them worn away.
-    agreeing = present + np.where(vote > 0.5, sightings, support) * (strain < _AGREES)
+    agreeing = present + np.where(vote > 0.5, sightings, majority) * (strain < _AGREES)
     votes = agreeing * vote
     leader = votes.argmax(axis=0), each
     outvoted = (votes < _MAJORITY * votes[leader]) & (vote < _MAJORITY * vote[leader])

@@ -131,7 +131,7 @@ def _prior(
 
 
 def _root(matrix: Array, vector: Array, variances: Array) -> Array:
-    """Return rows [R, r] with R'R = matrix and R'r = vector, but for what is only rounding."""
+    """Return rows [S, z] with S'S = matrix and S'z = vector, but for what is only rounding."""
     scale = np.sqrt(variances)
     sizes, axes = np.linalg.eigh(matrix * scale[:, None] * scale[..., None])
     told = sizes > np.maximum(1e-9, 1e-13 * sizes[:, -1:])

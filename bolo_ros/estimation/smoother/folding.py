@@ -26,9 +26,9 @@ def fold(solution: Solution, room: int) -> tuple[Contents, Mask]:
 
     evidence, stands = evidence_of(solution, old), ~solution.point.refuted
     used = solution.used & old
-    support = window.past.support * stands + window.total(2.0 * used - old)
+    majority = window.past.majority * stands + window.total(2.0 * used - old)
     gradients = solution.jacobian[:, :2] * used / window.levers_m[0]
-    sharpness = window.total(np.einsum("ian,ibn->abn", gradients, gradients)).transpose(2, 0, 1)
+    position_fim = window.total(np.einsum("ian,ibn->abn", gradients, gradients)).transpose(2, 0, 1)
     # A stray's misfit leaves the past with its weight, so the evidence keeps it.
     weighed, strayed = without_strays(solution)
     Evidence(*evidence.T).pattern[:] += strayed
@@ -39,8 +39,8 @@ def fold(solution: Solution, room: int) -> tuple[Contents, Mask]:
         np.hstack([solution.posterior.mean, solution.posterior.varying_mean[nodes]]),
         evidence,
         # The cap lets a lasting run of bearings that agree elsewhere overturn even a long past.
-        np.clip(support, 0, np.minimum(Evidence(*evidence.T).used, 10 * len(contents.table))),
-        window.past.sharpness * stands[:, None, None] + sharpness,
+        np.clip(majority, 0, np.minimum(Evidence(*evidence.T).used, 10 * len(contents.table))),
+        window.past.position_fim * stands[:, None, None] + position_fim,
         solution.last_seen_s(old),
         solution.point.log_intensity[nodes].ravel(),
         responses_of(weighed, folded, posterior, old),

@@ -20,6 +20,15 @@ from bolo_ros.model.arrays import Array, Mask
 #: Intensities are learnt in the first steps only, so that the rest can settle. A window that has a
 #: past goes on from what that has learnt, and needs fewer.
 _MOST_STEPS, _LEARNING_STEPS, _RELEARNING_STEPS = 25, 8, 2
+#: Angles are far from linear over a step of more than this share of the way to the camera.
+_LONGEST_STEP = 0.5
+#: Each step takes the temperature to this power, and to 1 once the noise is widened less than
+#: twice. From 10,000 that takes five steps.
+_COOLING, _COLD = 0.6, 4.0
+#: A bearing within this chi-square, the 95% ellipse, of a vague prediction is always an inlier.
+_LEAST_GATE = 6.0
+#: Once the filters that have not settled are under this share, their own window is quicker.
+_FEW = 0.6
 #: The share of a filter's bearings that may be in doubt when its annealing ends.
 _CALM = 0.01
 #: A solution has settled once a step turns no camera by more than this, nor moves its object by
@@ -60,8 +69,7 @@ def _iterate(window: Window, point: Point, done: int) -> Solution:
             return solution
         parts = [moving[owner] for owner in owners]
         moved = [field[part] for field, part in zip(ahead, parts, strict=True)]
-        # Once most filters have settled, the others go on in a window of their own.
-        if few := moving.mean() < 0.6:
+        if few := moving.mean() < _FEW:
             moved = list(_iterate(window.select(moving), Point._make(moved), step).point)
         point = Point._make(field.copy() for field in point)
         for field, part, values in zip(point, parts, moved, strict=True):
@@ -74,19 +82,18 @@ def _iterate(window: Window, point: Point, done: int) -> Solution:
 def _step(solution: Solution, learning: Mask) -> tuple[Point, Mask]:
     """Return the next point, and which filters have not settled."""
     window, point, posterior = solution.window, solution.point, solution.posterior
-    # Angles are far from linear over a step that is as long as the way to the camera.
     range_m2 = (solution.geometry.offset_m**2).sum(axis=0) + 1e-12
     reach = point.trust * (window.displacements_m(solution.moves) ** 2).sum(axis=0) / range_m2
-    longest = np.full(len(point.constants), 0.25)
-    far = reach > 0.25
+    longest = np.full(len(point.constants), _LONGEST_STEP**2)
+    far = reach > _LONGEST_STEP**2
     np.maximum.at(longest, window.problem[far], reach[far])
-    damping = 1 / np.sqrt(4 * longest[:, None])
+    damping = _LONGEST_STEP / np.sqrt(longest[:, None])
 
-    temperature = np.where(point.temperature > 4, point.temperature**0.6, 1.0)
-    trust = _trust(solution, temperature)
+    temperature = np.where(point.temperature > _COLD, point.temperature**_COOLING, 1.0)
+    trust = _inlier_probabilities(solution, temperature)
     if temperature.max(initial=1.0) > 1:
         # Annealing ends early in a filter whose bearings would be judged alike without it.
-        cold = _trust(solution, np.ones_like(temperature))
+        cold = _inlier_probabilities(solution, np.ones_like(temperature))
         unlike = np.bincount(window.owner, (cold > 0.5) != (trust > 0.5))
         calm = (unlike <= _CALM * np.bincount(window.owner))[window.owner]
         temperature, trust = np.where(calm, 1.0, temperature), np.where(calm, cold, trust)
@@ -117,7 +124,7 @@ def _step(solution: Solution, learning: Mask) -> tuple[Point, Mask]:
     return ahead, moving
 
 
-def _trust(solution: Solution, temperature: Array) -> Array:
+def _inlier_probabilities(solution: Solution, temperature: Array) -> Array:
     """Return each row's probability of being an inlier, given all the others.
 
     Along each axis of the covariance s of a row's fitted angles, leaving the row out divides both
@@ -138,7 +145,9 @@ def _trust(solution: Solution, temperature: Array) -> Array:
     costs = noise.azimuth_cost + window.has_elevation * noise.elevation_cost
     area = variances[0] * np.where(window.has_elevation, variances[1], 1.0)
     # However little the others tell, the object was in the frame.
-    vagueness = np.minimum(np.log(area), np.maximum(costs - max(noise.outlier_odds, 6.0), 0.0))
+    vagueness = np.minimum(
+        np.log(area), np.maximum(costs - max(noise.outlier_odds, _LEAST_GATE), 0.0)
+    )
     trust = inlier_probability(squares + vagueness, costs)
     # A bearing that outweighs all the others would count in full at even a small weight.
     return np.asarray(trust * ((trust > 0.5) | (variances[0] < 2 * temperature)))

@@ -75,7 +75,7 @@ def _follow(
         for axis, way_m in enumerate(points_m - from_cue_m[:, good]):
             moves_m[axis, rows] = np.interp(window.t_s[rows], window.t_s[good], way_m)
             # What it is off by at first goes to the cue's error, unless a past has fixed that.
-            first_m = way_m[0] * (window.past.support[track] == 0)
+            first_m = way_m[0] * (window.past.majority[track] == 0)
             constants[problem, columns[axis]] += first_m / sigmas[0, track % model.objects]
             at_nodes_m = np.interp(chain.t_s[nodes], window.t_s[good], way_m - first_m)
             varying[nodes, position[axis]] += at_nodes_m / sigmas[term, track % model.objects]
@@ -94,5 +94,5 @@ def _triangulate_heights(window: Window, constants: Array, varying: Array) -> No
     sigmas_m = np.tile(model.sigmas[[0, 0, term]], len(window.contents)).T + 1e-9
     matrix = window.total(across).transpose(2, 0, 1) + np.eye(3) / sigmas_m[:, None] ** 2
     pull = -window.total(np.einsum("abn,bn->an", across, offset_m)).T
-    rises_m = np.linalg.solve(matrix, pull[..., None])[:, 2, 0] * (window.past.support == 0)
+    rises_m = np.linalg.solve(matrix, pull[..., None])[:, 2, 0] * (window.past.majority == 0)
     constants[:, layout.term_places[term]] += (rises_m / sigmas_m[:, 2]).reshape(len(constants), -1)
