@@ -1,5 +1,6 @@
 """Solving the problem again in flight, and telling when that is called for."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from bolo_ros.model.trajectory import Trajectory
 from bolo_ros.planning.criteria.cost import Cost
 from bolo_ros.planning.fleet.coupling import Fleet
 from bolo_ros.planning.margins import SLACK_M, Margins, depth_m, tightened
-from bolo_ros.planning.problem import Frames, Problem, WeightedVessel
+from bolo_ros.planning.problem import Frames, Problem
 from bolo_ros.planning.robust import solve_with_margins
 from bolo_ros.planning.uncertainty import reaction_s
 from bolo_ros.planning.view import courses_of, off_axis, positions_m
@@ -61,7 +62,7 @@ class Request:
 
 
 def breaks_limits(situation: Situation, route: Route, end_s: float, basis: Basis) -> bool:
-    """Tell whether the survey soon cuts its margins, outruns the aircraft, or ends out of range."""
+    """Tell whether the survey soon cuts its margins, or turns faster than the aircraft can."""
     problem, now_s = situation.problem, situation.state.t_s
     limits, until_s = tightened(problem, basis.margins, _KEPT_SHARE), _AHEAD * reaction_s(problem)
     ahead = route.between(now_s, min(now_s + until_s, end_s))
@@ -70,19 +71,23 @@ def breaks_limits(situation: Situation, route: Route, end_s: float, basis: Basis
     steepest = np.tan(situation.plan.problem.airframe.max_roll_rad)
     fastest_radps = abs(yaw_rate(steepest, problem.airframe.speed_mps, problem.airframe.turn_gain))
     rates_radps = route.steps(step_after(now_s), len(ahead.t_s))[YAW_RATE]
-    last = route.state_at(end_s)
-    beyond_m = problem.home.clearance(last.x_m + offset_m[0], last.y_m + offset_m[1], end_s)
-    misses_home = end_s < now_s + until_s and beyond_m > SLACK_M and not situation.plan.cell
-    too_fast = np.abs(rates_radps).max() > _TURN_EXCESS * fastest_radps
-    return bool(depth_m(limits, ahead) > SLACK_M or too_fast or misses_home)
+    if np.abs(rates_radps).max() > _TURN_EXCESS * fastest_radps:
+        return True
+    # The UAV may know more by now than its margins were made for.
+    return depth_m(limits, ahead) > SLACK_M and depth_m(situation.limits(), ahead) > SLACK_M
 
 
 def cost_of(problem: Problem, route: Route, end_s: float, estimate: Estimate | None) -> float:
-    """Return the cost (32) of the frames so far and of the rest of a survey."""
+    """Return the cost (32) of the frames so far and of the rest of a survey.
+
+    Its time runs on until the route is within range of the USV, or else for a whole lap.
+    """
     end_s = max(end_s, problem.start.t_s)
-    flown = _frames(problem, route, end_s, estimate)
+    flown, on = _frames(problem, route, end_s, estimate), route.between(end_s, route.end_s)
+    in_range_s = on.t_s[problem.home.clearance(on.x_m, on.y_m, on.t_s) <= SLACK_M]
+    home_s = in_range_s.min(initial=end_s + math.tau * problem.turn_time_s)
     cost = Cost(replace(problem, start=problem.start._replace(t_s=end_s), flown=flown))
-    return cost.of(cost.bound.information, end_s) + problem.time_weight * end_s
+    return cost.of(cost.bound.information, end_s) + problem.time_weight * max(home_s, end_s)
 
 
 def solve_again(request: Request) -> Replan | None:
@@ -103,6 +108,7 @@ def solve_again(request: Request) -> Replan | None:
         lambda state: path_home(situation, limits, state),
         lambda path: depth_m(problem, path),
     )
+    route = route.then(path.trajectory)
     cost = cost_of(situation.problem, route, survey.end_s, situation.estimate)
     return Replan(survey, path.trajectory, Basis(situation.courses, margins, cost))
 
@@ -112,10 +118,7 @@ def _problem(request: Request) -> Problem:
     situation, plan = request.situation, request.situation.plan
     problem, start = situation.problem, request.start
     flown = _frames(problem, request.route, start.t_s, situation.estimate)
-    tracks = tuple(
-        WeightedVessel(track.prior, track.weight) for track in problem.tracks
-    )  # one hypothesis
-    problem = replace(problem, start=start, tracks=tracks, flown=flown)
+    problem = replace(problem, start=start, flown=flown)
     if not plan.cell:
         return problem
     # Among neighbours it stays in its cell, and is back in the timetable when its plan ends.

@@ -1,7 +1,7 @@
 """One UAV's part in the fleet's plan, which is all that it knows at launch."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class UavPlan:
 
     scenario: Scenario
     uav: Uav
-    #: Its problem at launch, with the term of the fleet's cost that it can lower alone.
+    #: Its problem at launch, given the other UAVs' plans.
     problem: Problem
     caution: Caution
     survey: Trajectory
@@ -55,7 +55,7 @@ def uav_plans(
         plans[uav.name] = UavPlan(
             scenario,
             uav,
-            replace(own, free_until_s=end_s * (len(surveys) > 1)),
+            own,
             caution,
             survey,
             needed_margins(problem, caution, survey),
