@@ -93,18 +93,16 @@ class Situation:
         return replace(limits, fence=self.fence())
 
     def fence(self) -> Fence | None:
-        """Return the walls of its cell. Once every survey has ended, they move with the USV."""
+        """Return the walls of its cell. They are fixed in the map, which all the UAVs share."""
         cell, caution = self.plan.cell, self.caution
         if not cell:
             return None
         sigma_m = math.hypot(caution.known.now_m[-1], heading_sigma_m(self.problem, self.state))
-        if self.state.t_s > self.plan.common_end_s:
-            sigma_m = caution.known.now_m[-2]
-        return cell.fence(caution.stray_m + caution.sigmas * sigma_m, self.timetable_shift_m)
+        return cell.fence(caution.stray_m + caution.sigmas * sigma_m, self.shift_m)
 
     @property
     def timetable_shift_m(self) -> Array:
-        """Where the timetable's frame lies: on the map, and after the surveys on the USV."""
+        """How far beside the timetable it aims: once all surveys are over, as far as the USV is."""
         return self.usv_offset_m if self.state.t_s > self.plan.common_end_s else self.shift_m
 
     def error_from(self, route: Route) -> tuple[Array, float]:

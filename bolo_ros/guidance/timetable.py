@@ -40,7 +40,7 @@ def plan_returns(scenario: Scenario, plan: Mapping[str, Trajectory]) -> dict[str
         name = min(due_s, key=due_s.__getitem__)
         start_s = due_s.pop(name)
         traffic = [
-            (routes[other], bare_m, sum(room_apart_m(*launch[n], start_s) for n in (name, other)))
+            (routes[other], bare_m, sum(_room_m(*launch[n], start_s) for n in (name, other)))
             for other, bare_m in apart_m[name].items()
         ]
         path = _next_pass(launch[name], limits[name], routes[name], start_s, traffic)
@@ -53,6 +53,16 @@ def plan_returns(scenario: Scenario, plan: Mapping[str, Trajectory]) -> dict[str
         name: joined([each for each in route.trajectories if each is not plan[name]])
         for name, route in routes.items()
     }
+
+
+def _room_m(problem: Problem, caution: Caution, t_s: float) -> float:
+    """Return what a UAV adds to the separation so that its cell holds the USV, wherever that is.
+
+    With more than a turn's radius, each UAV would wait too long between its passes.
+    """
+    usv_m = caution.sigmas * math.sqrt(problem.tracks[-1].prior.covariance_m2(t_s, t_s))
+    wished_m = math.hypot(room_apart_m(problem, caution, t_s), usv_m)
+    return min(wished_m, problem.airframe.turn_radius_m)
 
 
 def _next_pass(
