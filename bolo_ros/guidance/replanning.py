@@ -109,6 +109,8 @@ def solve_again(request: Request) -> Replan | None:
         lambda path: depth_m(problem, path),
     )
     route = route.then(path.trajectory)
+    if problem.fence and depth_m(problem, route.between(start.t_s, route.end_s)) > SLACK_M:
+        return None  # it could not get back into the timetable without leaving its cell
     cost = cost_of(situation.problem, route, survey.end_s, situation.estimate)
     return Replan(survey, path.trajectory, Basis(situation.courses, margins, cost))
 

@@ -90,15 +90,15 @@ class Situation:
         zones = tuple(Margin(metres=least) if z.name in unseen else own for z, own in pairs)
         margins = margins._replace(zones=zones)
         limits = tightened(problem, eased(problem, margins), share)
-        return replace(limits, fence=self.fence())
+        return replace(limits, fence=self.fence(share))
 
-    def fence(self) -> Fence | None:
+    def fence(self, share: float = 1.0) -> Fence | None:
         """Return the walls of its cell. They are fixed in the map, which all the UAVs share."""
         cell, caution = self.plan.cell, self.caution
         if not cell:
             return None
         sigma_m = math.hypot(caution.known.now_m[-1], heading_sigma_m(self.problem, self.state))
-        return cell.fence(caution.stray_m + caution.sigmas * sigma_m, self.shift_m)
+        return cell.fence(share * (caution.stray_m + caution.sigmas * sigma_m), self.shift_m)
 
     @property
     def timetable_shift_m(self) -> Array:

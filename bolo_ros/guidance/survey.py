@@ -35,7 +35,7 @@ def danger_m(situation: Situation, route: Route, room: Room) -> float:
     (sigmas, stray_m, known, _), found_m = situation.caution, 0.0
     clear_m = clearance_m(situation.problem, ahead.x_m, ahead.y_m, ahead.t_s).min()
     widest_m = known.soon_m.max() + heading_sigma_m(situation.problem, situation.state)
-    if clear_m < stray_m + sigmas * widest_m:  # which spares the work in open water
+    if situation.plan.cell or clear_m < stray_m + sigmas * widest_m:  # else it is in open water
         found_m = depth_m(situation.limits(_DANGER_SHARE), ahead)
     return max(found_m, -float(room(ahead.x_m[::5], ahead.y_m[::5], now_s).min()))
 

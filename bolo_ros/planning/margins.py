@@ -182,8 +182,11 @@ def clearance_m(problem: Problem, x_m: Real, y_m: Real, t_s: Real) -> Array:
 
 
 def depth_m(problem: Problem, path: State) -> float:
-    """Return how far a path goes out of the area or into a zone, or 0."""
-    return max(-float(clearance_m(problem, path.x_m, path.y_m, path.t_s).min()), 0.0)
+    """Return how far a path goes out of the area, into a zone or through a fence, or 0."""
+    room_m = clearance_m(problem, path.x_m, path.y_m, path.t_s)
+    if problem.fence:
+        room_m = np.minimum(room_m, problem.fence.clearance(path.t_s, path.x_m, path.y_m))
+    return max(-float(room_m.min()), 0.0)
 
 
 def _limits(problem: Problem) -> list[Boundary | KeepOut]:

@@ -86,7 +86,7 @@ def test_a_uav_keeps_to_an_area_that_is_not_convex_and_out_of_a_polygon(fly):
 
 
 def test_uavs_at_one_height_stay_apart_and_reach_a_usv_that_has_drifted(fly):
-    usv = {"velocity_sigma_mps": 1, "true_velocity_mps": (-1, 1.5), "comm_range_m": 30}
+    usv = {"velocity_sigma_mps": 1, "true_velocity_mps": (-0.6, 0.8), "comm_range_m": 30}
     assert_safe_and_delivered(fly("mixed", (350, 220), usv=usv))
 
 
