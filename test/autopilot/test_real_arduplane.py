@@ -218,7 +218,8 @@ def test_a_trimmed_plane_rides_out_a_glitch_and_an_outage_goes_home_and_reboots(
     t_s, errors_m = disturb(
         {"SIM_GPS1_ENABLE": 0, **wind_parameters(3 + 0j)}, {"SIM_GPS1_ENABLE": 1}
     )
-    assert errors_m[t_s < 15][-1] == pytest.approx(45, abs=15) and errors_m[t_s > 20].max() < 10
+    # The wind carries it 45 m in that time, of which the autopilot makes out a part.
+    assert 15 < errors_m[t_s < 15][-1] < 50 and errors_m[t_s > 20].max() < 2
 
     bridge.command(simulator.time_ms * 10**6, 0.0)
     bridge.end()
