@@ -103,3 +103,17 @@ def test_a_boat_that_is_stated_straight_and_turns_is_told_its_motion(bolo, root,
     run = bolo(*command, "--motion", "straight")
     assert "were all rejected" in run.objects["boat"]["doubts"][0]
     assert offered(run) == "--motion boat=under_way"
+
+
+@pytest.mark.parametrize("flight", ["hover", "flyby", "orbit"])
+@pytest.mark.usefixtures("logs")
+def test_a_wrong_height_on_any_flight_is_doubted_or_unchecked(bolo, tmp_path, monkeypatch, flight):
+    drones = import_module("drone_logs")
+    log = drones.draw(3, flight, marks=1)
+    drones.MISTAKES["height"][0](log, np.random.default_rng(3))
+    drones.write(log, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    (own,) = bolo(*drones.COMMAND.split()).objects.values()
+    assert ("height" in own["unchecked"]) == (flight != "orbit")
+    assert flight != "hover" or own["trusted"]
+    assert flight != "orbit" or not own["trusted"]

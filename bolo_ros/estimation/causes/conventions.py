@@ -55,7 +55,7 @@ def conventions(case: Case, base: Fit) -> Iterator[Mistake]:
     for choice in (*singles, *pairs):
         gains = as_written - _costs(case, {**base.options, **_options(case, base, choice, uavs)})
         # Of choices that give the same rays, such as FRD and both angles flipped, the first stays.
-        if (rays := tuple((as_written - gains).round(6))) in seen:
+        if (rays := tuple((as_written - gains).round(6))) in seen or np.isinf(gains).any():
             continue
         seen.add(rays)
         groups = [uavs]

@@ -6,6 +6,7 @@ even with pose errors that the user has not stated.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -97,18 +98,17 @@ def _one_more(case: Case, base: Fit) -> list[Fit]:
     """Return a fit, and those with each further mistake that have a chance, best first."""
     fits, known = [base], {each.kind for each in base.tried}
     for source in (conventions, _unstated, of_poses, of_steps, of_objects, of_frames):
-        with np.errstate(all="ignore"):
-            further = [each for each in source(case, base) if each.options]
-        for mistake in (each for each in further if each.kind not in known):
+        further: list[Mistake] = []
+        # On a log that is far from any model, measuring a mistake can fail.
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            further += source(case, base)
+        for mistake in (each for each in further if each.options and each.kind not in known):
             to_beat = (base if mistake.kind == UNSTATED else fits[0]).cost + _MARGIN
             fits += filter(None, [case.fit([*base.tried, mistake], to_beat)])
             fits.sort(key=lambda fit: fit.cost)
         # A convention has no number to fit, so one that mends a plain misfit is no accident.
-        if (
-            source is conventions
-            and fits[0].cost < base.cost - _PLAIN
-            and not fits[0].estimate.doubted
-        ):
+        plain = source is conventions and fits[0].cost < base.cost - _PLAIN
+        if plain and not fits[0].estimate.doubted:
             break
     return fits
 
