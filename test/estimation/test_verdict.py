@@ -110,7 +110,10 @@ def test_a_score_is_the_gain_in_likelihood_and_folding_keeps_it(seen, keys):
         return local
 
     whole, folded = (solved(window=n).report(41.0).findings.reliability[0] for n in (99, 16))
-    np.testing.assert_allclose(folded, whole, rtol=0.1, atol=0.01 * abs(whole[3:17]).max())
+    # The last is the focal length's score, for which so short a window shows too little change.
+    np.testing.assert_allclose(
+        folded[:-1], whole[:-1], rtol=0.1, atol=0.01 * abs(whole[3:17]).max()
+    )
     at = TESTED.index(Compass)
     information, score = whole[-2 * CHECKED + at], whole[-CHECKED + at]
     # For a Gaussian prior on the error, the change of cost follows from those two.

@@ -114,6 +114,4 @@ def test_a_wrong_height_on_any_flight_is_doubted_or_unchecked(bolo, tmp_path, mo
     drones.write(log, tmp_path)
     monkeypatch.chdir(tmp_path)
     (own,) = bolo(*drones.COMMAND.split()).objects.values()
-    assert ("height" in own["unchecked"]) == (flight != "orbit")
-    assert flight != "hover" or own["trusted"]
-    assert flight != "orbit" or not own["trusted"]
+    assert ("height" in own["unchecked"]) == own["trusted"] == (flight == "hover")

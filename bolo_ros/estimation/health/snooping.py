@@ -105,8 +105,7 @@ def snoop_poses(solution: Solution) -> tuple[list[tuple[str, float]], Array]:
     angles_rad, counts = window.angles_rad, np.bincount(window.owner, None, filters).clip(1)
     means, squares = sum_by(window.owner, np.array([angles_rad, angles_rad**2]), filters) / counts
     followed = (squares - means**2).sum(axis=0) < FOLLOWED_RAD**2
-    for each in (scores, information):
-        each[followed, TESTED.index(FocalLength)] = 0.0
+    scores[followed, TESTED.index(FocalLength)] = 0.0
     sigmas = np.float32(np.minimum(np.abs(scores) / np.sqrt(information + 1e-100), 1e6))
     strains = [(_NAMES[own.argmax()], float(own.max())) for own in np.asarray(sigmas)]
 
