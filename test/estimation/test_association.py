@@ -87,7 +87,9 @@ def test_a_detection_that_does_not_share_the_frames_shift_is_passed_over():
     predicted = np.array([[0.0, 0], [50, 0], [100, 0], [150, 0]])
     detections = np.array([*(predicted + np.array([0, 9])), [150, -1]])
     covariance = np.eye(8) + np.kron(np.ones((4, 4)), 100 * np.eye(2))
-    pairs = assign(detections - predicted[:, None], covariance, np.full((4, 5), 12.0))
+    pairs = assign(
+        detections - predicted[:, None], covariance, np.full((4, 5), 12.0), np.ones(4, bool)
+    )
     assert pairs.columns.tolist() == [0, 1, 2, 3]
 
 

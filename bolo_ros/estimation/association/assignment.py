@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.arrays import Array, Indices, Mask
 
 #: The chi-square of two angles that chance exceeds once in 10,000 frames.
 _GATE = 18.4
@@ -36,21 +36,30 @@ def best_pairs(scores: Array) -> Pairs:
     return Pairs(rows, columns, scores[rows, columns])
 
 
-def assign(innovations: Array, covariance: Array, log_odds: Array) -> Pairs:
+def assign(innovations: Array, covariance: Array, log_odds: Array, confirmed: Mask) -> Pairs:
     """Pair tracklets (rows) with detections (columns).
 
     `innovations` is (tracklets, detections, 2), and `covariance` is that of all the tracklets'
     angles together. A pair scores the log of its Gaussian density, plus its `log_odds`.
+    Only the `confirmed` tracklets tell of the error that all share.
     """
     each = np.arange(len(innovations))
     blocks = covariance.reshape(len(each), 2, len(each), 2)
-    pairs = best_pairs(_log_density(innovations, blocks[each, :, each]) + log_odds)
-    if len(pairs.rows) < 2:
+    pairs = _confirmed_first(_log_density(innovations, blocks[each, :, each]) + log_odds, confirmed)
+    rows, columns = (each[confirmed[pairs.rows]] for each in pairs[:2])
+    if not len(rows):
         return pairs
-    shifts, covariances = _given_other_pairs(
-        blocks, pairs.rows, innovations[pairs.rows, pairs.columns]
+    shifts, covariances = _given_other_pairs(blocks, rows, innovations[rows, columns])
+    return _confirmed_first(
+        _log_density(innovations - shifts[:, None], covariances) + log_odds, confirmed
     )
-    return best_pairs(_log_density(innovations - shifts[:, None], covariances) + log_odds)
+
+
+def _confirmed_first(scores: Array, confirmed: Mask) -> Pairs:
+    """Return the best pairs, in which a tentative tracklet takes nothing from a confirmed one."""
+    first = (scores > 0) & confirmed[:, None]
+    rows, columns, _ = best_pairs(scores + first * scores.max(initial=0.0))
+    return Pairs(rows, columns, scores[rows, columns])
 
 
 def _log_density(innovations: Array, covariances: Array) -> Array:

@@ -215,7 +215,11 @@ class Associator:
             cues, navigation = slice(None), estimate.navigation
             together = [
                 tracklet,
-                *(t for t in tracker.tracklets if t.is_promising and t != tracklet),
+                *(
+                    t
+                    for t in tracker.tracklets
+                    if t.is_promising and t != tracklet and t.is_beside(tracklet)
+                ),
             ]
             odds = np.array([self._odds(each, estimate) for each in together])
             number = roster.recognize([each.label for each in together], odds)

@@ -14,7 +14,7 @@ import numpy as np
 from bolo_ros.estimation.association.assignment import Pairs, assign
 from bolo_ros.estimation.association.labels import UNLABELLED
 from bolo_ros.estimation.association.tracklet_filter import Frame, TrackletFilter
-from bolo_ros.model.arrays import Array, Indices
+from bolo_ros.model.arrays import Array, Indices, Mask
 
 #: The chance of detection that the score assumes. A poorer detector only confirms more slowly.
 _FOUND = 0.8
@@ -108,9 +108,18 @@ class Tracker:
         if len(left):
             first, born = len(self.tracklets), self._start(frame, left)
             owners[born] = first + np.arange(len(born))
-        if (taken := owners >= 0).any():
-            self.states.update(self.states.expect(frame), owners[taken], frame.angles_rad[taken])
+        if len(taken := np.flatnonzero(owners >= 0)):
+            confirmed = self._confirmed[owners[taken]]
+            for own, sure in ((taken[confirmed], True), (taken[~confirmed], False)):
+                if len(own):
+                    self.states.update(
+                        self.states.expect(frame), owners[own], frame.angles_rad[own], sure
+                    )
         return [self.tracklets[index] if index >= 0 else None for index in owners.tolist()]
+
+    @property
+    def _confirmed(self) -> Mask:
+        return np.array([each.vessel is not None for each in self.tracklets], bool)
 
     @property
     def _false_per_sr(self) -> float:
@@ -177,6 +186,7 @@ class Tracker:
             expected.innovations_rad(frame.angles_rad),
             self.states.innovation_covariance(expected.jacobian),
             math.log(_FOUND / self._false_per_sr) - _MISS + self._label_odds(frame.labels),
+            self._confirmed,
         )
 
     def _label_odds(self, labels: Indices) -> Array:

@@ -21,6 +21,8 @@ from bolo_ros.model.process import WhiteAcceleration
 _INTENSITY_M2PS3 = 1.0
 #: The sigma per axis of the velocity of a vessel that is seen for the first time: ten knots.
 NEW_VELOCITY_MPS = 5.0
+#: A new place's sigma, in ranges. A tighter one near the horizon would seem to measure the pitch.
+_UNKNOWN_RANGES = 30.0
 #: A ray that dips by fewer sigmas of its noise than this may never meet the sea.
 _LEAST_DIP_SIGMAS = 2.0
 
@@ -111,14 +113,22 @@ class TrackletFilter:
         noise = np.diag(np.tile(self._sigmas_rad**2, len(jacobian)))
         return np.asarray(rows @ self.covariance @ rows.T + noise)
 
-    def update(self, expected: Expected, tracklets: Indices, measured_rad: Array) -> None:
-        """Take one detection of each of these tracklets: x += K v, and P -= K S K'."""
+    def update(
+        self, expected: Expected, tracklets: Indices, measured_rad: Array, sure: bool
+    ) -> None:
+        """Take one detection of each of these tracklets: x += K v, and P -= K S K'.
+
+        Detections that are not `sure` move only their own tracklets (Schmidt, 1966), so that a
+        false one cannot shift the whole scene.
+        """
         jacobian = expected.jacobian[tracklets]
         innovations = wrap(measured_rad - expected.angles_rad[tracklets]).ravel()
         whiten = np.linalg.inv(np.linalg.cholesky(self.innovation_covariance(jacobian)))
         gain = whiten @ jacobian.reshape(-1, len(self.mean)) @ self.covariance
-        self.mean += gain.T @ (whiten @ innovations)
-        self.covariance -= gain.T @ gain
+        own = np.arange(len(self.mean)) if sure else self._places[tracklets].ravel()
+        self.mean[own] += gain[:, own].T @ (whiten @ innovations)
+        self.covariance[own] -= gain[:, own].T @ gain
+        self.covariance[:, own] = self.covariance[own].T
 
     def points_on_sea_m(self, frame: Frame, detections: Indices) -> Array:
         """Return where these detections' rays meet the sea, or NaN."""
@@ -132,12 +142,12 @@ class TrackletFilter:
         return np.asarray(camera_m + rays * below_m / np.where(meets, rays[2], np.nan))[:2].T
 
     def add(self, points_m: Array, camera_m: Array) -> None:
-        """Add tracklets at these points. Each is as uncertain as it is far, until its update."""
+        """Add tracklets at these points. Their places are unknown until their first update."""
         ranges_m2 = ((points_m - camera_m[:2]) ** 2).sum(axis=1) + (
             self.height_m - camera_m[2]
         ) ** 2
         states, variances = np.zeros((2, len(points_m), 4))
-        states[:, :2], variances[:, :2] = points_m, ranges_m2[:, None]
+        states[:, :2], variances[:, :2] = points_m, _UNKNOWN_RANGES**2 * ranges_m2[:, None]
         variances[:, 2:] = NEW_VELOCITY_MPS**2
         held = len(self.mean)
         grown = np.diag(np.append(np.zeros(held), variances))
