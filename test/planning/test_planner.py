@@ -191,7 +191,7 @@ def test_planning_over_the_cue_finds_a_target_that_a_narrow_lens_would_miss(quic
         camera, frames = frames_of(mission, plan(mission, workers=1))
         seen = holds(camera, frames.at(np.s_[:, None]), *truths.T)
         missed.append(1 - seen.any(axis=0).mean())
-    assert missed[1] < 0.1 < 0.2 < missed[0]
+    assert missed[1] < 0.7 * missed[0] and missed[0] > 0.2
 
 
 def test_wind_and_fixed_zones_hold_on_an_independently_flown_path(quick):

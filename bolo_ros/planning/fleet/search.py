@@ -52,8 +52,7 @@ _SEARCHES = 6.5
 _DIVIDING = 1.7
 #: The widths of a first search and of the later ones. A step's fixed work is that of 600 flights.
 _NARROW, _WIDE = 400, 900
-#: Refining adds about this factor to a guess's information. It is empirical: without it, fleets
-#: start from flights that are a third too long.
+#: Refining adds about this factor to a guess's information. It is empirical.
 _PROMISE = 1.3
 #: A flight that is shorter by this share mostly refines to another local minimum.
 _SHORTER = 0.06
@@ -153,6 +152,8 @@ class _Search:
                 schedule = FINE if index == rounds - 1 or self._count == 1 else COARSE
                 moves += [self._respond if index else self._generate]
                 moves += [partial(self._retime, schedule)]
+            if self.fleet.problems[0].required_m is not None:  # the end is all that it costs
+                moves += [partial(self._retime, FINE)] * 2
             moves.append(self._polish)
         else:
             moves.append(partial(self._search_once, always=effort > 0))

@@ -181,15 +181,19 @@ class _Tree:
         return _Branches(ramped, poses[-1], parent, to_go_s, off_course).take(np.flatnonzero(alive))
 
     def _within_limits(self, chord: int, first: Array, last: Array) -> Mask | bool:
-        """Allow for half of each chord's sag, as refining mends a near miss."""
+        """Allow for half of each chord's sag, as refining mends a near miss.
+
+        A polygon gets all of it, since no small change frees a path that crosses a thin part.
+        """
         then_s, now_s = self.checks_s[chord : chord + 2].tolist()
         length_m = self.problem.top_speed_mps * (now_s - then_s)
-        least_m = np.abs(last[2] - first[2]) * (length_m / 16 * (chord > 1)) - 2e-3
+        sag_m = np.abs(last[2] - first[2]) * (length_m / 8 * (chord > 1))
         low, high = last[:2].min(axis=1), last[:2].max(axis=1)
         disc = *((low + high) / 2).tolist(), math.dist(low, high) / 2 + 1.2 * length_m
         ends = then_s, first[0], first[1], now_s, last[0], last[1]
         kept: Mask | bool = True
-        for constraint in self.constraints.values():
+        for name, constraint in self.constraints.items():
+            least_m = (sag_m if name == "polygons" else sag_m / 2) - 2e-3
             kept = kept & constraint.kept(chord, ends, disc, least_m)
         return kept
 
