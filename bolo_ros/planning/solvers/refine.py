@@ -85,7 +85,9 @@ def refine(problem: Problem, guess: Trajectory, schedule: Schedule = FINE) -> Va
             uav = Transcription(uav.unknowns.moved(z, window))
             z = uav.unknowns.initial
         (z,) = _solved([uav], [z], None, schedule)
-    return certify(problem, uav.unknowns.trajectory(z))
+    # A solve that cannot get round an obstacle may instead end the flight before it.
+    gave_up = z[-1] - problem.start.t_s < problem.step_s < (guess.end_s - problem.start.t_s) / 10
+    return None if gave_up else certify(problem, uav.unknowns.trajectory(z))
 
 
 def refine_jointly(

@@ -20,13 +20,17 @@ _TIME_LEFT, _BOUND_LEFT = 0.97, 0.55
 def search_and_refine(
     problem: Problem, beam: Beam, schedule: Schedule = FINE, to_beat: float = np.inf
 ) -> ValidFlight | None:
-    """Search, and return the first of the three best guesses that refines to a valid flight.
+    """Search, and return the best guess refined or, while that fails, the best shorter one.
 
     A guess that is too dear to get below the cost `to_beat` is not refined.
     """
     cost = Cost(problem)
     costs = {guess: cost.of(guess.information, guess.end_s) for guess in beam_search(problem, beam)}
-    for guess in sorted(costs, key=costs.__getitem__)[:3]:
+    until_s = np.inf
+    for guess in sorted(costs, key=costs.__getitem__):
+        if guess.end_s > until_s:
+            continue
+        until_s = guess.end_s - (guess.end_s - problem.start.t_s) / 4
         of_time = cost.of_time(guess.end_s)
         if _TIME_LEFT * of_time + _BOUND_LEFT * (costs[guess] - of_time) > to_beat:
             break
