@@ -6,9 +6,11 @@ import numpy as np
 
 from bolo_ros.estimation.association.assignment import best_pairs
 from bolo_ros.model.arrays import Array, Complex, Mask
-from bolo_ros.model.camera import directions
+from bolo_ros.model.camera import bearing, directions, in_frame
+from bolo_ros.model.frames import axes_of, components
 from bolo_ros.model.pose import Pose
 from bolo_ros.report.chart import xy
+from bolo_ros.scenario.camera import Camera
 
 #: An unnamed detection is taken to be of a vessel within this angle of it, besides its noise.
 #: It is three degrees, which allows for the camera's mount and for a late stamp.
@@ -30,7 +32,7 @@ class Detections(NamedTuple):
         frames: list[Array],
         poses: Pose,
         vessels_m: Array,
-        sigma_rad: float,
+        camera: Camera,
     ) -> "Detections":
         """Judge frames whose rows are a cue's index or a negative number, and the two angles."""
         seen, points_m, false = (
@@ -51,7 +53,9 @@ class Detections(NamedTuple):
                 offsets_m = np.pad(vessels_m[index], [(0, 0), (0, 1)]) - camera_m
                 towards = offsets_m / np.linalg.norm(offsets_m, axis=1, keepdims=True)
                 misses_rad = np.linalg.norm(towards[:, None] - rays, axis=-1)
-                room_rad = _SAME_THING_RAD + _NOISE_SIGMAS * sigma_rad - misses_rad
-                pairs = best_pairs(np.nan_to_num(room_rad) * ~named * ~seen[index, :, None])
+                room_rad = _SAME_THING_RAD + _NOISE_SIGMAS * camera.sigma_rad - misses_rad
+                angles = bearing(axes_of(map_R_camera), components(offsets_m))
+                free = in_frame(*angles, camera.half_fov_rad) & ~seen[index]
+                pairs = best_pairs(np.nan_to_num(room_rad) * ~named * free[:, None])
                 seen[index, pairs.rows], false[-1][pairs.columns] = True, False
         return cls(seen, np.concatenate(points_m), np.concatenate(false))

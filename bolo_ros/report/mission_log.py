@@ -164,10 +164,10 @@ class MissionLog:
         """By UAV, what each of its detections was of."""
         judged = {}
         for uav in self.scenario.uavs:
-            own, sigma_rad = self.uavs[uav.name], self.scenario.camera_of(uav).sigma_rad
+            own, camera = self.uavs[uav.name], self.scenario.camera_of(uav)
             all_m = np.hstack([self.vessels_m(own.frames_s), self.others_m(own.frames_s)])
             judged[uav.name] = Detections.judged(
-                own.frames, own.pose_at(own.frames_s), all_m, sigma_rad
+                own.frames, own.pose_at(own.frames_s), all_m, camera
             )
         return judged
 
