@@ -1,6 +1,7 @@
 """JSBSim's Piper J-3 Cub, unmanned, under roll, height, speed and sideslip loops."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,15 @@ _TUNED_MPS = 25.0
 _FULL_AILERON_RADPS = 0.96
 _ROLL_TIME_S = 0.15
 _STEEPEST_PITCH_RAD = math.radians(20)
+
+
+class Demand(NamedTuple):
+    """What the loops are to hold. None leaves an axis to the height, sideslip or speed loop."""
+
+    roll_rad: float
+    pitch_rad: float | None = None
+    rudder: float | None = None
+    throttle: float | None = None
 
 
 class Aircraft:
@@ -104,17 +114,21 @@ class Aircraft:
         self._model["atmosphere/gust-north-fps"] = north_mps / _FOOT_M
         self._model["atmosphere/gust-east-fps"] = east_mps / _FOOT_M
 
-    def tick(self, wanted_roll_rad: float) -> None:
+    def tick(self, demand: Demand) -> None:
         """Run the loops once, and fly for `TICK_MS`."""
         model, roll = self._model, self._model["attitude/phi-rad"]
         # The load that a level turn needs beyond 1 g, and that turn's rate.
         bank = _limit(roll, 1.2)
         load = 1 / math.cos(bank) - 1
         turn_radps = GRAVITY_MPS2 * math.tan(bank) / self._airframe.speed_mps
-        aileron = self._hold_roll(wanted_roll_rad, roll)
-        rudder = self._coordinate(turn_radps * math.cos(bank), aileron)
-        throttle = self._hold_speed(load)
-        elevator = self._hold_pitch(self._hold_height(), turn_radps * math.sin(bank), load)
+        aileron = self._hold_roll(demand.roll_rad, roll)
+        pitch = self._hold_height() if demand.pitch_rad is None else demand.pitch_rad
+        rudder, throttle = demand.rudder, demand.throttle
+        if rudder is None:
+            rudder = self._coordinate(turn_radps * math.cos(bank), aileron)
+        if throttle is None:
+            throttle = self._hold_speed(load)
+        elevator = self._hold_pitch(pitch, turn_radps * math.sin(bank), load)
         model["fcs/aileron-cmd-norm"], model["fcs/elevator-cmd-norm"] = aileron, elevator
         model["fcs/rudder-cmd-norm"] = rudder
         model["fcs/throttle-cmd-norm"] = min(max(throttle, 0.0), 1.0)

@@ -13,9 +13,13 @@ from bolo_ros.model.arrays import Array
 #: How long an axis follows its last SET_ATTITUDE_TARGET.
 LAPSE_MS = 3000
 
-#: The `type_mask` for roll alone. A bit says "ignore", and ArduPlane reads the three rate bits as
-#: the three angles. Without the top bit it takes all angles, and stops holding its height.
-ROLL_ONLY = 0xFE
+#: Bits of `type_mask`, each of which says "ignore". ArduPlane takes no rates: it reads the three
+#: rate bits as "ignore this angle of the quaternion".
+IGNORE_ROLL, IGNORE_PITCH, IGNORE_YAW, IGNORE_THROTTLE, IGNORE_ATTITUDE = 1, 2, 4, 64, 128
+
+#: Roll alone. IGNORE_ATTITUDE has to be set: without it ArduPlane takes all three angles whatever
+#: the other bits say, stops holding its height, and freezes the rudder.
+ROLL_ONLY = 0xFF & ~IGNORE_ROLL
 
 #: For this long after its last use of GPS, the estimator still calls its position absolute.
 GPS_TIMEOUT_MS = 10_000

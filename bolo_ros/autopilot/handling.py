@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from bolo_ros.autopilot.aircraft import TICK_MS, Aircraft
+from bolo_ros.autopilot.aircraft import TICK_MS, Aircraft, Demand
 from bolo_ros.model.arrays import Array
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.extras import require
@@ -72,5 +72,5 @@ def _fly(aircraft: Aircraft, roll_rad: float) -> Array:
     for _ in range(_TURN_MS // TICK_MS):
         state = aircraft.state
         rows.append((state.angles_rad[0], -state.position_m[2], aircraft.airspeed_mps))
-        aircraft.tick(roll_rad)
+        aircraft.tick(Demand(roll_rad))
     return np.array(rows).T

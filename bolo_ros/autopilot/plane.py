@@ -67,9 +67,9 @@ class Plane:
         """Fly one loop of the autopilot."""
         gust_mps = complex(self._gusts.velocity_mps)
         self._aircraft.set_gust(gust_mps.imag, gust_mps.real)
-        roll_rad = self.autopilot.roll_rad(self.time_ms, self._believed)
+        demand = self.autopilot.demand(self.time_ms, self._believed)
         for _ in range(LOOP_MS // TICK_MS):
-            self._aircraft.tick(roll_rad)
+            self._aircraft.tick(demand)
         if self.time_ms % STEP_MS == 0:
             pan_rad, tilt_rad = map(float, slew_gimbal(self._camera, self.gimbal, self.aim))
             self.gimbal = self.gimbal._replace(pan_rad=pan_rad, tilt_rad=tilt_rad)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bolo_ros.autopilot.aircraft import Aircraft
+from bolo_ros.autopilot.aircraft import Aircraft, Demand
 from bolo_ros.autopilot.handling import fit_scenario
 from bolo_ros.model.errors import InputError
 from bolo_ros.scenario.airframe import Airframe
@@ -21,7 +21,7 @@ def airframe(speed_mps=25, max_roll_deg=45):
 
 def fly(aircraft, roll_rad, seconds):
     for _ in range(round(100 * seconds)):
-        aircraft.tick(roll_rad)
+        aircraft.tick(Demand(roll_rad))
     return aircraft.state
 
 

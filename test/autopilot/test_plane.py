@@ -42,9 +42,9 @@ class Rig:
             self.poses += self.bridge.receive(0)
         return Rotation.from_quat(self.plane.true.quaternion).as_euler("ZYX")[2]
 
-    def target(self, roll_rad, system=1):
+    def target(self, roll_rad, mask=ROLL_ONLY, system=1):
         quaternion = math.cos(roll_rad / 2), math.sin(roll_rad / 2), 0, 0
-        self.mav.set_attitude_target_send(0, system, 1, ROLL_ONLY, quaternion, 0, 0, 0, 0)
+        self.mav.set_attitude_target_send(0, system, 1, mask, quaternion, 0, 0, 0, 0)
         self.deliver()
 
     def command(self, number, *values):
@@ -108,6 +108,15 @@ def test_commands_count_only_in_guided_and_only_for_this_system(rig):
     flight.target(-0.5)
     assert flight.fly(2.5) == pytest.approx(-0.5, abs=0.02)
     assert flight.command(400, 0, 0) != 0  # It does not disarm in flight.
+
+
+@pytest.mark.parametrize(("mask", "holds_height"), [(ROLL_ONLY, True), (0b01000111, False)])
+def test_only_the_roll_mask_leaves_the_height_to_the_autopilot(rig, mask, holds_height):
+    flight = rig()
+    for _ in range(8):
+        flight.target(0.75, mask)
+        flight.fly(1)
+    assert (abs(flight.plane.true.position_m[2] - 100) < 1) == holds_height
 
 
 def test_mavlink_carries_the_pose_that_navigation_believes(rig, scenario):
