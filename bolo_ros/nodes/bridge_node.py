@@ -42,11 +42,13 @@ class BridgeNode(BoloNode):
         self._settling_s = _SETTLING_S if settings.end_mode == "none" else 0.0
         self._command: msg.Command | None = None
         self._stamp_ns: int | None = None
-        #: When the planned flight ends, or None before there is a plan.
-        self._end_ns: int | None = None
+        #: When the present mission starts, and by a mission's start how long its plan lasts.
+        self._start_ns: int | None = None
+        self._planned_s: dict[int, float] = {}
         self._steered_ns = self._changes_told = self._poses_told = 0
         self._silent, self._takeover_told, self._logged = True, "", list[str]()
         self.subscribe(topics.COMMAND, self._on_command)
+        self.subscribe(topics.MISSION, self._on_mission)
         self.subscribe(topics.PLAN, self._on_plan)
         self.subscribe(topics.GUIDANCE_STATUS._replace(qos=topics.LATCHED), self._on_guidance)
         serve(self, topics.RESUME_BRIDGE, self._on_resume)
@@ -87,10 +89,13 @@ class BridgeNode(BoloNode):
         else:
             self._bridge.counts["commands dropped: stale"] += 1
 
+    def _on_mission(self, mission: msg.Mission) -> None:
+        self._start_ns = stamp_ns(mission.header.stamp)
+
     def _on_plan(self, plan: msg.Plan) -> None:
         parts = (*plan.trajectories, *plan.returns)
         end_s = max((each.knots_s[-1] for each in parts if each.uav == self._uav.name), default=0)
-        self._end_ns = stamp_ns(plan.header.stamp) + round(end_s * 1e9)
+        self._planned_s = {stamp_ns(plan.header.stamp): end_s}
 
     def _on_guidance(self, status: msg.GuidanceStatus) -> None:
         self._fallback.learn(status)
@@ -129,10 +134,11 @@ class BridgeNode(BoloNode):
             self.say_ready(self._bridge.ready and not self._silent)
 
     def _battery_warning(self) -> str:
-        """Before a mission, the battery is held to the longest survey that the scenario allows."""
+        """Without a plan, the battery is held to the longest survey that the scenario allows."""
         needed_s = self.scenario.mission.max_time_s
-        if self._end_ns is not None:
-            needed_s = (self._end_ns - self.now_ns) / 1e9
+        if self._start_ns is not None:
+            flown_s = (self.now_ns - self._start_ns) / 1e9
+            needed_s = self._planned_s.get(self._start_ns, needed_s) - flown_s
         short = self._bridge.battery.endurance_s < needed_s
         return "at its present current, the battery will not last the plan" if short else ""
 

@@ -77,7 +77,8 @@ class StartGate:
                 for name in (name for name, types in heard if topics.ODOMETRY.type in types):
                     sources += node.get_publishers_info_by_topic(name)
         listeners = node.get_subscriptions_info_by_topic(node.name_of(topics.MISSION))
-        return bool(_node_names(sources) & _node_names(listeners))
+        # The bridge listens too, but stands for a real vehicle, which is always waited for.
+        return any(name != "bridge" for _, name in _node_names(sources) & _node_names(listeners))
 
     def _on_vehicle(self, uav: str, ready: Any) -> None:
         self._vehicles[uav] = ready.data

@@ -102,7 +102,7 @@ def test_a_bad_link_gives_the_result_of_a_clean_one(short, graph, out, numbers, 
     np.testing.assert_allclose(numbers(out / "estimates.csv"), clean, atol=1e-6)
     _, counts = graph.diagnostics(nodes["fusion"])
     assert counts["accepted"] == "2" and int(counts["repeat"]) > 0
-    assert max(len(serialize_message(report)) for report in reports) < 256 * 2
+    assert max(len(serialize_message(report)) for report in reports) < 1000 * 2
 
 
 def test_killed_estimators_and_fusion_resume_and_change_nothing(

@@ -44,8 +44,8 @@ def plan_once():
     """Every case flies one scenario, so the planner's first answer serves them all."""
     solve, plans = planner.plan, []
 
-    def plan(scenario, **options):
-        plans[:] = plans or [solve(scenario, **options, workers=1)]
+    def plan(*arguments):
+        plans[:] = plans or [solve(*arguments, workers=1)]
         return plans[0]
 
     with pytest.MonkeyPatch.context() as patch:
