@@ -144,11 +144,14 @@ def test_a_uavs_own_value_replaces_the_common_one():
     assert [prior.velocity_sigma_mps for prior in freed] == [2, 9]
 
 
+def test_the_last_value_holds_so_that_a_mend_can_follow_a_command():
+    assert parse_corrections({"map_axes": ["a=enu", "A=ned"]}).of("a").map_axes == "ned"
+
+
 @pytest.mark.parametrize(
     ("field", "texts", "message"),
     [
         ("map_axes", ["nwu"], "--map-axes: 'nwu' is not one of enu, ned"),
-        ("map_axes", ["a=ned", "A=enu"], "--map-axes: is given twice for A"),
         ("pose_origin_m", ["1,2"], "--pose-origin-m: needs 3 values"),
         ("height_offset_m", ["nan"], "--height-offset-m: 'nan' is not a finite number"),
         ("velocity_sigma_mps", ["-1"], "--velocity-sigma-mps: must lie between 0 and 100"),

@@ -174,3 +174,21 @@ def test_pixels_become_bearings_once_there_is_a_calibration(graph, uav_nodes):
     assert bearing.azimuth_rad == pytest.approx(math.atan(0.5))
     assert bearings[0].header.stamp == time_message(1.5)
     assert node.diagnose()[1]["pixels dropped: off the image"] == 1
+
+
+def test_the_bridge_warns_while_the_battery_will_not_last_the_plan(graph, uav_nodes):
+    (port,) = free_udp_ports(1)
+    nodes = uav_nodes("fixed_1", backend="mavlink", address=f"udpin:127.0.0.1:{port}")
+    bridge = graph.start(nodes["bridge"])
+    with socket.socket(type=socket.SOCK_DGRAM) as wire, wire.makefile("wb", buffering=0) as out:
+        wire.connect(("127.0.0.1", port))
+        autopilot = mavlink.MAVLink(out, 1, 1)
+        autopilot.heartbeat_send(1, 3, 1, 0, 3)
+        # 50 s are left, and with no plan the survey may take all of max_time_s.
+        autopilot.battery_status_send(0, 0, 0, 0, [0] * 10, 1000, 3000, -1, 20, 50)
+        graph.until(lambda: "battery will not last" in bridge.diagnose()[0])
+    start = header(0.0, bridge.now_ns)
+    graph.publisher(topics.MISSION).publish(msg.Mission(header=start))
+    short_flight = msg.Trajectory(uav="uav1", knots_s=[0.0, 30.0])
+    graph.publisher(topics.PLAN).publish(msg.Plan(header=start, trajectories=[short_flight]))
+    graph.until(lambda: "battery" not in bridge.diagnose()[0])
