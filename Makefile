@@ -1,7 +1,7 @@
 # Every target works in a virtual environment of its own, which it makes when it has to.
 PYTHON ?= python3
 VENV ?= .venv
-SCENARIO ?= config/scenarios/adrift.yaml
+SCENARIO ?= config/scenarios/real_sea.yaml
 
 BIN := $(VENV)/bin
 JAZZY := $(VENV)-jazzy
