@@ -1,6 +1,6 @@
 """Draw the README's picture: the player of a mission's report, stopped in mid-flight.
 
-    bolo mission config/scenarios/adrift.yaml -o runs/picture
+    bolo mission config/scenarios/real_sea.yaml -o runs/picture
     python docs/draw_picture.py runs/picture/report.html 34
 
 It needs chromium on PATH, and the package's `test` extra.
@@ -36,4 +36,4 @@ def draw(report: Path, t_s: float, picture: Path) -> None:
 
 
 if __name__ == "__main__":
-    draw(Path(sys.argv[1]), float(sys.argv[2]), Path(__file__).with_name("mission.png"))
+    draw(Path(sys.argv[1]), float(sys.argv[2]), Path(__file__).parent / "pictures/mission.png")
