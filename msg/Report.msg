@@ -17,20 +17,18 @@ float64 offset_sigma_m
 float64 outlier_cost    # The chi-square per bearing beyond which fusion drops its view of a vessel.
 Fix[] fixes
 
-# All vessels together: R y = r + N(0, I), without the cue. Each vessel has `slots` in y, each an
+# All vessels together: S y = z + N(0, I), without the cue. Each vessel has `slots` in y, each an
 # x and a y less the cue's: its position at each knot and then, if a slot is left, its velocity.
 uint16 groups           # 1, or else each vessel has rows of its own.
 uint8 slots
 float32[] ages_s        # By vessel, how long before the report each knot lies.
-float32[] rows          # By group, the upper triangle of [R, r], row by row.
+float32[] rows          # By group, the upper triangle of [S, z], row by row.
 
 # By vessel, how well its bearings fit: the fields of `Evidence` in estimation/health/evidence.py.
 float32[] evidence
 string strained_error   # The pose error that is furthest beyond its stated size,
 float32 strain          # and by how many sigmas.
-float32[] pose_evidence # The same for the UAV as a whole.
-string[] suspects       # The errors that were tested for,
-float32[] scores        # and the sums of those tests.
+float32[] pose_evidence # The tests of fit for the UAV as a whole.
 
 bool heights                # Whether each vessel's slots are followed by its height, less the cue's.
 float32[] unseen_s          # By vessel, how long before the report it was last seen.

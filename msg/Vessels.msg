@@ -1,4 +1,4 @@
-# The targets and, last, the USV: as one UAV estimates them, or where they truly are.
+# The targets, the USV, and then any vessels with no cue: as one UAV estimates them, or the truth.
 
 std_msgs/Header header
 Vessel[] vessels
