@@ -207,4 +207,4 @@ def test_an_unstated_motion_or_pose_error_is_doubted(world, drawn):
         (fusion,) = fusions_of(keys, [(states, [with_errors(exact, **errors)])])
         assert not fusion.estimate().trusted[0], errors
     (fusion,) = fusions_of(keys, [(states, [with_errors(exact, height_m=15)])], height_sigma_m=1)
-    assert any("height_sigma_m" in doubt for doubt in fusion.estimate().doubts[0])
+    assert any("fail the height test" in doubt for doubt in fusion.estimate().doubts[0])

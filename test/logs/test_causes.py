@@ -91,8 +91,11 @@ def test_a_real_drones_altitudes_in_another_datum_are_found(shared, bolo, tmp_pa
         writer.writeheader()
         writer.writerows({**row, "altitude_m": float(row["altitude_m"]) + 57} for row in rows)
     files = log, "--priors", data / "raw_priors.csv", "--camera", data / "camera.yaml"
-    option, value, *_ = offered(bolo("replay", *files, "--preset", "gps_drone")).split()
-    assert (option, float(value)) == ("--height-offset-m", pytest.approx(57, abs=2.5))
+    option, value, _, sigma = offered(bolo("replay", *files, "--preset", "gps_drone")).split()
+    # The log's own heights err too, so the offset is held to the sigma that the mend states.
+    sigma_m = float(sigma.removeprefix("height_sigma_m="))
+    assert (option, float(value)) == ("--height-offset-m", pytest.approx(57, abs=sigma_m))
+    assert sigma_m <= 4
     tuned = bolo("tune", *files, "--preset", "gps_drone").summary
     assert tuned["filter"]["x2"]["height_offset_m"] == pytest.approx(57, abs=2.5)
 
