@@ -54,12 +54,12 @@ def test_a_vessels_manoeuvres_are_a_source(scenario, changed):
     assert next(iter(budget.shares)) == "vessels.motion"
 
 
-def test_the_uavs_shares_add_up_to_the_fleets_cost(scenario):
+def test_each_uavs_own_problem_gives_the_plan_the_fleets_cost(scenario):
     mission = scenario("adrift", planner={"frame_margin_deg": 0})
     made = flown(mission)
-    total = mission.mission.time_weight * made.time_s
+    time_cost = mission.mission.time_weight * made.time_s
     for problem in own_problems(mission, made.trajectories):
         own = made.trajectories[problem.uav]
         cost = Cost(problem)
-        total += cost.of_traces(cost.traces(information_of(problem, own), made.time_s))
-    assert total == pytest.approx(made.cost, rel=0.01)
+        accuracy_cost = cost.of_traces(cost.traces(information_of(problem, own), made.time_s))
+        assert accuracy_cost + time_cost == pytest.approx(made.cost, rel=0.01)
