@@ -1,7 +1,7 @@
 """Draw the README's picture: the player of a mission's report, stopped in mid-flight.
 
-    bolo mission config/scenarios/real_sea.yaml -o runs/picture
-    python docs/draw_picture.py runs/picture/report.html 34
+    bolo mission config/scenarios/real_sea.yaml -o runs/demo
+    python docs/draw_picture.py runs/demo/report.html 27
 
 It needs chromium on PATH, and the package's `test` extra.
 """
