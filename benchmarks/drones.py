@@ -52,7 +52,7 @@ def main() -> None:
     parser.add_argument("sets", type=Path, help="the folder that holds the sets")
     print("| Set | Settings | In the 95% ellipse | Median NEES | RMSE, m | Trusted |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for log in sorted(parser.parse_args().sets.glob("*/raw.csv")):
+    for log in sorted(parser.parse_args().sets.glob("*/raw_truth.csv")):
         for case in CASES:
             print(row(log.parent, case), flush=True)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from bolo_ros.bringup.robot_settings import Conventions, Mount, RobotSettings
+from bolo_ros.bringup.robot_settings import CameraMount, Conventions, RobotSettings
 from bolo_ros.logs.parameters import entries_of, matches
 from bolo_ros.model.errors import InputError
 from bolo_ros.model.text import looks_like_ours, nearest, quoted
@@ -19,7 +19,7 @@ from bolo_ros.scenario.yaml_tree import parse_yaml, read_yaml_text
 _PRIORS = "priors"
 _KNOWN = (*RobotSettings.model_fields, _PRIORS)
 _GROUPS: dict[str, type[Section]] = {
-    "camera": Mount,
+    "camera": CameraMount,
     "origin": GeodeticOrigin,
     "conventions": Conventions,
     "filter": FilterSettings,

@@ -23,7 +23,7 @@ class Joints(Section):
     """The joint that then turns it about its own y."""
 
 
-class Mount(Joints):
+class CameraMount(Joints):
     """How the camera is turned from the body: by a joint where one is named, and else fixed.
 
     With no joint and no angle, the mount is taken from tf if it is there.
@@ -81,7 +81,7 @@ class RobotSettings(PixelSettings, Outputs, Broadcast):
 
     use_sim_time: bool = False
     """Run on /clock instead of the system's clock."""
-    camera: Mount = Mount()
+    camera: CameraMount = CameraMount()
     """The camera's mount."""
     origin: GeodeticOrigin | None = None
     """Where on the earth the map's (0, 0, 0) lies."""

@@ -39,7 +39,7 @@ _SAME_S = 1e-6
 _NEW_FLIGHT_S = 1800.0
 
 
-class Method(NamedTuple):
+class Solver(NamedTuple):
     """What differs between the default filter and the paper's EKF."""
 
     empty_past: Callable[[FilterModel, Array], Past]
@@ -49,8 +49,8 @@ class Method(NamedTuple):
 
 
 _METHODS = {
-    "robust": Method(Past.empty, unknowns_of, beliefs, findings),
-    "ekf": Method(
+    "robust": Solver(Past.empty, unknowns_of, beliefs, findings),
+    "ekf": Solver(
         ekf_results.empty_past, ekf_results.unknowns_of, ekf_results.beliefs, ekf_results.findings
     ),
 }

@@ -5,7 +5,7 @@ from typing import Any
 
 import bolo_ros.msg as msg
 from bolo_ros.bringup.identity import MissionIdentity, mission_id
-from bolo_ros.bringup.robot_settings import Joints, Mount
+from bolo_ros.bringup.robot_settings import CameraMount, Joints
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.estimation.intake.corrections import Corrections
 from bolo_ros.estimation.local_filter import LocalFilter
@@ -64,12 +64,14 @@ class MissionEstimator:
         node.subscribe(topics.SURVEY_END, self._on_survey_end)
         node.subscribe(topics.ACKNOWLEDGEMENT, self._on_acknowledgement)
 
-    def _mount(self) -> Mount:
+    def _mount(self) -> CameraMount:
         pan, tilt = GIMBAL_JOINTS
         joints = section_parameters(self._node, "camera", Joints(pan_joint=pan, tilt_joint=tilt))
         if self._camera.gimbal:
-            return Mount(**dict(joints))
-        return Mount(pan_deg=self._camera.pan_deg or 0.0, tilt_deg=self._camera.tilt_deg or 0.0)
+            return CameraMount(**dict(joints))
+        return CameraMount(
+            pan_deg=self._camera.pan_deg or 0.0, tilt_deg=self._camera.tilt_deg or 0.0
+        )
 
     def _begin(self, mission: MissionIdentity) -> None:
         scenario, self._id = self._node.scenario, mission.id

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import String
 
-from bolo_ros.bringup.robot_settings import Mount
+from bolo_ros.bringup.robot_settings import CameraMount
 from bolo_ros.estimation.fusion.fusion import Fusion
 from bolo_ros.estimation.fusion.report import Report
 from bolo_ros.estimation.intake.corrections import Corrections
@@ -48,7 +48,7 @@ class LiveFilter:
         node: BoloNode,
         priors: Sequence[Prior],
         settings: FilterSettings,
-        mount: Mount,
+        mount: CameraMount,
         corrections: Corrections,
     ) -> None:
         self._node, self._priors, self._corrections = node, priors, corrections

@@ -8,7 +8,7 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from bolo_ros.bringup.robot_settings import Conventions, Mount, Outputs, RobotSettings
+from bolo_ros.bringup.robot_settings import CameraMount, Conventions, Outputs, RobotSettings
 from bolo_ros.estimation.intake.corrections import Corrections
 from bolo_ros.estimation.local_filter import LocalFilter
 from bolo_ros.estimation.noise import noise_of_log
@@ -50,14 +50,14 @@ class RobotEstimator:
         self._settings = section_parameters(node, "filter", RobotSettings().filter)
         self._outputs = section_parameters(node, "", Outputs())
         self._conventions = section_parameters(node, "conventions", Conventions())
-        mount = section_parameters(node, "camera", Mount())
+        mount = section_parameters(node, "camera", CameraMount())
         corrections = Corrections(**dict(self._conventions))
         self._live = LiveFilter(node, priors, self._settings, mount, corrections)
         #: What the saved bearings were worked out with, as JSON holds it.
         self._geometry = [each.model_dump(mode="json") for each in (mount, self._conventions)]
         self._state, self._reports = SavedState(node), node.publisher(topics.REPORT)
         self._refusal = Refusal(node)
-        self._tf = TfMount(node, corrections.body_axes, wanted=mount == Mount())
+        self._tf = TfMount(node, corrections.body_axes, wanted=mount == CameraMount())
         #: A frame of bearings that is not the camera's, if one has come.
         self._other_frame = ""
         #: The latest messages, and the latest sound poses.
