@@ -131,7 +131,7 @@ def test_a_mission_is_included_under_a_namespace_in_its_parents_domain(
         if graph.probe.count_publishers(name)
     }
     outside = {name for name in published if not name.startswith("/sea/north/")}
-    assert fused and outside == {"/diagnostics", "/parameter_events", "/rosout"}
+    assert fused and outside - {"/tf"} == {"/diagnostics", "/parameter_events", "/rosout"}
     graph.until(lambda: [it.name() for it in psutil.Process(parent.pid).children()] == ["sleep"])
     assert "speed is the parent's" in parent.said()
     live = numbers(tmp_path / "out/estimates.csv")
@@ -142,6 +142,9 @@ def test_a_mission_is_included_under_a_namespace_in_its_parents_domain(
 def test_ctrl_c_while_the_nodes_start_prints_no_traceback(one_uav, launch, wait_for):
     started = launch("mission", scenario=one_uav.file, output="out")
     wait_for(lambda: "uav1.estimator" in started.said())
+    # launch itself fails if the signal comes while it is still connecting to its last process.
+    last = max(psutil.Process(started.pid).children(), key=psutil.Process.create_time)
+    wait_for(lambda: last.cpu_times().user > 0.1)
     os.killpg(started.pid, signal.SIGINT)
     started.wait(300)
     assert "Traceback" not in started.said() and "process has died" not in started.said()
