@@ -19,7 +19,7 @@ def blocks(page):
     return re.findall(pattern, page.read_text(), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_a_pages_blocks_run_in_turn_and_print_what_it_shows(page, tmp_path):
     (tmp_path / "config").symlink_to(ROOT / "config")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
